@@ -1,0 +1,63 @@
+"""Optimize expensive simulators with Kriging models and evolutionary search."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from soakea.hookspecs import hookimpl
+    from soakea.kriging.estimators import Kriging, TaylorKriging
+    from soakea.problem.contracts import Optimizer, Proposal, Setup, Strategy
+    from soakea.problem.simulator import Simulator
+    from soakea.problem.trial import Trial
+    from soakea.problem.variables import Choice, Integer, Ordered, Real
+    from soakea.registry import load_simulator
+    from soakea.study.optimize import maximize, minimize
+    from soakea.study.result import Result
+    from soakea.study.study import Study
+
+__version__ = "0.1.0"
+__all__ = [
+    "Choice",
+    "Integer",
+    "Kriging",
+    "Optimizer",
+    "Ordered",
+    "Proposal",
+    "Real",
+    "Result",
+    "Setup",
+    "Simulator",
+    "Strategy",
+    "Study",
+    "TaylorKriging",
+    "Trial",
+    "hookimpl",
+    "load_simulator",
+    "maximize",
+    "minimize",
+]
+
+# Each name is imported on first use, so that `import soakea` loads no numerical library.
+_HOMES = {
+    "hookspecs": ["hookimpl"],
+    "kriging.estimators": ["Kriging", "TaylorKriging"],
+    "problem.contracts": ["Optimizer", "Proposal", "Setup", "Strategy"],
+    "problem.simulator": ["Simulator"],
+    "problem.trial": ["Trial"],
+    "problem.variables": ["Choice", "Integer", "Ordered", "Real"],
+    "registry": ["load_simulator"],
+    "study.optimize": ["maximize", "minimize"],
+    "study.result": ["Result"],
+    "study.study": ["Study"],
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"soakea.{home}"), name)
+        raise AttributeError(f"module 'soakea' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)

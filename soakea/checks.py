@@ -1,0 +1,70 @@
+"""Checks on what users pass in, with messages that name the cause."""
+
+import difflib
+import inspect
+import math
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """The message for a name that is not among `known`, with the nearest one that is."""
+    names = {candidate.lower(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f"; did you mean {names[nearest[0]]!r}?" if nearest else "."
+    listing = ", ".join(list(names.values())[:30]) or "none"
+    return f"unknown {kind} {name!r}{hint} Known: {listing}"
+
+
+def one_of(kind: str, name: object, known: Iterable[str]) -> str:
+    known = list(known)
+    if not isinstance(name, str) or name not in known:
+        raise ValueError(unknown(kind, name, known))
+    return name
+
+
+def whole_number(name: str, value: Any, low: float = 1, high: float = math.inf) -> int:
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole:
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    _check_range(name, int(value), low, high)
+    return int(value)
+
+
+def finite_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}")
+    _check_range(name, float(value), low, high)
+    return float(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    if finite_number(name, value) <= 0:
+        raise ValueError(f"{name} must be above 0, not {value}")
+    return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise TypeError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def known_options(
+    owner: str, factory: Callable[..., Any], options: Mapping[str, Any], *, after: int = 0
+) -> None:
+    """Refuse an option that `factory` does not take after its first `after` parameters."""
+    parameters = list(inspect.signature(factory).parameters.values())
+    if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters):
+        for name in options:
+            one_of(f"option of {owner}", name, [parameter.name for parameter in parameters[after:]])
+
+
+def _check_range(name: str, value: float, low: float, high: float) -> None:
+    if value < low:
+        raise ValueError(f"{name} must be at least {low:,}, not {value:,}")
+    if value > high:
+        raise ValueError(f"{name} must be at most {high:,}, not {value:,}")

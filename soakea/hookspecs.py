@@ -1,0 +1,47 @@
+"""The hooks that a plugin may implement. The first four only announce what it offers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pluggy
+
+if TYPE_CHECKING:
+    from soakea.problem.contracts import Model, Optimizer, Strategy
+    from soakea.problem.trial import Trial
+
+hookspec = pluggy.HookspecMarker("soakea")
+hookimpl = pluggy.HookimplMarker("soakea")
+
+
+@hookspec
+def soakea_simulators() -> Mapping[str, Callable[..., Any]]:
+    """Simulators by name: each a `Simulator`, a plain function, or a factory of a `Simulator`.
+
+    A factory is told from a plain function by having a default for every parameter.
+    """
+    return {}
+
+
+@hookspec
+def soakea_optimizers() -> Mapping[str, Callable[..., Optimizer]]:
+    """Optimizers by name, each called as `factory(start, rng, **options)`."""
+    return {}
+
+
+@hookspec
+def soakea_strategies() -> Mapping[str, Callable[..., Strategy]]:
+    """Strategies by name, each called as `factory(setup, **options)`."""
+    return {}
+
+
+@hookspec
+def soakea_models() -> Mapping[str, Callable[[], Model] | Model]:
+    """Models by name: each an unfitted regressor, or a function without arguments that makes one."""
+    return {}
+
+
+@hookspec
+def soakea_trial_finished(trial: Trial) -> None:
+    """Observe a trial once its outcome, a value or a failure, has been recorded."""

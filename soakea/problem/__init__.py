@@ -1,0 +1,1 @@
+"""What is being optimized: variables, goals and trials, and the contracts that plugins keep."""

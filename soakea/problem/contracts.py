@@ -1,0 +1,107 @@
+"""What optimizers, models and strategies promise. All of them see only the unit cube."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from soakea.arrays import Array
+
+if TYPE_CHECKING:
+    from soakea.problem.goal import Goal
+    from soakea.problem.space import Space
+    from soakea.problem.trial import Trial
+
+
+class Optimizer(Protocol):
+    """Minimizes over the unit cube, without knowing where its values come from.
+
+    It is made by `factory(start, rng, **options)`. `start` (size, dimension) is the first
+    population, which the first `ask` returns; `rng` is its only source of randomness. Calls to
+    `ask` and `tell` alternate for as long as the caller likes: an optimizer never stops.
+    """
+
+    def ask(self) -> Array:
+        """At least one point to score, as rows in [0, 1]."""
+
+    def tell(self, values: Array) -> None:
+        """Take one finite value for each row of the last `ask`; lower is better."""
+
+
+@runtime_checkable
+class Rescorable(Optimizer, Protocol):
+    """An optimizer that can go on after its objective has changed, as a refitted model does.
+
+    One without these methods is started afresh from its best points instead.
+    """
+
+    def members(self) -> Array:
+        """Every point whose value it remembers, such as positions and personal bests."""
+
+    def rescore(self, values: Array) -> None:
+        """Replace the values of the rows of `members()`. Called only after a `tell`."""
+
+
+OptimizerFactory = Callable[[Array, np.random.Generator], Optimizer]
+
+
+class Model(Protocol):
+    """A regressor in scikit-learn's manner that knows its own uncertainty."""
+
+    def fit(self, X: Array, y: Array) -> Any:
+        """Learn the values `y` (n,) at the points `X` (n, dimension)."""
+
+    def predict(self, X: Array, return_std: bool = False) -> Any:
+        """The mean at each row, or with `return_std` the mean and the standard deviation."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """What a strategy is told when it is made.
+
+    Attributes:
+        space: The cube to search.
+        goal: The objectives and the limits on outputs.
+        budget: The number of trials, earlier results included; None if it is open.
+        noisy: Whether two calls at one point differ.
+        seed: The study's seed, for choices that outlast one proposal.
+        optimizer: The user's optimizer, with its options.
+    """
+
+    space: Space
+    goal: Goal
+    budget: int | None
+    noisy: bool
+    seed: int
+    optimizer: OptimizerFactory
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A point of the cube to simulate next.
+
+    Attributes:
+        point: Coordinates (dimension,).
+        origin: A word for why it was chosen, shown in the table of trials.
+        memory: JSON data, which the next call of `propose` gets back even after a resume.
+    """
+
+    point: Array
+    origin: str = "search"
+    memory: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Strategy(Protocol):
+    """Decides what to simulate. It is made by `factory(setup, **options)`."""
+
+    def propose(
+        self, trials: Sequence[Trial], memory: Mapping[str, Any], rng: np.random.Generator
+    ) -> Proposal | None:
+        """The next point, given every trial so far, pending and failed ones included.
+
+        None waits for a pending trial, or ends the run if there is none. A resumed run repeats
+        an unbroken one as long as the answer depends on the setup and these arguments alone.
+        """

@@ -1,0 +1,41 @@
+"""A simulator together with the problem that it poses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from soakea.problem.space import Variables
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """A function with the defaults under which it is optimized; what a plugin registers.
+
+    Args:
+        function: Takes one array if `variables` are (low, high) pairs, and keyword arguments if
+            they are named. A parameter `rng` gets a NumPy generator and `seed` an integer.
+            Returns a number or a mapping of named outputs.
+        variables: The inputs to search, unless the user gives others.
+        objective: The output to optimize, where there are several.
+        constraints: Limits such as `"wait <= 5"`.
+        maximize: Whether `soakea run` seeks the largest value.
+        noisy: Whether two calls at one point differ.
+        optimum: The best (mean) value over `variables`, where it is known.
+        description: One line for `soakea list`.
+    """
+
+    function: Callable[..., Any]
+    variables: Variables | None = None
+    _: KW_ONLY
+    objective: str | Sequence[str] | None = None
+    constraints: Sequence[str] = ()
+    maximize: bool = False
+    noisy: bool = False
+    optimum: float | None = None
+    description: str = ""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self.function(*args, **kwargs)

@@ -1,0 +1,205 @@
+"""The kinds of input, and how each maps to its coordinates in the unit cube."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from soakea import checks
+from soakea.arrays import Array
+
+MAX_LABELS = 100
+MAX_LEVELS = 100_000
+MAX_INTEGER = 10**14  # beyond this, neighbours share a coordinate
+
+Label = str | int | float | bool | None
+
+
+class Variable:
+    """An input that takes `width` coordinates of the cube: none if it has only one value."""
+
+    @property
+    def size(self) -> float:
+        """The number of values that it can take."""
+        raise NotImplementedError
+
+    @property
+    def width(self) -> int:
+        return int(self.size > 1)
+
+    def encode(self, values: Sequence[Any]) -> Array:
+        """Coordinates (n, width) of n values."""
+        raise NotImplementedError
+
+    def decode(self, coordinates: Array) -> list[Any]:
+        """The n values nearest to coordinates (n, width)."""
+        raise NotImplementedError
+
+    def snap(self, coordinates: Array) -> Array:
+        """The coordinates of the nearest values."""
+        return self.encode(self.decode(coordinates))
+
+    def spread(self, shares: Array) -> Array:
+        """Coordinates (n, width) that cover the values evenly when `shares` (n,) cover [0, 1)."""
+        return self.snap(shares[:, None][:, : self.width])
+
+    def accept(self, value: Any) -> Any:
+        """`value` as the simulator would get it, or a `ValueError` if it is not one of ours."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class _Interval(Variable):
+    low: float
+    high: float
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "low", self._number("low", self.low))
+        object.__setattr__(self, "high", self._number("high", self.high))
+        if self.low > self.high:
+            raise ValueError(f"low ({self.low}) is above high ({self.high}); are they swapped?")
+        if not math.isfinite(self.high - self.low):
+            raise ValueError(f"the range from {self.low} to {self.high} is too wide for a float")
+        if checks.flag("log", self.log) and self.low <= 0:
+            raise ValueError(f"a log scale needs low above 0, not {self.low}")
+
+    def _number(self, name: str, value: Any) -> float:
+        raise NotImplementedError
+
+    def _ends(self) -> tuple[float, float]:
+        """The values at coordinates 0 and 1."""
+        return self.low, self.high
+
+    def _position(self, values: Array) -> Array:
+        start, end = np.log(self._ends()) if self.log else self._ends()
+        return ((np.log(values) if self.log else values) - start) / (end - start)
+
+    def _value(self, coordinates: Array) -> Array:
+        shares = coordinates[:, 0] if self.width else np.zeros(len(coordinates))
+        start, end = np.log(self._ends()) if self.log else self._ends()
+        values = start + shares * (end - start)
+        values = np.clip(np.exp(values) if self.log else values, self.low, self.high)
+        return np.where(shares <= 0, self.low, np.where(shares >= 1, self.high, values))
+
+    def encode(self, values: Sequence[Any]) -> Array:
+        if not self.width:
+            return np.empty((len(values), 0))
+        return self._position(np.asarray(values, dtype=float))[:, None]
+
+    def accept(self, value: Any) -> Any:
+        number = self._number("the value", value)
+        if not self.low <= number <= self.high:
+            raise ValueError(f"{number} is outside [{self.low}, {self.high}]")
+        return number
+
+
+class Real(_Interval):
+    """A number from `low` to `high`. With `log=True`, each factor of ten gets equal attention."""
+
+    @property
+    def size(self) -> float:
+        return math.inf if self.low < self.high else 1
+
+    def _number(self, name: str, value: Any) -> float:
+        return checks.finite_number(name, value)
+
+    def decode(self, coordinates: Array) -> list[Any]:
+        return self._value(coordinates).tolist()
+
+    def snap(self, coordinates: Array) -> Array:
+        return coordinates
+
+
+class Integer(_Interval):
+    """A whole number from `low` to `high`, both included."""
+
+    @property
+    def size(self) -> float:
+        return self.high - self.low + 1
+
+    def _number(self, name: str, value: Any) -> float:
+        return checks.whole_number(name, value, -MAX_INTEGER, MAX_INTEGER)
+
+    def _ends(self) -> tuple[float, float]:
+        return self.low - 0.5, self.high + 0.5  # so that the extremes are as likely as the others
+
+    def decode(self, coordinates: Array) -> list[Any]:
+        return np.rint(self._value(coordinates)).astype(np.int64).tolist()
+
+
+@dataclass(frozen=True, init=False)
+class _Listed(Variable):
+    values: tuple[Label, ...]
+
+    def __init__(self, values: Iterable[Any], most: int) -> None:
+        if isinstance(values, str | set | frozenset) or not isinstance(values, Iterable):
+            raise TypeError(f"expected a list of values, not {values!r}")
+        labels = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
+        checks.whole_number("the number of values", len(labels), 1, most)
+        for label in labels:
+            if not isinstance(label, Label) or label != label or label in (math.inf, -math.inf):
+                raise TypeError(f"a value must be text, a finite number or None, not {label!r}")
+        if len(set(labels)) < len(labels):
+            repeated = next(label for label in labels if labels.count(label) > 1)
+            raise ValueError(f"the value {repeated!r} is listed twice")
+        object.__setattr__(self, "values", labels)
+
+    @property
+    def size(self) -> float:
+        return len(self.values)
+
+    def _ranks(self, values: Sequence[Any]) -> list[int]:
+        rank = {value: index for index, value in enumerate(self.values)}
+        try:
+            return [rank[value] for value in values]
+        except KeyError as missing:
+            known = map(str, self.values)
+            raise ValueError(checks.unknown("value", missing.args[0], known)) from None
+
+    def accept(self, value: Any) -> Any:
+        return self.values[self._ranks([value])[0]]
+
+
+class Ordered(_Listed):
+    """One of `values`, where neighbours in the list behave alike: pipe sizes, or low to high."""
+
+    def __init__(self, values: Iterable[Any]) -> None:
+        super().__init__(values, MAX_LEVELS)
+
+    @property
+    def _rank(self) -> Integer:
+        return Integer(0, len(self.values) - 1)
+
+    def encode(self, values: Sequence[Any]) -> Array:
+        return self._rank.encode(self._ranks(values))
+
+    def decode(self, coordinates: Array) -> list[Any]:
+        return [self.values[rank] for rank in self._rank.decode(coordinates)]
+
+
+class Choice(_Listed):
+    """One of `values`, in no order: each has a coordinate of its own, so none lies between two."""
+
+    def __init__(self, values: Iterable[Any]) -> None:
+        super().__init__(values, MAX_LABELS)
+
+    @property
+    def width(self) -> int:
+        count = len(self.values)
+        return count if count > 2 else count - 1
+
+    def _corners(self) -> Array:
+        return np.eye(len(self.values))[:, len(self.values) - self.width :]
+
+    def encode(self, values: Sequence[Any]) -> Array:
+        return self._corners()[self._ranks(values)]
+
+    def decode(self, coordinates: Array) -> list[Any]:
+        nearness = (coordinates - 0.5) @ (self._corners() - 0.5).T
+        return [self.values[rank] for rank in nearness.argmax(axis=1)]
+
+    def spread(self, shares: Array) -> Array:
+        return self._corners()[(shares * self.size).astype(int)]
