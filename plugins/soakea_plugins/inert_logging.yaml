@@ -1,0 +1,3 @@
+# Logging settings that change nothing; see isolation.py.
+version: 1
+incremental: true

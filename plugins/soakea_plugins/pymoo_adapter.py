@@ -1,0 +1,185 @@
+"""pymoo's single-objective algorithms behind one adapter.
+
+Options are spelt out here, because pymoo accepts a misspelt one in silence.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.checks import finite_number, one_of
+from soakea_plugins.isolation import private_global_random, private_warnings
+from soakea_plugins.restarts import RESOLUTION, Restarting
+
+Builder = Callable[[Array], Any]  # from the first population to a pymoo algorithm
+
+
+def ga(
+    start: Array, rng: np.random.Generator, *, crossover: float = 0.9, mutation: float = 0.9
+) -> Restarting:
+    """Genetic algorithm with simulated binary crossover, from pymoo.
+
+    Args:
+        crossover: The probability that two parents are recombined.
+        mutation: The probability that a child undergoes polynomial mutation.
+    """
+    crossover = finite_number("crossover", crossover, 0, 1)
+    mutation = finite_number("mutation", mutation, 0, 1)
+
+    def build(points: Array) -> Any:
+        from pymoo.algorithms.soo.nonconvex.ga import GA
+        from pymoo.operators.crossover.sbx import SBX
+        from pymoo.operators.mutation.pm import PM
+
+        return GA(len(points), points, crossover=SBX(prob=crossover), mutation=PM(prob=mutation))
+
+    return Restarting(start, rng, partial(PymooRun, rng=rng, build=build), smallest=6)
+
+
+def de(
+    start: Array,
+    rng: np.random.Generator,
+    *,
+    base: str = "best",
+    weight: float = 0.7,
+    crossover: float = 0.7,
+) -> Restarting:
+    """Differential evolution, from pymoo.
+
+    Args:
+        base: The member to which a difference of two others is added: "best" or "rand".
+        weight: The factor on that difference (F), from 0 to 2.
+        crossover: The probability that a coordinate takes the new value (CR).
+    """
+    variant = f"DE/{one_of('base', base, ('best', 'rand'))}/1/bin"
+    weight = finite_number("weight", weight, 0, 2)
+    crossover = finite_number("crossover", crossover, 0, 1)
+
+    def build(points: Array) -> Any:
+        from pymoo.algorithms.soo.nonconvex.de import DE
+
+        return DE(len(points), sampling=points, variant=variant, F=weight, CR=crossover)
+
+    return Restarting(start, rng, partial(PymooRun, rng=rng, build=build), smallest=8)
+
+
+def es(start: Array, rng: np.random.Generator, *, survival: float = 1 / 7) -> Restarting:
+    """Self-adaptive (mu, lambda) evolution strategy, from pymoo.
+
+    Args:
+        survival: The share of a generation that become parents, up to 0.5; at least two do.
+    """
+    survival = finite_number("survival", survival, 0, 0.5)
+
+    def build(points: Array) -> Any:
+        from pymoo.algorithms.soo.nonconvex.es import ES
+
+        parents = max(2, math.floor(survival * len(points)))
+        return ES(n_offsprings=len(points), pop_size=parents, sampling=points)
+
+    return Restarting(start, rng, partial(PymooRun, rng=rng, build=build), smallest=10)
+
+
+def cmaes(start: Array, rng: np.random.Generator, *, step: float = 0.2) -> Restarting:
+    """Covariance matrix adaptation (CMA-ES), from pymoo.
+
+    Args:
+        step: The first standard deviation around the best of the first population, as a share
+            of each variable's range, from 1e-6 to 1.
+    """
+    step = finite_number("step", step, 1e-6, 1)
+
+    def build(points: Array) -> Any:
+        from pymoo.algorithms.soo.nonconvex.cmaes import SimpleCMAES
+
+        settings = {
+            "popsize": len(points),
+            "tolx": RESOLUTION,
+            # These stops compare values across generations, and it is told only ranks.
+            "tolfun": 0,
+            "tolfunhist": 0,
+            "tolstagnation": 0,
+            "verbose": -9,
+            "verb_log": 0,
+            "signals_filename": "",  # or it takes options from a file in the working folder
+        }
+        if points.shape[1] == 1:
+            settings["maxstd"] = math.inf  # enforcing this limit fails in one dimension
+        return SimpleCMAES(x0=points, sigma=step, normalize=False, opts=settings)
+
+    begin = partial(PymooRun, rng=rng, build=build, ranked=True)
+    return Restarting(start, rng, begin, smallest=6)
+
+
+class PymooRun:
+    """A pymoo algorithm in the unit cube.
+
+    With `ranked` it is told each value's rank in its generation, which spares an algorithm that
+    needs no more than that the arithmetic on huge values.
+    """
+
+    def __init__(
+        self,
+        points: Array,
+        values: Array,
+        rng: np.random.Generator,
+        build: Builder,
+        ranked: bool = False,
+    ) -> None:
+        self._rng = rng
+        self._ranked = ranked
+        with private_warnings():
+            from pymoo.config import Config
+
+            Config.warnings["not_compiled"] = False  # a notice on standard output
+
+            from pymoo.core.population import Population
+            from pymoo.core.problem import Problem
+            from pymoo.core.termination import NoTermination
+
+            self._algorithm = build(points).setup(
+                Problem(n_var=points.shape[1], xl=0.0, xu=1.0),
+                termination=NoTermination(),
+                seed=int(rng.integers(1, 2**31)),  # CMA-ES takes 0 to mean the clock
+            )
+        # Its own first generation would lack the repeated points, so ours takes its place.
+        self._algorithm.ask()
+        self._generation = Population.new(X=points)
+        self.tell(values)
+
+    def ask(self) -> Array | None:
+        if self._algorithm.termination.force_termination:
+            return None
+        with private_global_random(self._rng), private_warnings():
+            self._generation = self._algorithm.ask()
+        if self._generation is None:
+            return None
+        return self._generation.get("X").clip(0, 1)
+
+    def tell(self, values: Array) -> None:
+        self._score(self._generation, values)
+        with private_global_random(self._rng), private_warnings():
+            self._algorithm.tell(infills=self._generation)
+
+    def members(self) -> Array:
+        return self._algorithm.pop.get("X").clip(0, 1)
+
+    def rescore(self, values: Array) -> None:
+        from pymoo.algorithms.soo.nonconvex.ga import FitnessSurvival
+
+        algorithm = self._algorithm
+        self._score(algorithm.pop, values)
+        # DE picks the best by a stored rank, and ES by its place in the population.
+        algorithm.pop = FitnessSurvival().do(algorithm.problem, algorithm.pop)
+
+    def survivors(self) -> tuple[Array, Array]:
+        return self.members(), self._algorithm.pop.get("value")
+
+    def _score(self, population: Any, values: Array) -> None:
+        values = np.array(values, dtype=float)
+        fitness = np.unique(values, return_inverse=True)[1] if self._ranked else values
+        population.set("value", values, "F", fitness.astype(float)[:, None])
