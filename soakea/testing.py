@@ -1,0 +1,232 @@
+"""Checks that plugin authors run on their own optimizers and simulators.
+
+Each raises `AssertionError`, naming the promise that was broken, and needs no test framework.
+"""
+
+from __future__ import annotations
+
+import io
+import logging
+import math
+import random
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.problem.call import Call
+from soakea.problem.contracts import Optimizer, OptimizerFactory, Rescorable
+from soakea.problem.goal import Goal, directions
+from soakea.problem.simulator import Simulator
+from soakea.problem.space import Space, Variables
+from soakea.problem.trial import Outcome, Trial
+from soakea.registry import Registry, load_simulator
+
+__all__ = ["check_optimizer", "check_simulator"]
+
+_Objective = Callable[[Array], Array]
+
+_SHAPES = [(1, 1), (1, 4), (3, 2), (10, 1), (40, 6)]  # (size, dimension) of the first population
+_AWKWARD: dict[str, _Objective] = {
+    "flat": lambda points: np.zeros(len(points)),
+    "tied": lambda points: np.round(2 * points[:, 0]),
+    "huge": lambda points: 1e300 * (2 * points[:, 0] - 1),
+}
+_SEARCH_BUDGET = 1000
+_NEAR = 0.06  # even random points come this close to a minimum in a square within that budget
+_SIMULATED_POINTS = 5
+
+
+def check_optimizer(factory: OptimizerFactory | str) -> None:
+    """Check an optimizer's factory, or a registered name, against the `Optimizer` contract.
+
+    It runs in a temporary working folder. Give options with `functools.partial`.
+    """
+    make = Registry().find("optimizer", factory) if isinstance(factory, str) else factory
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), _global_state_kept():
+        with redirect_stdout(io.StringIO()) as printed:
+            _check_repeats(make)
+            _check_goes_on(make)
+            _check_minimizes(make)
+        _require(not printed.getvalue(), f"print nothing; it printed {printed.getvalue()[:80]!r}")
+        written = [path.name for path in Path().iterdir()]
+        _require(not written, f"write no files; it wrote {written}")
+
+
+def check_simulator(
+    simulator: Callable[..., Any] | str, variables: Variables | None = None
+) -> None:
+    """Check a simulator, or a registered name, against what it declares. It is run 15 times.
+
+    Args:
+        simulator: A `Simulator`, a plain function or a name.
+        variables: The inputs to try, if not the simulator's own.
+    """
+    loaded = load_simulator(simulator)
+    chosen = loaded.variables if variables is None else variables
+    if chosen is None:
+        raise ValueError("the simulator declares no variables: pass them to check_simulator")
+    space = Space(chosen)
+    points = space.sample(_SIMULATED_POINTS, np.random.default_rng(0))
+    with _promise("take its variables as arguments"):
+        call = Call(loaded.function, space)
+    goal = None if loaded.objective is None else Goal(directions(loaded.objective))
+
+    with _global_state_kept():
+        rounds = [[_simulate(call, goal, space, p, seed) for p in points] for seed in (1, 1, 2)]
+    first, again, reseeded = ([trial.outputs for trial in trials] for trials in rounds)
+    _require(len(set(map(frozenset, first + reseeded))) == 1, "always return the same outputs")
+    _require(first == again, "repeat itself for one seed; draw only from `rng` or `seed`")
+    if loaded.noisy:
+        _require(first != reseeded, "vary with the seed, since it declares noisy=True")
+    elif loaded.function is not simulator:  # a bare function has declared nothing
+        _require(first == reseeded, "declare noisy=True, since it varies with the seed")
+    if variables is None and not loaded.noisy:
+        _check_optimum(loaded, rounds[0])
+
+
+def _check_repeats(make: OptimizerFactory) -> None:
+    for size, dimension in _SHAPES:
+        with _promise(f"work with {size} starting points in dimension {dimension}"):
+            first, again = (_Search(make, size, dimension).run(_bowl(0.3), 5) for _ in range(2))
+        _require(np.array_equal(first, again), "repeat itself for one seed; draw only from `rng`")
+
+
+def _check_goes_on(make: OptimizerFactory) -> None:
+    for name, objective in _AWKWARD.items():
+        with _promise(f"go on when values are {name}"):
+            _Search(make, 5, 2).run(objective, 30)
+    with _promise("go on after it has converged"):
+        _Search(make, 5, 1).run(_bowl(0.3), 200)
+
+
+def _check_minimizes(make: OptimizerFactory) -> None:
+    with _promise("work for as long as the caller likes"):
+        search = _Search(make, 10, 2)
+        _require(search.finds(0.3), "minimize; it missed the bottom of a bowl")
+        search = _Search(make, 10, 2)
+        search.run(_bowl(0.3), 5)
+    if isinstance(search.optimizer, Rescorable):
+        with _promise("go on after `rescore`"):
+            # Every new value exceeds every old one, so a stale best would hold the search back.
+            members = search.checked("members", search.optimizer.members())
+            search.optimizer.rescore(_bowl(0.7, floor=10)(members))
+            _require(search.finds(0.7, floor=10), "forget its old values on `rescore`")
+
+
+def _bowl(centre: float, floor: float = 0) -> _Objective:
+    return lambda points: floor + ((points - centre) ** 2).sum(axis=1)
+
+
+class _Search:
+    """Drives a new optimizer and checks each of its answers."""
+
+    def __init__(self, make: OptimizerFactory, size: int, dimension: int) -> None:
+        rng = np.random.default_rng(0)
+        self._start = rng.random((size, dimension))
+        self._begun = False
+        self.optimizer: Optimizer = make(self._start.copy(), rng)
+
+    def run(self, objective: _Objective, generations: int) -> Array:
+        return np.concatenate([self._step(objective) for _ in range(generations)])
+
+    def finds(self, centre: float, floor: float = 0) -> bool:
+        spent = 0
+        while spent < _SEARCH_BUDGET:
+            points = self._step(_bowl(centre, floor))
+            if np.linalg.norm(points - centre, axis=1).min() < _NEAR:
+                return True
+            spent += len(points)
+        return False
+
+    def checked(self, method: str, points: Any) -> Array:
+        dimension = self._start.shape[1]
+        _require(
+            isinstance(points, np.ndarray) and points.shape[1:] == (dimension,) and len(points) > 0,
+            f"return an array of shape (n >= 1, {dimension}) from `{method}`; "
+            f"got {getattr(points, 'shape', type(points).__name__)}",
+        )
+        _require(
+            bool(((points >= 0) & (points <= 1)).all()),
+            f"keep to the unit cube; `{method}` gave {points.min()} to {points.max()}",
+        )
+        return points.copy()
+
+    def _step(self, objective: _Objective) -> Array:
+        points = self.checked("ask", self.optimizer.ask())
+        if not self._begun:
+            _require(np.array_equal(points, self._start), "return `start` from its first `ask`")
+            self._begun = True
+        self.optimizer.tell(objective(points))
+        return points
+
+
+def _simulate(call: Call, goal: Goal | None, space: Space, point: Array, seed: int) -> Trial:
+    """One call, judged as a study would. Without a goal any output may become the objective."""
+    x = space.decode(point)
+    with _promise(f"run at {x}"):
+        returned = call(x, seed)
+        outcome = Outcome.of(returned, 0, 0)
+    numbers = [name for name, value in outcome.outputs.items() if isinstance(value, float)]
+    _require(
+        bool(numbers), f"return a finite number or a mapping with one; at {x} it gave {returned!r}"
+    )
+    trial = Trial(number=0, x=x, seed=seed, origin="check", point=point)
+    trial = (goal or Goal(directions(numbers))).judge(trial, outcome)
+    _require(trial.status == "ok", f"return its objective; at {x}: {trial.reason}")
+    return trial
+
+
+def _check_optimum(simulator: Simulator, trials: list[Trial]) -> None:
+    if simulator.optimum is None or simulator.constraints:
+        return
+    if not isinstance(simulator.objective, str) and len(trials[0].outputs) > 1:
+        return  # it is not clear which output the optimum belongs to
+    values = [trial.value for trial in trials]
+    best = (max if simulator.maximize else min)(*values, simulator.optimum)
+    _require(
+        math.isclose(best, simulator.optimum, rel_tol=1e-6, abs_tol=1e-12),
+        f"not beat its declared optimum {simulator.optimum}; it gave {best}",
+    )
+
+
+@contextmanager
+def _global_state_kept() -> Iterator[None]:
+    def snapshot() -> dict[str, object]:
+        root = logging.getLogger()
+        numpy_state = np.random.get_state(legacy=False)  # noqa: NPY002
+        with np.printoptions(threshold=10_000):
+            return {
+                "NumPy's global random state": repr(numpy_state),
+                "the state of the `random` module": random.getstate(),
+                "the root logger": (root.level, list(root.handlers)),
+            }
+
+    before = snapshot()
+    yield
+    for name, state in snapshot().items():
+        _require(state == before[name], f"leave {name} alone")
+
+
+@contextmanager
+def _promise(promise: str) -> Iterator[None]:
+    """Report an exception from the plugin as a breach of `promise`."""
+    try:
+        yield
+    except _BrokenPromise:
+        raise
+    except Exception as error:
+        raise _BrokenPromise(f"The plugin must {promise}; it raised {error!r}") from error
+
+
+def _require(kept: bool, promise: str) -> None:
+    if not kept:
+        raise _BrokenPromise(f"The plugin must {promise}")
+
+
+class _BrokenPromise(AssertionError):
+    """Told apart from a plugin's own failed `assert`, which needs a promise put before it."""
