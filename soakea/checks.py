@@ -3,9 +3,26 @@
 import difflib
 import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put the place in front of any complaint about bad input from within."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"{place}: {error}").with_traceback(error.__traceback__) from None
+
+
+def optional(check: Callable[..., T], name: str, value: Any, *limits: float) -> T | None:
+    return None if value is None else check(name, value, *limits)
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

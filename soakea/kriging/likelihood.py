@@ -1,0 +1,130 @@
+"""The restricted likelihood of the parameters, and the search for its maximum."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import fmin_l_bfgs_b
+
+from soakea.arrays import Array
+from soakea.kriging.covariances import Covariance, Pullback
+from soakea.kriging.drifts import Drift, orthonormalizer
+from soakea.kriging.noise import EXACT, Noise
+from soakea.kriging.prior import Prior
+from soakea.kriging.sites import Sites
+from soakea.kriging.system import System
+
+_IMPOSSIBLE = 1e10  # finite, so that a line search can step back from it
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The structure of a model. Its θ holds the covariance's parameters and then the noise's."""
+
+    covariance: Covariance
+    drift: Drift
+    noise: Noise = EXACT
+
+    @cached_property
+    def prior(self) -> Prior:
+        return self.covariance.prior + self.noise.prior
+
+    def split(self, theta: Array) -> tuple[Array, Array]:
+        return theta[: len(self.covariance.prior)], theta[len(self.covariance.prior) :]
+
+
+class Solution(NamedTuple):
+    """The Kriging system at one θ, solved for the responses."""
+
+    theta: Array
+    system: System
+    dual: Array  # B⁻¹·(residuals, 0)
+    variance: float  # the overall variance of greatest likelihood
+    run_noise: Array  # the variance of one run at each site, relative to it
+    loss: float  # the negative log posterior, up to a constant
+    pullback: Pullback
+
+
+class Likelihood:
+    """The likelihood of every single run, at the cost of one row per site.
+
+    The drift's coefficients and the overall variance are profiled out (restricted likelihood).
+    """
+
+    def __init__(self, parts: Parts, sites: Sites) -> None:
+        self.parts, self.sites = parts, sites
+        terms = parts.drift.terms(sites.points)
+        self.orthonormalizer = orthonormalizer(terms)
+        self.terms = terms @ self.orthonormalizer
+        self._gram = parts.covariance.among(sites.points)
+        self._repeats = (sites.counts - 1) * bool(len(parts.noise.prior))
+        self.freedom = max(len(sites) + self._repeats.sum() - self.terms.shape[1], 1)
+        self._take(sites.means)
+
+    def _take(self, means: Array) -> None:
+        # Solving for the least-squares residuals spares a cancellation where the drift fits well.
+        self.trend = means @ self.terms
+        residuals = means - self.terms @ self.trend
+        self._right_side = np.concatenate([residuals, np.zeros(len(self.trend))])
+
+    def solve(self, theta: Array) -> Solution:
+        of_covariance, of_noise = self.parts.split(theta)
+        covariances, pullback = self._gram(of_covariance)
+        run_noise = self.parts.noise.variances(of_noise, len(self.sites))
+        np.fill_diagonal(covariances, covariances.diagonal() + run_noise / self.sites.counts)
+        system = System(covariances, self.terms, self.parts.covariance.definite)
+        dual = system.solve(self._right_side)
+        misfit, log_determinant = abs(dual @ self._right_side), system.log_determinant
+        if self._repeats.any():
+            misfit += np.sum(self.sites.scatter / run_noise)
+            log_determinant += float(self._repeats @ np.log(run_noise))
+        variance = max(float(misfit) / self.freedom, 1e-200)
+        loss = 0.5 * (self.freedom * np.log(variance) + log_determinant)
+        loss = loss + self.parts.prior.penalty(theta)[0] if system.valid else _IMPOSSIBLE
+        return Solution(theta, system, dual, variance, run_noise, float(loss), pullback)
+
+    def gradient(self, solution: Solution) -> Array:
+        """The gradient of the solution's loss by θ."""
+        weights = solution.dual[: len(self.sites)] / np.sqrt(solution.variance)
+        twice_by_matrix = solution.system.precision()
+        twice_by_matrix -= weights[:, None] * weights
+        twice_by_noise = twice_by_matrix.diagonal() * solution.run_noise / self.sites.counts
+        if self._repeats.any():
+            twice_by_noise += self._repeats
+            twice_by_noise -= self.sites.scatter / (solution.run_noise * solution.variance)
+        twice = [solution.pullback(twice_by_matrix), self.parts.noise.pullback(twice_by_noise)]
+        return 0.5 * np.concatenate(twice) + self.parts.prior.penalty(solution.theta)[1]
+
+    def maximize(self, start: Array, evaluations: int = 100, tolerance: float = 1e-7) -> Solution:
+        """The best solution that L-BFGS meets from `start` within so many evaluations."""
+        prior = self.parts.prior
+        start = np.clip(start, prior.low, prior.high)
+        best, free = self.solve(start), prior.low < prior.high
+        if evaluations < 2 or not free.any() or best.variance <= 1e-200:
+            return best
+        # Between bounds, the first step is the whole gradient: shrink it to a length near 1.
+        at_start = self.gradient(best)[free]
+        units = np.sqrt(prior.deviation[free])
+        units /= np.sqrt(max(float(np.linalg.norm(at_start * units**2)), 1.0))
+        first_loss, remaining = best.loss, evaluations - 1
+
+        def loss(step: Array) -> tuple[float, Array]:
+            nonlocal best, remaining
+            if not step.any():
+                return first_loss, at_start * units
+            theta = start.copy()
+            theta[free] += step * units
+            solution = self.solve(theta)
+            best = solution if solution.loss < best.loss else best
+            remaining -= 1
+            if not remaining:
+                raise StopIteration  # SciPy's own limit is only checked between iterations
+            return solution.loss, self.gradient(solution)[free] * units
+
+        bounds = np.column_stack([prior.low - start, prior.high - start])[free] / units[:, None]
+        with suppress(StopIteration):
+            precision = tolerance / np.finfo(float).eps
+            fmin_l_bfgs_b(loss, np.zeros(len(units)), bounds=bounds.tolist(), factr=precision)
+        return best

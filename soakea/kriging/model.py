@@ -1,0 +1,84 @@
+"""A fitted Kriging model: mean, variance, gradient and leave-one-out."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.kriging.covariances import Cross
+from soakea.kriging.likelihood import Likelihood, Solution
+
+_BLOCK_ENTRIES = 2**15  # of a points-by-sites matrix; small enough to stay in the cache
+
+
+class Prediction(NamedTuple):
+    mean: Array
+    deviation: Array
+
+
+class KrigingModel:
+    """The prediction βᵀc + αᵀf, where c and f are a point's covariances and drift terms.
+
+    It predicts the mean response: noise smooths the fit and is no part of the deviation.
+    """
+
+    def __init__(self, likelihood: Likelihood, solution: Solution) -> None:
+        self.parts, self.sites = likelihood.parts, likelihood.sites
+        self.theta, self.system, self.loss = solution.theta, solution.system, solution.loss
+        self.variance = solution.variance
+        self.run_noise = solution.run_noise * solution.variance
+        self.drift_rank = len(likelihood.trend)
+        self._of_covariance = self.parts.split(self.theta)[0]
+        self._orthonormalizer = likelihood.orthonormalizer
+        self.beta, correction = np.split(solution.dual, [len(self.sites)])
+        self.alpha = self._orthonormalizer @ (likelihood.trend + correction)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_cross"}
+
+    @cached_property
+    def _cross(self) -> Cross:
+        return self.parts.covariance.toward(self._of_covariance, self.sites.points)
+
+    def mean(self, points: Array) -> Array:
+        mean = np.empty(len(points))
+        for rows in self._blocks(points):
+            block = points[rows]
+            mean[rows] = self._cross(block) @ self.beta + self.parts.drift.terms(block) @ self.alpha
+        return mean
+
+    def predict(self, points: Array) -> Prediction:
+        mean, variance = np.empty((2, len(points)))
+        for rows in self._blocks(points):
+            covariances, terms = self._cross(points[rows]), self.parts.drift.terms(points[rows])
+            mean[rows] = covariances @ self.beta + terms @ self.alpha
+            right_sides = np.concatenate([covariances, terms @ self._orthonormalizer], axis=1)
+            variance[rows] = self.parts.covariance.variance(self._of_covariance, points[rows])
+            variance[rows] -= self.system.quadratic(right_sides)
+        return Prediction(mean, np.sqrt(self.variance * np.maximum(variance, 0)))
+
+    def gradient(self, points: Array) -> Array:
+        covariance, sites = self.parts.covariance, self.sites.points
+        gradient = np.empty(points.shape)
+        for rows in self._blocks(points):
+            block = points[rows]
+            gradient[rows] = covariance.gradient(self._of_covariance, block, sites, self.beta)
+            gradient[rows] += self.parts.drift.gradient(block, self.alpha)
+        return gradient
+
+    def leave_one_out(self) -> Prediction:
+        """Each site's mean as the other sites predict it, at unchanged θ (Dubrule, 1983).
+
+        The deviation includes that mean's noise. Both are NaN where the drift needs the site.
+        """
+        precision = self.system.precision_diagonal()
+        needed = np.abs(precision) <= 1e-13 * np.median(np.abs(precision))
+        precision = np.where(needed, np.nan, precision)
+        deviation = np.sqrt(self.variance / np.abs(precision))
+        return Prediction(self.sites.means - self.beta / precision, deviation)
+
+    def _blocks(self, points: Array) -> Iterator[slice]:
+        size = max(_BLOCK_ENTRIES // len(self.sites), 256)
+        return (slice(start, start + size) for start in range(0, len(points), size))

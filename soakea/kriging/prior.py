@@ -1,0 +1,44 @@
+"""What is believed about the parameters before any data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from soakea.arrays import Array
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Independent normal beliefs within hard limits. Equal limits fix a parameter."""
+
+    mean: Array
+    deviation: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def normal(
+        cls, mean: ArrayLike, deviation: ArrayLike, low: ArrayLike, high: ArrayLike
+    ) -> Prior:
+        columns = np.broadcast_arrays(np.atleast_1d(mean), deviation, low, high)
+        return cls(*np.array(columns, dtype=float))
+
+    @classmethod
+    def fixed(cls, values: ArrayLike) -> Prior:
+        return cls.normal(values, 1, values, values)
+
+    def __len__(self) -> int:
+        return len(self.mean)
+
+    def __add__(self, other: Prior) -> Prior:
+        """The belief about our parameters followed by the other's."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Prior(*map(np.concatenate, pairs))
+
+    def penalty(self, theta: Array) -> tuple[float, Array]:
+        """The negative log density, up to a constant, and its gradient."""
+        z = (theta - self.mean) / self.deviation
+        return 0.5 * float(z @ z), z / self.deviation

@@ -1,0 +1,130 @@
+"""How correlation falls with h, the distance divided by the range."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from soakea.arrays import Array
+
+Curve = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A correlation function c(h).
+
+    Attributes:
+        value: c, from h².
+        slope: c'(h) / h, from h² and c. Where c has a cusp at h = 0, it is 0 there.
+        definite: Whether it is a true covariance in any dimension, so has a Cholesky factor.
+        sill: False for a variogram (negated), which needs a constant in the drift.
+        smooth: Whether it is flat at h = 0, so that round-off in h² does no harm.
+    """
+
+    value: Curve
+    slope: Callable[[Array, Array], Array]
+    definite: bool = True
+    sill: bool = True
+    smooth: bool = False
+
+
+def _over(numerator: Array | float, denominator: Array) -> Array:
+    return np.divide(numerator, denominator, out=np.zeros_like(denominator), where=denominator > 0)
+
+
+def _nugget(squared: Array) -> Array:
+    return (squared == 0).astype(float)
+
+
+def _flat(squared: Array, value: Array) -> Array:
+    return np.zeros_like(squared)
+
+
+def _bounded(coefficients: list[float], squared: Array) -> Array:
+    return polynomial.polyval(np.sqrt(np.minimum(squared, 1)), coefficients)
+
+
+def _bounded_slope(coefficients: list[float], squared: Array, value: Array) -> Array:
+    h = np.sqrt(squared)
+    return _over(polynomial.polyval(h, polynomial.polyder(coefficients)) * (h < 1), h)
+
+
+def _polynomial(*coefficients: float, definite: bool) -> Shape:
+    """A polynomial in h that reaches 0 at h = 1 and stays there."""
+    powers = list(coefficients)
+    return Shape(partial(_bounded, powers), partial(_bounded_slope, powers), definite)
+
+
+def _exponential(squared: Array) -> Array:
+    return np.exp(-np.sqrt(squared))
+
+
+def _exponential_slope(squared: Array, value: Array) -> Array:
+    return _over(-value, np.sqrt(squared))
+
+
+def _gaussian(squared: Array) -> Array:
+    return np.exp(-squared)
+
+
+def _gaussian_slope(squared: Array, value: Array) -> Array:
+    return -2 * value
+
+
+def _matern32(squared: Array) -> Array:
+    s = np.sqrt(3 * squared)
+    return (1 + s) * np.exp(-s)
+
+
+def _matern32_slope(squared: Array, value: Array) -> Array:
+    return -3 * value / (1 + np.sqrt(3 * squared))
+
+
+def _matern52(squared: Array) -> Array:
+    s = np.sqrt(5 * squared)
+    return (1 + s + 5 / 3 * squared) * np.exp(-s)
+
+
+def _matern52_slope(squared: Array, value: Array) -> Array:
+    linear = 1 + np.sqrt(5 * squared)
+    return -5 / 3 * linear * value / (linear + 5 / 3 * squared)
+
+
+def _power(exponent: float, squared: Array) -> Array:
+    return -(squared ** (exponent / 2))
+
+
+def _power_slope(exponent: float, squared: Array, value: Array) -> Array:
+    return _over(exponent * value, squared)
+
+
+def power(exponent: float) -> Shape:
+    """The variogram h^exponent, for an exponent between 0 and 2."""
+    return Shape(partial(_power, exponent), partial(_power_slope, exponent), False, sill=False)
+
+
+def _logarithmic(squared: Array) -> Array:
+    return -0.5 * np.log(np.where(squared > 0, squared, 1))
+
+
+def _logarithmic_slope(squared: Array, value: Array) -> Array:
+    return _over(-1.0, squared)
+
+
+# The first nine are those of Liu (2009). Spherical and cubic2 are definite up to three inputs only.
+SHAPES = {
+    "nugget": Shape(_nugget, _flat),
+    "linear": _polynomial(1, -1, definite=False),
+    "cubic1": _polynomial(1, 0, -3, 2, definite=False),
+    "cubic2": _polynomial(1, 0, -7, 8.75, 0, -3.5, 0, 0.75, definite=False),
+    "spherical": _polynomial(1, -1.5, 0, 0.5, definite=False),
+    "exponential": Shape(_exponential, _exponential_slope),
+    "gaussian": Shape(_gaussian, _gaussian_slope, smooth=True),
+    "power": power(1.5),
+    "logarithmic": Shape(_logarithmic, _logarithmic_slope, definite=False, sill=False),
+    "matern32": Shape(_matern32, _matern32_slope, smooth=True),
+    "matern52": Shape(_matern52, _matern52_slope, smooth=True),
+}
