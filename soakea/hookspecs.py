@@ -38,7 +38,7 @@ def soakea_strategies() -> Mapping[str, Callable[..., Strategy]]:
 
 @hookspec
 def soakea_models() -> Mapping[str, Callable[[], Model] | Model]:
-    """Models by name: each an unfitted regressor, or a function without arguments that makes one."""
+    """Models by name: each an unfitted regressor, or a function that makes one."""
     return {}
 
 

@@ -49,6 +49,10 @@ class Variable:
         """`value` as the simulator would get it, or a `ValueError` if it is not one of ours."""
         raise NotImplementedError
 
+    def slope(self, values: Sequence[Any], by_coordinate: Array) -> Array:
+        """A gradient by our coordinates (n, width) as one by the value, which labels lack."""
+        return np.full(len(values), np.nan)
+
 
 @dataclass(frozen=True)
 class _Interval(Variable):
@@ -87,7 +91,17 @@ class _Interval(Variable):
     def encode(self, values: Sequence[Any]) -> Array:
         if not self.width:
             return np.empty((len(values), 0))
-        return self._position(np.asarray(values, dtype=float))[:, None]
+        numbers = np.asarray(values, dtype=float)
+        if self.log and np.any(numbers <= 0):
+            raise ValueError(f"{numbers.min()} is not on a log scale")
+        return self._position(numbers)[:, None]
+
+    def slope(self, values: Sequence[Any], by_coordinate: Array) -> Array:
+        if not self.width:
+            return np.zeros(len(values))
+        low, high = self._ends()
+        per_coordinate = np.asarray(values, float) * np.log(high / low) if self.log else high - low
+        return by_coordinate[:, 0] / per_coordinate
 
     def accept(self, value: Any) -> Any:
         number = self._number("the value", value)

@@ -1,0 +1,38 @@
+"""The command line. Commands import what they need when they run, so that `--help` is instant."""
+
+from typing import Annotated
+
+import typer
+
+import soakea
+from soakea.cli import init, listing, run
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("run")(run.run)
+app.command("init")(init.init)
+app.command("list")(listing.list_plugins)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"soakea {soakea.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Optimize expensive simulators with Kriging models and evolutionary search."""
+
+
+def main() -> None:
+    app(prog_name="soakea")

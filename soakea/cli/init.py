@@ -1,0 +1,30 @@
+"""`soakea init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from soakea.cli.reply import JsonFlag, replying
+
+_STARTER = Path(__file__).parent / "starter"
+
+
+def init(
+    folder: Annotated[Path, Argument(help="Where to write it.")] = Path(),
+    as_json: JsonFlag = False,
+) -> None:
+    """Write a starter study and its simulator."""
+    with replying(as_json) as reply:
+        study, model = folder / "study.toml", folder / "model.py"
+        for path in (study, model):
+            if path.exists():
+                raise ValueError(f"{path} exists already; name another folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in (study, model):
+            path.write_bytes((_STARTER / path.name).read_bytes())
+        reply.document = {"study": study, "files": [study, model]}
+        quoted = f'"{study}"' if " " in str(study) else study
+        reply.text = (
+            f"Wrote {study} and {model}. Edit them, or try them now:\n  soakea run {quoted}"
+        )

@@ -1,0 +1,29 @@
+"""Tables for spreadsheets."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from soakea.files.atomic import replacing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_csv(frame: pd.DataFrame, path: Path, index: bool = False) -> None:
+    """Write a table in which no text can be taken for a formula."""
+    frame = frame.rename(columns=_inert)
+    text = [name for name, kind in frame.dtypes.items() if kind.kind not in "biuf"]
+    frame[text] = frame[text].map(_inert)
+    content = frame.to_csv(index=index, lineterminator="\n")
+    with replacing(path) as file:
+        # Excel takes a file without the mark for a legacy code page.
+        file.write(content.encode("ascii" if content.isascii() else "utf-8-sig", "replace"))
+
+
+def _inert(cell: Any) -> Any:
+    is_formula = isinstance(cell, str) and cell.lstrip(" \n").startswith(FORMULA_STARTS)
+    return f"'{cell}" if is_formula else cell

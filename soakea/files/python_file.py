@@ -1,0 +1,43 @@
+"""A function in the user's own Python file."""
+
+import importlib.util
+import sys
+from collections.abc import Callable
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from soakea import checks
+from soakea.problem.trial import describe_error
+
+
+def load_function(reference: str, folder: Path) -> Callable[..., Any]:
+    """The function that "model.py:simulate" or "package.module:simulate" names."""
+    source, _, name = reference.rpartition(":")
+    if not source or not name.isidentifier():
+        raise ValueError(f'expected "file.py:function", not {reference!r}')
+    path = (folder / source).resolve()
+    is_file = source.lower().endswith(".py")
+    if is_file and not path.is_file():
+        neighbours = [file.name for file in path.parent.glob("*.py")]
+        raise ValueError(f"in {path.parent}: {checks.unknown('file', path.name, neighbours)}")
+    home = str(path.parent if is_file else folder.resolve())
+    if home not in sys.path:
+        sys.path.insert(0, home)  # as for a script, so that it can import its neighbours
+    try:
+        module = _execute(path) if is_file else importlib.import_module(source)
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"importing {source} failed: {describe_error(error)}") from None
+    functions = [key for key, value in vars(module).items() if callable(value)]
+    return getattr(module, checks.one_of(f"function in {source}", name, functions))
+
+
+def _execute(path: Path) -> Any:
+    # Two studies may each have a model.py, and a queue.py must not replace Python's own.
+    name = f"{path.stem.replace('.', '_')}_{sha256(bytes(path)).hexdigest()[:8]}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    if spec is None or spec.loader is None:
+        raise ImportError("its name must end in .py")
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

@@ -1,0 +1,67 @@
+"""A Kriging model that is asked in the user's own variables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from soakea import checks
+from soakea.arrays import Array
+from soakea.problem.space import Space
+
+if TYPE_CHECKING:
+    from soakea.kriging.estimators import Kriging
+
+
+class Metamodel:
+    """Predicts one response from a space's variables, labels and log scales included.
+
+    `X` is rows of values in the variables' order, or by name: a data frame, a dict of columns,
+    one dict of values (such as `result.x`) or a list of them.
+
+    Attributes:
+        response: The name of what it predicts.
+        kriging: The fitted model, whose inputs are coordinates of the unit cube.
+    """
+
+    def __init__(self, space: Space, kriging: Kriging, response: str) -> None:
+        self.space, self.kriging, self.response = space, kriging, response
+
+    def __repr__(self) -> str:
+        return f"<model of {self.response} from {', '.join(self.space.variables)}>"
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """The mean response at each row; with `return_std`, also that mean's standard deviation."""
+        return self.kriging.predict(self.points(X), return_std=return_std)
+
+    def gradient(self, X: Any) -> Array:
+        """The slope (rows, variables) in the user's units; NaN for variables that are labels."""
+        by_coordinate, columns = self.kriging.gradient(self.points(X)), self._columns(X)
+        slopes = [
+            variable.slope(columns[name], by_coordinate[:, self.space.columns[name]])
+            for name, variable in self.space.variables.items()
+        ]
+        return np.column_stack(slopes)
+
+    def points(self, X: Any) -> Array:
+        blocks = []
+        for name, values in self._columns(X).items():
+            with checks.located(f"variable {name!r}"):
+                blocks.append(self.space.variables[name].encode(values))
+        return np.hstack(blocks)
+
+    def _columns(self, X: Any) -> dict[str, Any]:
+        names = list(self.space.variables)
+        if isinstance(X, list | tuple) and X and isinstance(X[0], Mapping):
+            X = {name: [row[name] for row in X] for name in X[0]}
+        if hasattr(X, "keys"):
+            for name in names:
+                if name not in X:
+                    raise ValueError(f"there is no column for the variable {name!r}")
+            return {name: np.atleast_1d(np.asarray(X[name], dtype=object)) for name in names}
+        rows = np.atleast_2d(X if isinstance(X, np.ndarray) else np.array(X, dtype=object))
+        if rows.ndim != 2 or rows.shape[1] != len(names):
+            raise ValueError(f"expected rows of {len(names)} values, not the shape {rows.shape}")
+        return dict(zip(names, rows.T, strict=True))

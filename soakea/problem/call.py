@@ -1,0 +1,62 @@
+"""How a user's function is called."""
+
+import inspect
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from soakea import checks
+from soakea.problem.space import Inputs, Space
+from soakea.problem.trial import Outcome
+
+
+class Call:
+    """A function bound to a space. Its signature is checked here, before any run is paid for."""
+
+    def __init__(self, function: Callable[..., Any], space: Space) -> None:
+        if not callable(function):
+            raise TypeError(f"the simulator must be a function or a name, not {function!r}")
+        if inspect.iscoroutinefunction(function):
+            raise TypeError("the simulator is async; wrap it in a function that calls asyncio.run")
+        self.function, self._named = function, space.named
+        self.randomness: list[str] = []
+        try:
+            signature = inspect.signature(function)
+        except ValueError:  # compiled functions may not tell
+            return
+        inputs = list(space.variables) if space.named else []
+        self.randomness = [n for n in ("rng", "seed") if n in signature.parameters.keys() - inputs]
+        _check_signature(signature, space, [*inputs, *self.randomness])
+
+    def __call__(self, x: Inputs, seed: int) -> Any:
+        extras = {n: seed if n == "seed" else np.random.default_rng(seed) for n in self.randomness}
+        return self.function(**x, **extras) if self._named else self.function(x.copy(), **extras)
+
+    def outcome(self, x: Inputs, seed: int) -> Outcome:
+        started, began = time.time(), time.perf_counter()
+        try:
+            return Outcome.of(self(x, seed), started, time.perf_counter() - began)
+        except Exception as error:
+            return Outcome.of(error, started, time.perf_counter() - began)
+
+
+def _check_signature(signature: inspect.Signature, space: Space, keywords: list[str]) -> None:
+    try:
+        signature.bind(*([] if space.named else [None]), **dict.fromkeys(keywords))
+    except TypeError as mismatch:
+        if not space.named:
+            raise TypeError(
+                f"with (low, high) pairs the simulator gets one array, but it takes {signature}; "
+                "to get keyword arguments, name the variables in a dict"
+            ) from None
+        takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+        strangers = [name for name in keywords if name not in signature.parameters]
+        cause = str(mismatch)
+        if strangers and not takes_any:
+            cause = checks.unknown("parameter", strangers[0], signature.parameters)
+        raise TypeError(
+            f"the simulator takes {signature} but the variables are "
+            f"{', '.join(space.variables)}: {cause}"
+        ) from None

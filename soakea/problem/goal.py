@@ -1,0 +1,68 @@
+"""What counts as better."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from soakea import checks
+from soakea.arrays import Array
+from soakea.problem.trial import UNNAMED, Outcome, Outputs, Trial
+
+Objective = str | Sequence[str] | Mapping[str, str] | None
+
+
+def directions(objective: Objective, maximize: bool = False) -> dict[str, str]:
+    """Each objective's name with "min" or "max"; `maximize` applies where none is stated."""
+    if objective is None or isinstance(objective, str):
+        objective = [UNNAMED if objective is None else objective]
+    if not isinstance(objective, Iterable) or not all(isinstance(name, str) for name in objective):
+        raise TypeError(f"objective must be the name of an output or a list, not {objective!r}")
+    if not objective or len(set(objective)) < len(objective):
+        raise ValueError(f"objective must name at least one output, each once: {objective!r}")
+    if isinstance(objective, Mapping):
+        return {
+            name: checks.one_of("direction", objective[name], ["min", "max"]) for name in objective
+        }
+    return dict.fromkeys(objective, "max" if maximize else "min")
+
+
+class Goal:
+    """The objectives. Strategies always minimize *losses*: objectives times their signs."""
+
+    def __init__(self, objectives: Mapping[str, str]) -> None:
+        self.objectives = dict(objectives)
+        self.signs = np.array([1.0 if way == "min" else -1.0 for way in objectives.values()])
+
+    def losses(self, trials: Sequence[Trial]) -> Array:
+        """(trials, objectives), for trials whose status is "ok"."""
+        rows = [[trial.outputs[name] for name in self.objectives] for trial in trials]
+        return np.array(rows, dtype=float).reshape(len(trials), len(self.signs)) * self.signs
+
+    def judge(self, trial: Trial, outcome: Outcome) -> Trial:
+        """The finished trial. It has failed unless each output that is needed is a number."""
+        trial = replace(trial, **vars(outcome))
+        if trial.status != "ok":
+            return trial
+        outputs = self._renamed(trial.outputs)
+        for name in self.objectives:
+            if not isinstance(outputs.get(name), float):
+                return replace(trial, status="failed", reason=_complaint(name, outputs))
+        return replace(trial, outputs=outputs, value=float(outputs[next(iter(self.objectives))]))  # type: ignore[arg-type]
+
+    def _renamed(self, outputs: Outputs) -> Outputs:
+        """A lone output is the lone objective, if either of them has no name."""
+        if len(outputs) == len(self.objectives) == 1 and UNNAMED in {*outputs, *self.objectives}:
+            return dict(zip(self.objectives, outputs.values(), strict=True))
+        return outputs
+
+
+def _complaint(name: str, outputs: Outputs) -> str:
+    if name in outputs:
+        subject = "the simulator returned" if name == UNNAMED else f"the output {name!r} is"
+        return f"{subject} {outputs[name]}, not a finite number"
+    if name == UNNAMED:
+        return (
+            f"the simulator returned {', '.join(outputs) or 'nothing'}; name one as the objective"
+        )
+    return checks.unknown("output", name, outputs)

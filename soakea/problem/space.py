@@ -1,0 +1,110 @@
+"""The map between the user's variables and the unit cube."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from soakea import checks
+from soakea.arrays import Array
+from soakea.problem.variables import Real, Variable
+
+MAX_DIMENSION = 500
+
+Bounds = Variable | Sequence[float]
+Variables = Mapping[str, Bounds] | Sequence[Bounds] | Array
+Inputs = Any  # what a simulator gets: an array, or a dict if the variables are named
+Key = tuple[Any, ...]  # the same values in a row, for looking a point up
+
+
+class Space:
+    """The inputs of a simulator. A variable with one value takes no coordinate of the cube.
+
+    Attributes:
+        variables: Each variable by name; those given without names are x1, x2, ...
+        named: Whether the simulator takes keyword arguments rather than one array.
+        dimension: The number of coordinates.
+        inputs: The number of variables that are not fixed.
+        size: The number of distinct points, which is infinite with a real variable.
+        columns: The coordinates of each variable.
+        continuous: Which coordinates may take any value.
+    """
+
+    def __init__(self, variables: Variables) -> None:
+        self.named = isinstance(variables, Mapping)
+        self.variables = {name: _variable(name, bounds) for name, bounds in _named(variables)}
+        widths = [variable.width for variable in self.variables.values()]
+        self.dimension, self.inputs = sum(widths), sum(map(bool, widths))
+        if not widths:
+            raise ValueError("there are no variables to optimize")
+        if self.dimension > MAX_DIMENSION:
+            raise ValueError(f"{self.dimension:,} inputs exceed the limit of {MAX_DIMENSION}")
+        self.size = math.prod(float(variable.size) for variable in self.variables.values())
+        ends = np.cumsum([0, *widths]).tolist()
+        self.columns = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.variables)}
+        is_real = [isinstance(variable, Real) for variable in self.variables.values()]
+        self.continuous = np.repeat(is_real, widths)
+
+    def keys(self, points: Array) -> list[Key]:
+        """The variables' values at each row of `points`."""
+        values = (v.decode(points[:, self.columns[name]]) for name, v in self.variables.items())
+        return list(zip(*values, strict=True))
+
+    def points(self, keys: Sequence[Key]) -> Array:
+        """The inverse of `keys`."""
+        variables = enumerate(self.variables.values())
+        return np.hstack([variable.encode([key[i] for key in keys]) for i, variable in variables])
+
+    def as_inputs(self, key: Key) -> Inputs:
+        return dict(zip(self.variables, key, strict=True)) if self.named else np.array(key, float)
+
+    def as_key(self, x: Inputs) -> Key:
+        return tuple(x[name] for name in self.variables) if self.named else tuple(x.tolist())
+
+    def decode(self, point: Array) -> Inputs:
+        return self.as_inputs(self.keys(point[None])[0])
+
+    def snap(self, points: Array) -> Array:
+        """The nearest points at which the simulator can be run."""
+        points = np.clip(points, 0, 1)
+        if not self.continuous.all():
+            for name, columns in self.columns.items():
+                points[:, columns] = self.variables[name].snap(points[:, columns])
+        return points
+
+    def spread(self, shares: Array) -> Array:
+        """Points from a design (n, inputs) in [0, 1), which has one column per variable."""
+        free = [variable for variable in self.variables.values() if variable.width]
+        blocks = [variable.spread(column) for variable, column in zip(free, shares.T, strict=True)]
+        return np.hstack([np.empty((len(shares), 0)), *blocks])
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        return self.snap(rng.random((count, self.dimension)))
+
+
+def _named(variables: Any) -> list[tuple[str, Any]]:
+    if isinstance(variables, Mapping):
+        for name in variables:
+            if not isinstance(name, str) or not name:
+                raise TypeError(f"a variable's name must be text, not {name!r}")
+        return list(variables.items())
+    if hasattr(variables, "lb") and hasattr(variables, "ub"):  # scipy.optimize.Bounds
+        variables = np.column_stack([variables.lb, variables.ub]).tolist()
+    if isinstance(variables, str) or not isinstance(variables, Iterable):
+        raise TypeError(f"variables must be (low, high) pairs or a dict, not {variables!r}")
+    listed = list(variables)
+    for bounds in listed:
+        values = getattr(bounds, "values", ()) if isinstance(bounds, Variable) else ()
+        if any(value is None or isinstance(value, str) for value in values):
+            raise TypeError("labels do not fit in an array; give the variables names in a dict")
+    return [(f"x{number}", bounds) for number, bounds in enumerate(listed, start=1)]
+
+
+def _variable(name: str, bounds: Any) -> Variable:
+    if isinstance(bounds, Variable):
+        return bounds
+    with checks.located(f"variable {name!r}"):
+        if not isinstance(bounds, Sequence | np.ndarray) or len(bounds) != 2:
+            raise ValueError(f"expected a (low, high) pair, not {bounds!r}")
+        return Real(*bounds)

@@ -1,0 +1,117 @@
+"""The record of one simulator call."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+import traceback
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, SupportsFloat
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.problem.space import Inputs
+
+UNNAMED = "value"  # the name of the output of a simulator that returns one number
+EARLIER = "earlier"  # the origin of a result that the user supplied
+_MAX_TEXT = 2000
+
+Status = Literal["pending", "ok", "failed", "timeout"]
+Outputs = dict[str, float | str | None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What came of a call.
+
+    Attributes:
+        status: "pending", "ok", "failed" or "timeout".
+        outputs: What the simulator returned, by name. All but finite numbers is kept as text.
+        reason: Why it failed.
+        started: When it began, in seconds since 1970.
+        seconds: How long it took.
+    """
+
+    status: Status = "pending"
+    outputs: Outputs = field(default_factory=dict)
+    reason: str = ""
+    started: float = 0.0
+    seconds: float = 0.0
+
+    @staticmethod
+    def of(returned: object, started: float, seconds: float) -> Outcome:
+        """From what a simulator returned, or the exception that it raised."""
+        if isinstance(returned, BaseException):
+            reason = describe_error(returned)
+            return Outcome(status="failed", reason=reason, started=started, seconds=seconds)
+        if hasattr(returned, "_asdict"):
+            returned = returned._asdict()
+        named = returned.items() if hasattr(returned, "items") else [(UNNAMED, returned)]
+        outputs = {str(name): _storable(value) for name, value in named}
+        return Outcome(status="ok", outputs=outputs, started=started, seconds=seconds)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial(Outcome):
+    """One call of the simulator, with the attributes of its `Outcome`.
+
+    Attributes:
+        number: Its place in the study, from 0.
+        x: Its inputs: an array, or a dict if the variables are named.
+        seed: What the simulator's `seed` or `rng` derives from.
+        origin: Why it was chosen, such as "design" or "local".
+        value: The (first) objective, or NaN unless the status is "ok".
+        overhead: The seconds that it took to choose.
+        point: `x` in the unit cube.
+    """
+
+    number: int
+    x: Inputs
+    seed: int
+    origin: str
+    value: float = math.nan
+    overhead: float = 0.0
+    point: Array = field(repr=False)
+
+    def __eq__(self, other: object) -> bool:
+        """Equal trials are the same call with the same outcome, whenever it was made."""
+        return isinstance(other, Trial) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash((self.number, self.seed))
+
+    def _identity(self) -> tuple[Any, ...]:
+        x = self.x if isinstance(self.x, Mapping) else self.x.tolist()
+        return self.number, x, self.seed, self.origin, self.status, self.outputs
+
+
+class SimulatorError(Exception):
+    """A failure whose message says it all, so that no type or line of code is added to it."""
+
+
+def describe_error(error: BaseException) -> str:
+    """An exception in one line, with the place where it was raised."""
+    message = str(error)[:_MAX_TEXT]
+    if isinstance(error, SimulatorError):
+        return message
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames[1:] if "-packages" not in frame.filename] or frames
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}{': ' if message else ''}{message}{place}"
+
+
+def _storable(value: object) -> float | str | None:
+    if isinstance(value, str):
+        return value[:_MAX_TEXT]
+    if isinstance(value, np.ndarray | list | tuple) and np.size(np.array(value, object)) == 1:
+        return _storable(np.array(value, object).item())
+    if isinstance(value, SupportsFloat) and not np.iscomplexobj(value) and not np.ndim(value):  # type: ignore[arg-type]
+        try:
+            number = float(value)
+        except OverflowError:
+            number = math.inf
+        return number if math.isfinite(number) else str(number)
+    return None if value is None else reprlib.repr(value)

@@ -1,0 +1,1 @@
+"""Strategies decide what to simulate next. They call no simulator and write no file."""

@@ -1,0 +1,70 @@
+"""The model of the periodic strategy: chosen once, and then refitted as corrections arrive."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from soakea.arrays import Array
+from soakea.kriging import liu
+from soakea.kriging.model import KrigingModel
+from soakea.kriging.sites import pool
+from soakea.problem.space import Space
+
+_MAX_DESIGN = 400  # points on which the candidates are compared
+
+
+class CorrectedModel:
+    """Predicts losses scaled so that the first design spans [0, 1]; a failure counts as 1."""
+
+    def __init__(
+        self,
+        space: Space,
+        refit_after: int,
+        cap: int,
+        order: int | None,
+        covariance: str | None,
+        range_sd: float | None,
+    ) -> None:
+        self._space, self._refit_after, self._cap = space, refit_after, cap
+        self._fixed = order, covariance, range_sd
+
+    def choose(self, design: Array, losses: Array) -> None:
+        """Fit each candidate to the first three quarters, and keep the best on the rest."""
+        self._low = np.nanmin(losses)
+        self._span = np.nanmax(losses) - self._low or 1.0
+        self.points, self._values = design, self._scaled(losses)
+        self._spread = float(self._values.std(ddof=1)) or 1.0
+        end = min(len(design), _MAX_DESIGN)
+        split = end - max(end // 4, 1)
+        actual = self._low + self._span * self._values[split:end]
+        training = pool(design[:split] - 0.5, self._values[:split])[0]
+
+        def error(structure: liu.Structure) -> float:
+            scaled = structure.fit(training, self._spread).mean(design[split:end] - 0.5)
+            relative = liu.relative_error(self._low + self._span * scaled, actual)
+            root_mean_square = np.sqrt(np.mean((scaled - self._values[split:end]) ** 2))
+            return root_mean_square if np.isnan(relative) else relative
+
+        candidates = list(liu.grid(len(training), self._space.dimension, *self._fixed))
+        self.structure = min(candidates, key=error, default=liu.Structure(1, "power", 5))
+        self._kriging = self._fitted()
+
+    def observe(self, points: Array, losses: Array) -> None:
+        self.points = np.vstack([self.points, points])
+        self._values = np.concatenate([self._values, self._scaled(losses)])
+        if self._held < self._cap and len(self.points) - self._held >= self._refit_after:
+            self._kriging = self._fitted()
+
+    def score(self, points: Array) -> Array:
+        return self._kriging.mean(self._space.snap(points) - 0.5)
+
+    def true_or_predicted(self, points: Array) -> Array:
+        distances = cdist(self._space.snap(points), self.points)
+        true = self._values[distances.argmin(axis=1)]
+        return np.where(distances.min(axis=1) == 0, true, self.score(points))
+
+    def _scaled(self, losses: Array) -> Array:
+        return np.nan_to_num((losses - self._low) / self._span, nan=1.0)
+
+    def _fitted(self) -> KrigingModel:
+        self._held = len(self.points)
+        return self.structure.fit(pool(self.points - 0.5, self._values)[0], self._spread)
