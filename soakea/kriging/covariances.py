@@ -51,13 +51,27 @@ class Radial(Covariance):
         self._dimension = d = len(scales)
         self._sheared = ~np.eye(d, dtype=bool) if shear else np.zeros((d, d), dtype=bool)
         self.prior = scales + Prior.normal(np.zeros(self._sheared.sum()), shear, -5, 5)
+        self.metric_size = len(self.prior)
 
     def metric(self, theta: Array) -> Array:
         """L, from a θ that starts with our parameters."""
         d = self._dimension
         mixing = np.eye(d)
-        mixing[self._sheared] = theta[d : len(self.prior)]
+        mixing[self._sheared] = theta[d : self.metric_size]
         return np.exp(theta[:d, None]) * mixing
+
+    def parameters(self, metric: Array) -> Array:
+        """The inverse of `metric`."""
+        scales = metric.diagonal()
+        return np.concatenate([np.log(scales), (metric / scales[:, None])[self._sheared]])
+
+    def _value(self, theta: Array, squared: Array) -> Array:
+        return self.shape.value(squared)
+
+    def _profile(self, theta: Array, squared: Array) -> tuple[Array, Array, list[Array]]:
+        """The value, the slope over distance, and derivatives by parameters after the metric's."""
+        value = self.shape.value(squared)
+        return value, self.shape.slope(squared, value), []
 
     def among(self, sites: Array) -> Gram:
         def gram(theta: Array) -> tuple[Array, Pullback]:
@@ -65,15 +79,16 @@ class Radial(Covariance):
             scaled = sites @ metric
             squared = self._squared_distances(scaled, scaled)
             np.fill_diagonal(squared, 0)
-            matrix = self.shape.value(squared)
-            slopes = self.shape.slope(squared, matrix)
+            matrix, slopes, by_own = self._profile(theta, squared)
             np.fill_diagonal(slopes, 0)
 
             def pullback(by_matrix: Array) -> Array:
                 pulls = by_matrix * slopes
                 by_metric = 2 * sites.T @ (pulls.sum(axis=1)[:, None] * scaled - pulls @ scaled)
                 by_shear = by_metric * metric.diagonal()[:, None]
-                return np.concatenate([(by_metric * metric).sum(axis=1), by_shear[self._sheared]])
+                by_scale = (by_metric * metric).sum(axis=1)
+                own = [np.vdot(by_matrix, derivative) for derivative in by_own]
+                return np.concatenate([by_scale, by_shear[self._sheared], own])
 
             return matrix, pullback
 
@@ -82,16 +97,16 @@ class Radial(Covariance):
     def toward(self, theta: Array, sites: Array) -> Cross:
         metric = self.metric(theta)
         scaled = sites @ metric
-        return lambda points: self.shape.value(self._squared_distances(points @ metric, scaled))
+        return lambda points: self._value(theta, self._squared_distances(points @ metric, scaled))
 
     def variance(self, theta: Array, points: Array) -> Array:
-        return np.full(len(points), float(self.shape.sill))
+        return np.full(len(points), self._value(theta, np.zeros(1))[0])
 
     def gradient(self, theta: Array, points: Array, sites: Array, weights: Array) -> Array:
         metric = self.metric(theta)
         here, there = points @ metric, sites @ metric
         squared = self._squared_distances(here, there)
-        pulls = self.shape.slope(squared, self.shape.value(squared)) * weights
+        pulls = self._profile(theta, squared)[1] * weights
         return (pulls.sum(axis=1)[:, None] * here - pulls @ there) @ metric.T
 
     def _squared_distances(self, here: Array, there: Array) -> Array:
@@ -104,6 +119,29 @@ class Radial(Covariance):
         squared += np.einsum("ij,ij->i", here, here)[:, None]
         squared += np.einsum("ij,ij->i", there, there)
         return np.abs(squared, out=squared)
+
+
+class Blend(Radial):
+    """A Gaussian shape plus a rougher one in the same metric, so that smoothness is estimated.
+
+    The last two parameters are the rough shape's log weight and its log stretch of h².
+    """
+
+    def __init__(self, rough: Shape, scales: Prior, shear: float = 0) -> None:
+        super().__init__(rough, scales, shear)
+        self.prior += Prior.normal([-1, 0], [4, 1.5], [-25, -6], [8, 8])
+
+    def _value(self, theta: Array, squared: Array) -> Array:
+        weight, stretch = np.exp(theta[self.metric_size :])
+        return np.exp(-squared) + weight * self.shape.value(stretch * squared)
+
+    def _profile(self, theta: Array, squared: Array) -> tuple[Array, Array, list[Array]]:
+        weight, stretch = np.exp(theta[self.metric_size :])
+        smooth, stretched = np.exp(-squared), stretch * squared
+        rough = self.shape.value(stretched)
+        rough_slope = weight * stretch * self.shape.slope(stretched, rough)
+        rough *= weight
+        return smooth + rough, rough_slope - 2 * smooth, [rough, 0.5 * rough_slope * squared]
 
 
 class Sum(Covariance):

@@ -248,7 +248,7 @@ def _estimate(likelihood: Likelihood) -> KrigingModel:
         starts = [prior.mean + shift * is_range for shift in (-1.5, 0, 1, 2, 4, 8)]
         starts = [np.clip(start, prior.low, prior.high) for start in starts]
         start = min(starts, key=lambda theta: likelihood.solve(theta).loss)
-    return KrigingModel(likelihood, likelihood.maximize(start))
+    return KrigingModel(likelihood, likelihood.maximize(likelihood.solve(start)))
 
 
 def _taylor_drift(sites: Sites, order: int) -> drifts.Drift:

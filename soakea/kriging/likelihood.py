@@ -1,6 +1,7 @@
 """The restricted likelihood of the parameters, and the search for its maximum."""
 
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -63,6 +64,13 @@ class Likelihood:
         self.freedom = max(len(sites) + self._repeats.sum() - self.terms.shape[1], 1)
         self._take(sites.means)
 
+    def of(self, sites: Sites) -> "Likelihood":
+        """The likelihood of other responses at the same sites."""
+        other = copy(self)
+        other.sites = sites
+        other._take(sites.means)
+        return other
+
     def _take(self, means: Array) -> None:
         # Solving for the least-squares residuals spares a cancellation where the drift fits well.
         self.trend = means @ self.terms
@@ -75,6 +83,15 @@ class Likelihood:
         run_noise = self.parts.noise.variances(of_noise, len(self.sites))
         np.fill_diagonal(covariances, covariances.diagonal() + run_noise / self.sites.counts)
         system = System(covariances, self.terms, self.parts.covariance.definite)
+        return self._solution(theta, system, run_noise, pullback)
+
+    def resolve(self, other: Solution) -> Solution:
+        """Our solution from the factors of one for other responses."""
+        return self._solution(other.theta, other.system, other.run_noise, other.pullback)
+
+    def _solution(
+        self, theta: Array, system: System, run_noise: Array, pullback: Pullback
+    ) -> Solution:
         dual = system.solve(self._right_side)
         misfit, log_determinant = abs(dual @ self._right_side), system.log_determinant
         if self._repeats.any():
@@ -97,23 +114,24 @@ class Likelihood:
         twice = [solution.pullback(twice_by_matrix), self.parts.noise.pullback(twice_by_noise)]
         return 0.5 * np.concatenate(twice) + self.parts.prior.penalty(solution.theta)[1]
 
-    def maximize(self, start: Array, evaluations: int = 100, tolerance: float = 1e-7) -> Solution:
-        """The best solution that L-BFGS meets from `start` within so many evaluations."""
+    def maximize(
+        self, first: Solution, evaluations: int = 100, tolerance: float = 1e-7
+    ) -> Solution:
+        """The best solution that L-BFGS meets from the first within so many evaluations."""
         prior = self.parts.prior
-        start = np.clip(start, prior.low, prior.high)
-        best, free = self.solve(start), prior.low < prior.high
+        best, start, free = first, first.theta, prior.low < prior.high
         if evaluations < 2 or not free.any() or best.variance <= 1e-200:
             return best
         # Between bounds, the first step is the whole gradient: shrink it to a length near 1.
         at_start = self.gradient(best)[free]
         units = np.sqrt(prior.deviation[free])
         units /= np.sqrt(max(float(np.linalg.norm(at_start * units**2)), 1.0))
-        first_loss, remaining = best.loss, evaluations - 1
+        remaining = evaluations - 1
 
         def loss(step: Array) -> tuple[float, Array]:
             nonlocal best, remaining
             if not step.any():
-                return first_loss, at_start * units
+                return first.loss, at_start * units
             theta = start.copy()
             theta[free] += step * units
             solution = self.solve(theta)

@@ -29,6 +29,11 @@ class Sites:
     def __getitem__(self, rows: Indices | Mask) -> Sites:
         return Sites(self.points[rows], self.means[rows], self.counts[rows], self.scatter[rows])
 
+    def __add__(self, other: Sites) -> Sites:
+        return Sites(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
     @property
     def replicated(self) -> bool:
         return bool(self.scatter.any())

@@ -8,7 +8,7 @@ import numpy as np
 
 from soakea import checks
 from soakea.arrays import Array
-from soakea.problem.variables import Real, Variable
+from soakea.problem.variables import Choice, Real, Variable
 
 MAX_DIMENSION = 500
 
@@ -29,6 +29,8 @@ class Space:
         size: The number of distinct points, which is infinite with a real variable.
         columns: The coordinates of each variable.
         continuous: Which coordinates may take any value.
+        grain: The widest step between neighbouring values along each coordinate.
+        unordered: Which coordinates belong to a `Choice`.
     """
 
     def __init__(self, variables: Variables) -> None:
@@ -43,8 +45,9 @@ class Space:
         self.size = math.prod(float(variable.size) for variable in self.variables.values())
         ends = np.cumsum([0, *widths]).tolist()
         self.columns = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.variables)}
-        is_real = [isinstance(variable, Real) for variable in self.variables.values()]
-        self.continuous = np.repeat(is_real, widths)
+        self.grain = np.repeat([variable.grain for variable in self.variables.values()], widths)
+        self.continuous = self.grain == 0
+        self.unordered = np.repeat([isinstance(v, Choice) for v in self.variables.values()], widths)
 
     def keys(self, points: Array) -> list[Key]:
         """The variables' values at each row of `points`."""

@@ -29,6 +29,11 @@ class Variable:
     def width(self) -> int:
         return int(self.size > 1)
 
+    @property
+    def grain(self) -> float:
+        """The widest step between the coordinates of neighbouring values."""
+        return 1 / self.size
+
     def encode(self, values: Sequence[Any]) -> Array:
         """Coordinates (n, width) of n values."""
         raise NotImplementedError
@@ -136,6 +141,10 @@ class Integer(_Interval):
 
     def _number(self, name: str, value: Any) -> float:
         return checks.whole_number(name, value, -MAX_INTEGER, MAX_INTEGER)
+
+    @property
+    def grain(self) -> float:
+        return float(np.ptp(self._position(np.array([self.low, self.low + 1.0]))))
 
     def _ends(self) -> tuple[float, float]:
         return self.low - 0.5, self.high + 0.5  # so that the extremes are as likely as the others

@@ -1,4 +1,4 @@
-"""Registers the built-in strategies, as a stranger's plugin would."""
+"""Registers the built-in strategies and models, as a stranger's plugin would."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +8,15 @@ from soakea.hookspecs import hookimpl
 
 @hookimpl
 def soakea_strategies() -> dict[str, Callable[..., Any]]:
+    from soakea.strategies.adaptive.strategy import Adaptive
     from soakea.strategies.direct import Direct
     from soakea.strategies.periodic import Periodic
 
-    return {"periodic": Periodic, "direct": Direct}
+    return {"adaptive": Adaptive, "periodic": Periodic, "direct": Direct}
+
+
+@hookimpl
+def soakea_models() -> dict[str, Callable[..., Any]]:
+    from soakea.strategies.adaptive.surrogate import Ordinary, Taylor
+
+    return {"taylor": Taylor, "ordinary": Ordinary}

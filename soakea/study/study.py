@@ -19,7 +19,7 @@ from soakea.study.seeds import Seeds
 from soakea.threads import one_thread
 
 MAX_BUDGET = 1_000_000
-DEFAULT_STRATEGY = "periodic"
+DEFAULT_STRATEGY = "adaptive"
 DEFAULT_OPTIMIZER = "pso"
 
 

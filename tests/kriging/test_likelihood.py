@@ -4,11 +4,12 @@ from scipy.linalg import null_space
 from scipy.stats import multivariate_normal
 from sklearn.gaussian_process import kernels
 
-from soakea.kriging.covariances import Radial, Sum
+from soakea.kriging.covariances import Blend, Radial, Sum
 from soakea.kriging.drifts import taylor
 from soakea.kriging.likelihood import Likelihood, Parts
 from soakea.kriging.noise import Noise
 from soakea.kriging.prior import Prior
+from soakea.kriging.random_drifts import Additive, RandomTaylor
 from soakea.kriging.shapes import SHAPES
 from soakea.kriging.sites import pool
 
@@ -17,6 +18,9 @@ NOISE = Noise(Prior.normal(-1, 3, -20, 5))
 COVARIANCES = {name: Radial(shape, SCALES) for name, shape in SHAPES.items()} | {
     "logarithmic": Radial(SHAPES["logarithmic"], Prior.normal(np.full(3, 4), 2, -9, 9)),
     "sheared": Radial(SHAPES["matern52"], SCALES, shear=0.3),
+    "blend": Blend(SHAPES["matern32"], SCALES, shear=0.3),
+    "taylor": RandomTaylor(),
+    "additive": Additive(),
     "sum": Sum(Radial(SHAPES["gaussian"], SCALES), Radial(SHAPES["exponential"], SCALES)),
 }
 

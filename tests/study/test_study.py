@@ -19,7 +19,9 @@ def bowl(x):
 
 
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
-@pytest.mark.parametrize(("strategy", "budget"), [("periodic", 40), ("direct", 400)])
+@pytest.mark.parametrize(
+    ("strategy", "budget"), [("adaptive", 12), ("periodic", 40), ("direct", 400)]
+)
 def test_every_optimizer_works_with_every_strategy(strategy, budget, optimizer):
     result = soakea.minimize(
         bowl, SQUARE, budget=budget, seed=1, strategy=strategy, optimizer=optimizer, target=2e-3
@@ -112,9 +114,12 @@ def test_named_variables_outputs_and_the_model():
     frame = result.to_frame()
     assert list(frame)[:5] == ["speed", "load", "cost", "status", "status_"]
     assert frame["cost"].min() == result.fun
+    explored = soakea.minimize(
+        plant, variables, objective="cost", budget=30, strategy="periodic", seed=0
+    )
     at = {"speed": 2, "load": 1.5}
-    assert result.model.predict(at)[0] == pytest.approx(np.log(2) ** 2 + 4.5, abs=0.02)
-    assert result.model.gradient([[2, 1.5]])[0] == pytest.approx([np.log(2), 3], abs=0.05)
+    assert explored.model.predict(at)[0] == pytest.approx(np.log(2) ** 2 + 4.5, abs=0.02)
+    assert explored.model.gradient([[2, 1.5]])[0] == pytest.approx([np.log(2), 3], abs=0.05)
 
 
 @pytest.mark.parametrize(

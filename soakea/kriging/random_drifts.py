@@ -1,0 +1,138 @@
+"""Drifts whose coefficients are random, which makes them covariances.
+
+Such a drift works from any number of points, and the likelihood fades it where it does not help.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.kriging.covariances import Covariance, Cross, Gram, Pullback
+from soakea.kriging.prior import Prior
+
+
+class _Weighted(Covariance):
+    """Σ wₖ·kₖ(x, x'), where no kₖ has a parameter and ln w = `_loadings` @ θ."""
+
+    _loadings: Array
+
+    def _weights(self, theta: Array) -> Array:
+        return np.exp(self._loadings @ theta)
+
+    @abstractmethod
+    def _matrices(self, sites: Array) -> list[Array]:
+        """Each kₖ among the sites."""
+
+    def among(self, sites: Array) -> Gram:
+        flat = np.reshape(self._matrices(sites), (-1, len(sites) ** 2))
+
+        def gram(theta: Array) -> tuple[Array, Pullback]:
+            weights = self._weights(theta)
+            matrix = (weights @ flat).reshape(len(sites), -1)
+            return matrix, lambda by_matrix: (weights * (flat @ by_matrix.ravel())) @ self._loadings
+
+        return gram
+
+
+class RandomTaylor(_Weighted):
+    """A Taylor drift in five groups: slopes, products, squares, one bowl, and degrees 3 and 4."""
+
+    def __init__(self) -> None:
+        self.prior = Prior.normal([-1, -1, -1, -1, 0], 5, -30, 26)
+        self._loadings = np.eye(5)
+
+    def _matrices(self, sites: Array) -> list[Array]:
+        d, squares = sites.shape[1], sites**2
+        inner, bowl = sites @ sites.T / d, squares.mean(axis=1)
+        return [
+            inner,
+            inner**2,
+            squares @ squares.T / d,
+            np.outer(bowl, bowl),
+            inner**2 * inner * (1 + inner),
+        ]
+
+    def toward(self, theta: Array, sites: Array) -> Cross:
+        slopes, products, squares, bowl, higher = np.exp(theta)
+        scaled = sites.T / sites.shape[1]
+        by_square = squares * sites.T * scaled + bowl * (sites.T * scaled).mean(axis=0)
+
+        def cross(points: Array) -> Array:
+            inner = points @ scaled
+            inner *= slopes + inner * (products + higher * inner * (1 + inner))
+            inner += points**2 @ by_square
+            return inner
+
+        return cross
+
+    def variance(self, theta: Array, points: Array) -> Array:
+        slopes, products, squares, bowl, higher = np.exp(theta)
+        d, squared = points.shape[1], points**2
+        inner = squared.sum(axis=1) / d
+        return inner * (
+            slopes + (products + bowl + higher * inner * (1 + inner)) * inner
+        ) + squares / d * (squared**2).sum(axis=1)
+
+    def gradient(self, theta: Array, points: Array, sites: Array, weights: Array) -> Array:
+        slopes, products, squares, bowl, higher = np.exp(theta)
+        d = sites.shape[1]
+        curvatures = weights @ sites**2
+        diagonal = np.diag(squares * curvatures + bowl * curvatures.mean())
+        hessian = 2 * (products * (sites.T * weights) @ sites / d + diagonal)
+        inner = points @ sites.T / d
+        steepness = slopes + higher * inner**2 * (3 + 4 * inner)
+        return (steepness * weights @ sites + points @ hessian) / d
+
+
+class Additive(_Weighted):
+    """A sum of one-input effects: a Fourier series along each input, with a shared spectrum.
+
+    The spectrum is a ladder of overlapping bands, each with a weight, so the data decide whether
+    the effects are slow, rough or periodic. The first parameter raises or fades all bands at once.
+    """
+
+    _HARMONICS = np.arange(1, 33)
+    _FUNDAMENTAL = 2 * np.pi / 3  # a period longer than the span of 2, so the ends are not tied
+
+    def __init__(self) -> None:
+        rungs, heights = np.log(np.geomspace(2, 32, 14)), np.log(self._HARMONICS)
+        bands = np.array([np.interp(heights, rungs, peak) for peak in np.eye(len(rungs))])
+        self._bands = bands / bands.sum(axis=1, keepdims=True)
+        self._loadings = np.column_stack([np.ones(len(rungs)), np.eye(len(rungs))])
+        self.prior = Prior.normal(-3, 5, -30, 15) + Prior.normal(-0.3 * rungs, 3, -15, 15)
+
+    def _waves(self, points: Array) -> Array:
+        """exp(i·ω·x) as (points, harmonics, 2·inputs)."""
+        waves = np.empty((len(points), len(self._HARMONICS), points.shape[1]), dtype=complex)
+        waves[:, 0] = np.exp(1j * self._FUNDAMENTAL * points)
+        for done in (1, 2, 4, 8, 16):  # products of known waves are far cheaper than new sines
+            np.multiply(waves[:, :done], waves[:, done - 1 : done], out=waves[:, done : 2 * done])
+        return waves.view(float)  # a cosine and a sine for each input
+
+    def _spectrum(self, theta: Array, dimension: int) -> Array:
+        return (self._weights(theta) @ self._bands / dimension)[:, None]
+
+    def _matrices(self, sites: Array) -> list[Array]:
+        waves, matrices = self._waves(sites), []
+        for band in self._bands:
+            inside = band > 0
+            terms = waves[:, inside] * np.sqrt(band[inside, None] / sites.shape[1])
+            terms = terms.reshape(len(sites), -1)
+            matrices.append(terms @ terms.T)
+        return matrices
+
+    def toward(self, theta: Array, sites: Array) -> Cross:
+        weighted = self._waves(sites) * self._spectrum(theta, sites.shape[1])
+        columns = weighted.reshape(len(sites), -1).T
+        return lambda points: self._waves(points).reshape(len(points), -1) @ columns
+
+    def variance(self, theta: Array, points: Array) -> Array:
+        return np.full(len(points), self._weights(theta).sum())
+
+    def gradient(self, theta: Array, points: Array, sites: Array, weights: Array) -> Array:
+        series = np.tensordot(weights, self._waves(sites), 1) * self._spectrum(
+            theta, sites.shape[1]
+        )
+        turning = 1j * self._FUNDAMENTAL * self._HARMONICS[:, None] * series.view(complex).conj()
+        return (self._waves(points).view(complex) * turning).real.sum(axis=1)

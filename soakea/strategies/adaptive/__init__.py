@@ -1,0 +1,1 @@
+"""The default strategy: SOAKEA's idea, with every fixed setting replaced by evidence."""

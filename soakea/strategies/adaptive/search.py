@@ -1,0 +1,83 @@
+"""The inner search: the user's optimizer on the criterion, between a scatter and a polish."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import fmin_l_bfgs_b
+
+from soakea.arrays import Array
+from soakea.problem.contracts import OptimizerFactory
+
+Score = Callable[[Array], Array]  # of points in the unit cube; higher is better
+
+_SCATTER = 150
+_POPULATION = 48
+_GENERATIONS = 12
+_POLISH_STEPS = 15
+
+
+class Search:
+    """Maximizes a score in stages, and remembers every point that it scored."""
+
+    def __init__(self, score: Score, rng: np.random.Generator) -> None:
+        self._score, self._rng = score, rng
+        self._points: list[Array] = []
+        self._scores: list[Array] = []
+
+    def ranked(self) -> Array:
+        """The points scored so far, best first."""
+        return np.vstack(self._points)[np.argsort(-np.concatenate(self._scores), kind="stable")]
+
+    def consider(self, points: Array) -> Array:
+        scores = np.nan_to_num(self._score(points), nan=-1e300, posinf=1e300, neginf=-1e300)
+        self._points.append(points.copy())
+        self._scores.append(scores)
+        return scores
+
+    def scatter(self, anchors: Array) -> None:
+        """Try uniform points, and steps of all sizes from the anchors, some along few axes."""
+        rng, d = self._rng, anchors.shape[1]
+        near = anchors[np.minimum(rng.geometric(0.5, _SCATTER) - 1, len(anchors) - 1)]
+        steps = rng.normal(size=near.shape) * 10 ** rng.uniform(-3, -0.5, (_SCATTER, 1))
+        moved = rng.random(near.shape) < d ** -rng.random((_SCATTER, 1))
+        moved[np.arange(_SCATTER), rng.integers(d, size=_SCATTER)] = True
+        self.consider(np.vstack([np.clip(near + steps * moved, 0, 1), rng.random(near.shape)]))
+
+    def sweep(self, start: Array) -> None:
+        """Scan along some axes, and combine the best moves, as additive effects allow."""
+        axes, levels = self._rng.permutation(len(start))[:12], 48
+        each = np.arange(len(axes))
+        lines = np.tile(start, (len(axes), levels, 1))
+        lines[each, :, axes] = (np.arange(levels) + self._rng.random((len(axes), 1))) / levels
+        scores = self._score(lines.reshape(-1, len(start))).reshape(len(axes), levels)
+        singles = lines[each, scores.argmax(axis=1)][np.argsort(-scores.max(axis=1))]
+        combined = start + np.cumsum(singles - start, axis=0)[1:]
+        self.consider(np.clip(np.vstack([singles, combined]), 0, 1))
+
+    def evolve(self, factory: OptimizerFactory) -> None:
+        optimizer = factory(self.ranked()[:_POPULATION], self._rng)
+        for _ in range(_GENERATIONS):
+            optimizer.tell(-self.consider(np.clip(optimizer.ask(), 0, 1)))
+
+    def polish(self) -> None:
+        """Climb from the best point. Central differences cost one call, and suit any model."""
+        start, unit = self.ranked()[0], 0.02  # the first step has the length of one unit
+        d, remaining = len(start), _POLISH_STEPS
+        stencil = 1e-5 * np.vstack([np.zeros(d), np.eye(d), -np.eye(d)])
+
+        def loss(step: Array) -> tuple[float, Array]:
+            nonlocal remaining
+            around = np.clip(np.clip(start + unit * step, 0, 1) + stencil, 0, 1)
+            scores = self._score(around)
+            remaining -= 1
+            if not remaining or not np.isfinite(scores).all():
+                raise StopIteration
+            self._points.append(around[:1])
+            self._scores.append(scores[:1])
+            widths = (around[1 : d + 1] - around[d + 1 :]).diagonal()
+            return -scores[0], unit * (scores[d + 1 :] - scores[1 : d + 1]) / widths
+
+        bounds = np.column_stack([-start, 1 - start]) / unit
+        with suppress(StopIteration):
+            fmin_l_bfgs_b(loss, np.zeros(d), bounds=bounds.tolist(), factr=1e10)
