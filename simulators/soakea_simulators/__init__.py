@@ -1,8 +1,30 @@
-"""The simulators that ship with soakea: benchmark functions and Monte Carlo models."""
+"""The simulators that ship with soakea: functions, Monte Carlo models, programs and FMUs."""
 
 from collections.abc import Callable
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from soakea import Simulator, hookimpl
+
+if TYPE_CHECKING:
+    from soakea_simulators.external.fmu import Fmu
+    from soakea_simulators.external.program import Program
+
+__all__ = ["Fmu", "Program"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.external.{name.lower()}"), name)
+
+
+@hookimpl
+def soakea_connectors() -> dict[str, Callable[..., Simulator]]:
+    def late(module: str) -> Callable[..., Simulator]:
+        return lambda *given: import_module(f"{__name__}.external.{module}").connect(*given)
+
+    return {"command": late("program"), "fmu": late("fmu")}
 
 
 @hookimpl

@@ -1,0 +1,1 @@
+"""Simulators that are somebody else's code: programs and FMUs."""

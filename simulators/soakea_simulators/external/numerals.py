@@ -1,0 +1,68 @@
+"""Numbers as programs print them. One is read whole or not at all."""
+
+import math
+import re
+
+_NUMBER = re.compile(
+    r"(?P<digits>[+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq](?P<power>[+-]?\d+))?"
+    r"|(?P<wide_digits>[+-]?\d*\.\d+)(?P<wide_power>[+-]\d{3})",  # Fortran has no room for the E
+    re.IGNORECASE | re.ASCII,
+)
+_NOT_FINITE = r"[+-]?(?:[sq]?nan[sq]?(?:\(\w*\))?|inf(?:inity)?|1\.#\w+)"
+_OVERFLOW = r"\*{1,30}"  # a longer row of stars is a rule across the page
+_MEANT_AS_NUMBER = re.compile(
+    rf"[+−-]?[.,]?\d[\d.,'’_]*(?:[edq][+−-]?\d+|[+-]\d{{3}})?[^\W\d]*;?|{_NOT_FINITE}|{_OVERFLOW}",
+    re.IGNORECASE,
+)
+
+# What carries a number on. The doubtful ones may be a unit or a separator, if the regex says so.
+_BEFORE = r"(?:\d\.?|(?<!\.)\.|(?<!-)[−-]|[\d.][edq]\+?)\Z"
+_BEFORE_SIGN = r"[\d.][edq]\Z"
+_DOUBTFUL_BEFORE = r"\d[,'’_\u00a0\u202f]\Z"
+_AFTER = r"\.?\d|\.?[edq][+−-]?\d|[+-]\d{3}(?![\d.])|\.?#[a-z]"
+_DOUBTFUL_AFTER = r"\.?[^\W\d_]|[,'’_\u00a0\u202f]\d"
+
+
+def read_number(text: str) -> float:
+    text = text.strip().rstrip(",;")
+    shown = repr(text[:40])
+    if match := _NUMBER.fullmatch(text.replace("−", "-")):
+        digits, power = (
+            match["digits"] or match["wide_digits"],
+            match["power"] or match["wide_power"],
+        )
+        if math.isfinite(number := float(f"{digits}e{power or 0}")):
+            return number
+    if match or re.fullmatch(_NOT_FINITE, text, re.IGNORECASE):
+        raise ValueError(f"{shown} is not a finite number")
+    if re.fullmatch(_OVERFLOW, text):
+        raise ValueError(f"{shown} stands for a number that overflowed its field")
+    hint = "; it needs a decimal point and no commas" if re.search(r"\d,\d", text) else ""
+    raise ValueError(f"{shown} is not a number{hint}")
+
+
+def last_lone_number(text: str) -> float:
+    """From the last line that holds only a number. A bad one does not let an earlier one count."""
+    for line in reversed(text.split("\n")):
+        if _MEANT_AS_NUMBER.fullmatch(line.strip()):
+            return read_number(line)
+    raise ValueError("no line holds only a number")
+
+
+def captured_number(match: re.Match[str]) -> float:
+    """From a regex's group, or its whole match, unless that is only a piece of a number."""
+    group = match.re.groups
+    captured = match[group] or ""
+    number = read_number(captured)
+    start = match.end(group) - len(captured.lstrip())
+    end = match.start(group) + len(captured.rstrip())
+    before, after = match.string[max(start - 20, 0) : start], match.string[end : end + 20]
+    leads = _BEFORE_SIGN if match.string[start] in "+-−" else _BEFORE
+    leads += f"|{_DOUBTFUL_BEFORE}" * (start == match.start())
+    follows = _AFTER + f"|{_DOUBTFUL_AFTER}" * (end == match.end())
+    if re.search(leads, before, re.IGNORECASE) or re.match(follows, after, re.IGNORECASE):
+        word = (
+            re.split(r"[ \t\n=:]", before)[-1] + captured.strip() + re.split(r"[ \t\n]", after)[0]
+        )
+        raise ValueError(f"the regex takes only {captured.strip()!r} out of {word!r}")
+    return number

@@ -1,0 +1,165 @@
+"""How an output is read from what a program printed or wrote."""
+
+import csv
+import json
+import math
+import re
+import statistics
+from collections import deque
+from collections.abc import Callable, Iterable
+from pathlib import Path, PurePath
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
+
+from soakea import checks
+from soakea.files.settings import Section
+from soakea.problem.trial import SimulatorError
+from soakea_simulators.external.decoding import tail
+from soakea_simulators.external.numerals import captured_number, last_lone_number, read_number
+from soakea_simulators.external.trial_folder import STDOUT
+
+MAX_BYTES = 100 * 10**6
+
+_STATISTICS: dict[str, Callable[[list[float]], float]] = {
+    "final": lambda numbers: numbers[-1],
+    "mean": statistics.fmean,
+    "min": min,
+    "max": max,
+    "sum": math.fsum,
+}
+
+
+class Reading(Section):
+    """One entry of `[simulator.outputs]`."""
+
+    file: str | None = None
+    regex: str | None = None
+    key: str | None = None
+    column: str | None = None
+    statistic: Literal["final", "mean", "min", "max", "sum"] = "final"
+
+    @model_validator(mode="after")
+    def _one_way_to_read(self) -> Self:
+        ways = [way for way in (self.regex, self.key, self.column) if way is not None]
+        if len(ways) > 1 or "" in ways:
+            raise ValueError("give one of regex, key and column, and do not leave it empty")
+        if self.statistic != "final" and self.column is None:
+            raise ValueError("a statistic needs a column")
+        if self.regex is not None:
+            _check_regex(self.regex)
+        path = PurePath(self.file or STDOUT)
+        if path.anchor or ".." in path.parts or "{{" in str(path):
+            raise ValueError(
+                f"file must be a fixed path within the trial's folder, not {self.file}"
+            )
+        return self
+
+    def read(self, name: str, folder: Path) -> float:
+        try:
+            return self._number(folder / (self.file or STDOUT))
+        except FileNotFoundError:
+            cause = "the program did not write it"
+        except OSError as error:
+            cause = error.strerror or str(error)
+        except (ValueError, OverflowError, csv.Error) as error:
+            cause = str(error)
+        source = self.file or "standard output"
+        raise SimulatorError(f"cannot read the output {name!r} from {source}: {cause}")
+
+    def _number(self, path: Path) -> float:
+        too_large = path.stat().st_size > MAX_BYTES
+        if too_large and (self.key or self.column):
+            raise ValueError(f"it is larger than the limit of {MAX_BYTES // 10**6} MB")
+        text = tail(path, MAX_BYTES)
+        if self.key:
+            return _at_key(text, self.key)
+        if self.column:
+            numbers = _csv_column(text, self.column, last_only=self.statistic == "final")
+            return _STATISTICS[self.statistic](numbers)
+        if not self.regex:
+            return last_lone_number(text)
+        if last := deque(re.finditer(self.regex, text, re.MULTILINE), maxlen=1):
+            return captured_number(last[0])
+        searched = f" in the last {MAX_BYTES // 10**6} MB" * too_large
+        raise ValueError(f"nothing{searched} matches {self.regex}")
+
+
+def _check_regex(regex: str) -> None:
+    try:
+        groups = re.compile(regex).groups
+    except (re.error, OverflowError, RecursionError) as error:
+        raise ValueError(f"{regex} is not a valid regex: {error}") from None
+    if groups > 1:
+        raise ValueError(
+            f"{regex} has {groups} groups; keep the number's, and write (?:...) others"
+        )
+
+
+def _at_key(text: str, key: str) -> float:
+    try:
+        value = json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"it is not valid JSON: {error}") from None
+    steps = key.split(".")
+    while steps:
+        value, steps = _descend(value, steps)
+    if isinstance(value, list) and len(value) == 1:  # as R and Octave write a scalar
+        value = value[0]
+    if isinstance(value, list | dict):
+        raise ValueError(f"{key} holds several values, not a number")
+    return read_number(value if isinstance(value, str) else json.dumps(value))
+
+
+def _descend(value: Any, steps: list[str]) -> tuple[Any, list[str]]:
+    """What the first steps lead to, and the steps that are left. A key may hold dots itself."""
+    if isinstance(value, list):
+        if steps[0] not in map(str, range(-len(value), len(value))):
+            raise ValueError(f"a list of {len(value)} has no item {steps[0]!r}")
+        return value[int(steps[0])], steps[1:]
+    names = list(value) if isinstance(value, dict) else []
+    for taken in range(len(steps), 0, -1):
+        if (position := _position(".".join(steps[:taken]), names)) is not None:
+            return value[names[position]], steps[taken:]
+    raise ValueError(checks.unknown("key", steps[0], names))
+
+
+def _position(name: str, names: Iterable[str]) -> int | None:
+    """Where the name stands: as it is spelt, or else in any letter case and spacing."""
+    for plain in (str, lambda text: " ".join(text.casefold().split())):
+        found = [position for position, other in enumerate(names) if plain(other) == plain(name)]
+        if len(found) > 1:
+            raise ValueError(f"{name!r} is there {len(found)} times")
+        if found:
+            return found[0]
+    return None
+
+
+def _csv_column(text: str, name: str, last_only: bool) -> list[float]:
+    """The numbers under a heading. The header is the first line that has it."""
+    lines = text.split("\n")
+    headers = (
+        (number, separator, header, position)
+        for number, line in enumerate(lines[:100], start=1)
+        for separator in ",;\t|"
+        for header in [next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+        if (position := _position(name, header)) is not None
+    )
+    if not (found := next(headers, None)):
+        headings = re.findall(r'[^,;\t|"]+', text.lstrip().partition("\n")[0])
+        raise ValueError(checks.unknown("column", name, map(str.strip, headings)))
+    skipped, separator, header, position = found
+    reader = csv.reader(lines[skipped:], delimiter=separator, skipinitialspace=True)
+    rows = [(skipped + reader.line_num, row) for row in reader if "".join(row).strip()]
+    if not rows:
+        raise ValueError("there are no rows under the header")
+    column = "\n".join(row[position].strip() for _, row in rows if len(row) > position)
+    # 1,234 may be a thousand: only a cell that cannot be shows that commas are decimal.
+    decimal = re.search(r"(?m)^[+-]?(0,|\d{4,},|\d*,(?!\d{3}(,|$)))", column) and "." not in column
+    numbers = []
+    for number, row in rows[-1 if last_only else 0 :]:
+        with checks.located(f"line {number}"):
+            if len(row) < len(header) - (header[-1] == "") or "".join(row[len(header) :]).strip():
+                raise ValueError(f"it has {len(row)} cells, and the header has {len(header)}")
+            numbers.append(read_number(row[position].replace(",", "." if decimal else ",")))
+    return numbers

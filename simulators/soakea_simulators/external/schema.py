@@ -1,0 +1,84 @@
+"""The keys of `[simulator]` for a program and for an FMU."""
+
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from soakea import checks
+from soakea.files.settings import Section
+from soakea.files.study_schema import SimulatorSection
+from soakea_simulators.external.readings import Reading
+
+StrPath = str | os.PathLike[str]
+
+
+def _texts(given: Any) -> Any:
+    """A list of text from a list, or from one item, with paths and numbers spelt out."""
+    items = given if isinstance(given, list | tuple) else [given]
+    spelt = [isinstance(item, os.PathLike) or type(item) in (int, float) for item in items]
+    return [str(item) if spell else item for item, spell in zip(items, spelt, strict=True)]
+
+
+Texts = Annotated[list[str], BeforeValidator(_texts)]
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+class _ExternalSection(Section):
+    keep: bool = False
+
+    @classmethod
+    def _complaint(cls, key: str) -> str:
+        return checks.unknown("key", key, [*cls.model_fields, *SimulatorSection.model_fields])
+
+
+class ProgramSection(_ExternalSection):
+    command: Texts
+    templates: Texts = Field(default_factory=list)
+    files: Texts = Field(default_factory=list)
+    outputs: dict[str, Reading] = Field(default_factory=dict)
+
+    @field_validator("command", mode="before")
+    @classmethod
+    def _a_list(cls, command: Any) -> Any:
+        if isinstance(command, str) and len(command.split()) > 1:
+            raise ValueError('there is no shell to split it; write a list: ["solver", "{{speed}}"]')
+        if not command:
+            raise ValueError("it must name a program")
+        return command
+
+
+class FmuOutput(Section):
+    variable: str | None = None
+    statistic: Literal["final", "mean", "min", "max", "integral"] = "final"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        return {"variable": given} if isinstance(given, str) else given
+
+
+class FmuSection(_ExternalSection):
+    fmu: str
+    outputs: dict[str, FmuOutput] = Field(default_factory=dict)
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    seed_parameter: str | None = None
+    start_time: Finite | None = None
+    stop_time: Finite | None = None
+    step: Positive | None = None
+    tolerance: Positive | None = None
+    may_end_early: bool = False
+
+    @field_validator("parameters")
+    @classmethod
+    def _dotted_names(cls, table: Mapping[str, Any]) -> dict[str, Any]:
+        """TOML reads `spring.c = 2` as a table within a table."""
+        flat: dict[str, Any] = {}
+        for name, value in table.items():
+            if isinstance(value, Mapping):
+                flat |= {f"{name}.{key}": item for key, item in cls._dotted_names(value).items()}
+            else:
+                flat[name] = value
+        return flat

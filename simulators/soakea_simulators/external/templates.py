@@ -1,0 +1,92 @@
+"""Arguments and input files with `{{name}}` or `{{name:format}}` in them."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from soakea.problem.trial import SimulatorError
+from soakea_simulators.external.decoding import encoding_of
+
+# A name starts with a letter, so that the {{1, 2}, {3, 4}} of many input languages stays as it is.
+_PLACEHOLDER = re.compile(
+    r'\{\{"\{\{"\}\}|\{\{[ \t]*(?P<name>[^\W\d][^{}:\r\n]{0,200})(?::(?P<spec>[^{}\r\n]*))?\}\}'
+)
+
+
+class Template:
+    """Text to fill in. `places` tells where each name is first used."""
+
+    def __init__(self, text: str, source: str) -> None:
+        self._text, self._source = text, source
+        self.places: dict[str, str] = {}
+        for match in _PLACEHOLDER.finditer(text):
+            name, spec = _parts(match)
+            if name and name not in self.places:
+                self.places[name] = self._place(match)
+            if not _is_format(spec):
+                raise ValueError(
+                    f"{self._place(match)}: {spec!r} in {match[0]} is not a format; "
+                    "write one of Python's, such as .4e, 10.3f or d, at most 999 wide"
+                )
+
+    def fill(self, values: Mapping[str, Any]) -> str:
+        """In one pass, so that braces within a value stay as they are."""
+
+        def written(match: re.Match[str]) -> str:
+            name, spec = _parts(match)
+            try:
+                return _formatted(values[name], spec) if name else "{{"
+            except (ValueError, TypeError) as error:
+                raise SimulatorError(
+                    f"{self._place(match)}: {match[0]} does not fit the value: {error}"
+                ) from None
+
+        return _PLACEHOLDER.sub(written, self._text)
+
+    def _place(self, match: re.Match[str]) -> str:
+        line = 1 + self._text.count("\n", 0, match.start())
+        return f"{self._source}, line {line}" if "\n" in self._text else self._source
+
+
+class FileTemplate(Template):
+    """A file that keeps every byte outside its placeholders."""
+
+    def __init__(self, content: bytes, source: str) -> None:
+        self._encoding = encoding_of(content)
+        try:
+            text = content.decode(self._encoding, "surrogateescape")
+        except UnicodeError:
+            raise ValueError(f"{source} is not a text file; list it under files") from None
+        super().__init__(text, source)
+
+    def content(self, values: Mapping[str, Any]) -> bytes:
+        try:
+            return self.fill(values).encode(self._encoding, "surrogateescape")
+        except UnicodeError:
+            raise SimulatorError(
+                f"a value cannot be written in the encoding of {self._source}; save it as UTF-8"
+            ) from None
+
+
+def _parts(match: re.Match[str]) -> tuple[str, str]:
+    return (match["name"] or "").strip(), (match["spec"] or "").rstrip()
+
+
+def _is_format(spec: str) -> bool:
+    if not re.search(r"[1-9]\d{3}", spec):
+        for sample in (1.0, 1, "label"):
+            with suppress(ValueError):
+                format(sample, spec)
+                return True
+    return False
+
+
+def _formatted(value: Any, spec: str) -> str:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, bool) and not spec:
+        return str(value).lower()
+    return format(value, spec)  # without a format, the shortest text that gives the same float
