@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from soakea.problem.variables import Choice, Integer, Ordered, Real
     from soakea.registry import load_simulator
     from soakea.study.optimize import maximize, minimize
-    from soakea.study.result import Result
+    from soakea.study.result import Result, load_result
     from soakea.study.study import Study
 
 __version__ = "0.1.0"
@@ -32,6 +32,7 @@ __all__ = [
     "TaylorKriging",
     "Trial",
     "hookimpl",
+    "load_result",
     "load_simulator",
     "maximize",
     "minimize",
@@ -47,7 +48,7 @@ _HOMES = {
     "problem.variables": ["Choice", "Integer", "Ordered", "Real"],
     "registry": ["load_simulator"],
     "study.optimize": ["maximize", "minimize"],
-    "study.result": ["Result"],
+    "study.result": ["Result", "load_result"],
     "study.study": ["Study"],
 }
 

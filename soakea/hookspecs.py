@@ -1,4 +1,4 @@
-"""The hooks that a plugin may implement. The first four only announce what it offers."""
+"""The hooks that a plugin may implement. All but the last only announce what it offers."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import pluggy
 
 if TYPE_CHECKING:
     from soakea.problem.contracts import Model, Optimizer, Strategy
+    from soakea.problem.simulator import Simulator
     from soakea.problem.trial import Trial
 
 hookspec = pluggy.HookspecMarker("soakea")
@@ -39,6 +40,16 @@ def soakea_strategies() -> Mapping[str, Callable[..., Strategy]]:
 @hookspec
 def soakea_models() -> Mapping[str, Callable[[], Model] | Model]:
     """Models by name: each an unfitted regressor, or a function that makes one."""
+    return {}
+
+
+@hookspec
+def soakea_connectors() -> Mapping[str, Callable[..., Simulator]]:
+    """Ways to reach a simulator from a study file, by their key under `[simulator]`.
+
+    Each is called as `factory(table, folder, variables, scratch)`, with that table, the study
+    file's folder, the variables' names, and a folder for the files of trials or None.
+    """
     return {}
 
 

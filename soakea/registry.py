@@ -6,6 +6,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -17,11 +18,14 @@ from soakea.problem.simulator import Simulator
 if TYPE_CHECKING:
     from soakea.problem.trial import Trial
 
+DEFAULT_STRATEGY = "adaptive"
+DEFAULT_OPTIMIZER = "pso"
 KINDS = {
     "simulator": "simulators",
     "optimizer": "optimizers",
     "strategy": "strategies",
     "model": "models",
+    "connector": "connectors",
 }
 
 
@@ -81,7 +85,8 @@ class Registry:
 def load_simulator(simulator: str | Callable[..., Any], /, **options: Any) -> Simulator:
     """A registered simulator with its options, such as `load_simulator("ackley", dimension=10)`."""
     if isinstance(simulator, str):
-        return registered_simulator(simulator, Registry().find("simulator", simulator), options)
+        found = registered_simulator(simulator, Registry().find("simulator", simulator), options)
+        return replace(found, name=f"{simulator} {options}" if options else simulator)
     if options:
         raise TypeError("only a registered simulator takes options")
     return simulator if isinstance(simulator, Simulator) else Simulator(simulator)

@@ -1,6 +1,8 @@
+import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
@@ -31,3 +33,27 @@ def root():
 @pytest.fixture(scope="session")
 def data(root):
     return root / "tests" / "data"
+
+
+@pytest.fixture
+def eventually():
+    """Waits for another process to make a condition true."""
+
+    def wait(condition, seconds=60):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, "it never happened"
+            time.sleep(0.01)
+
+    return wait
+
+
+@pytest.fixture
+def is_gone():
+    def is_gone(pid):
+        try:
+            return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    return is_gone

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+import signal
 from typing import Annotated
 
 import typer
@@ -35,4 +36,5 @@ def _options(
 
 
 def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     app(prog_name="soakea")

@@ -26,6 +26,7 @@ class Reply:
     document: dict[str, Any] = field(default_factory=dict)
     text: str = ""
     status: int = 0
+    on_interrupt: str = "interrupted"
 
     def fail(self, status: int, message: str) -> None:
         self.document |= {"success": False, "message": message}
@@ -53,7 +54,10 @@ def replying(as_json: bool) -> Iterator[Reply]:
             warnings.showwarning = show_warning
             yield reply
     except KeyboardInterrupt:
-        reply.fail(INTERRUPTED, "interrupted")
+        from soakea.processes import end_children
+
+        end_children()
+        reply.fail(INTERRUPTED, reply.on_interrupt)
     except (Exception, SystemExit) as error:
         if os.environ.get("SOAKEA_TRACEBACK"):
             raise

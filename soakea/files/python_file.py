@@ -3,16 +3,32 @@
 import importlib.util
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from soakea import checks
+from soakea.problem.simulator import Simulator
 from soakea.problem.trial import describe_error
+from soakea.registry import load_simulator
 
 
-def load_function(reference: str, folder: Path) -> Callable[..., Any]:
-    """The function that "model.py:simulate" or "package.module:simulate" names."""
+class FileFunction:
+    """A loaded function that a worker on this machine loads again from its file."""
+
+    def __init__(self, function: Callable[..., Any], reference: str, folder: Path) -> None:
+        self.__wrapped__, self._source = function, (reference, folder.resolve())
+
+    def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
+        return self.__wrapped__(*args, **kwargs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return load_python, self._source
+
+
+def load_python(reference: str, folder: Path) -> Simulator:
+    """The function, or `Simulator`, that "model.py:simulate" or "package.module:simulate" names."""
     source, _, name = reference.rpartition(":")
     if not source or not name.isidentifier():
         raise ValueError(f'expected "file.py:function", not {reference!r}')
@@ -29,7 +45,8 @@ def load_function(reference: str, folder: Path) -> Callable[..., Any]:
     except (Exception, SystemExit) as error:
         raise ValueError(f"importing {source} failed: {describe_error(error)}") from None
     functions = [key for key, value in vars(module).items() if callable(value)]
-    return getattr(module, checks.one_of(f"function in {source}", name, functions))
+    found = load_simulator(getattr(module, checks.one_of(f"function in {source}", name, functions)))
+    return replace(found, function=FileFunction(found.function, reference, folder))
 
 
 def _execute(path: Path) -> Any:

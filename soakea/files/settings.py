@@ -26,7 +26,7 @@ class Section(BaseModel):
         lowered = {}
         for key, value in table.items():
             name = key.lower().replace("-", "_")
-            if name not in cls.model_fields:
+            if name not in cls.model_fields and cls.model_config.get("extra") != "allow":
                 raise ValueError(cls._complaint(key))
             if name in lowered:
                 raise ValueError(f"the key {name!r} is given twice")
@@ -45,13 +45,18 @@ def read_settings(path: Path, schema: type[S]) -> S:
     text = read_text(path, MAX_BYTES)
     with checks.located(str(path)):
         try:
-            return schema.model_validate(tomllib.loads(text))
+            return checked(tomllib.loads(text), schema)
         except tomllib.TOMLDecodeError as error:
             raise ValueError(_syntax_complaint(error, text)) from None
         except RecursionError:
             raise ValueError("it is nested too deeply") from None
-        except ValidationError as error:
-            raise ValueError(_schema_complaint(error)) from None
+
+
+def checked(table: Any, schema: type[S]) -> S:
+    try:
+        return schema.model_validate(table)
+    except ValidationError as error:
+        raise ValueError(_schema_complaint(error)) from None
 
 
 def _syntax_complaint(error: tomllib.TOMLDecodeError, text: str) -> str:

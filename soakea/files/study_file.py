@@ -1,24 +1,26 @@
 """From a study file, or the name of a registered simulator, to the arguments of `minimize`."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from soakea import checks
-from soakea.files.python_file import load_function
-from soakea.files.settings import read_settings
-from soakea.files.study_schema import GoalSection, SimulatorSection, StudySchema
+from soakea.files.python_file import load_python
+from soakea.files.settings import checked, read_settings
+from soakea.files.study_schema import GoalSection, PythonSection, RegisteredSection, StudySchema
+from soakea.files.variable_tables import read_variables
 from soakea.problem.goal import directions
 from soakea.problem.simulator import Simulator
-from soakea.problem.variables import Variable
-from soakea.registry import Registry, load_simulator
+from soakea.registry import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY, Registry, load_simulator
 
 
 class StudyFile(NamedTuple):
-    """`minimize(simulator, **settings)` runs it. `path` is None for a registered simulator."""
+    """`minimize(simulator, **settings)` runs it, and `folder` is where its run belongs."""
 
     name: str
-    path: Path | None
+    folder: Path
     simulator: Simulator
     settings: dict[str, Any]
 
@@ -26,58 +28,67 @@ class StudyFile(NamedTuple):
         """With the settings that are not None. Another strategy or optimizer drops the options."""
         given = {name: value for name, value in changes.items() if value is not None}
         settings = dict(self.settings)
-        for kind in ("strategy", "optimizer"):
-            if kind in given and given[kind] != settings.get(kind):
+        for kind, default in (("strategy", DEFAULT_STRATEGY), ("optimizer", DEFAULT_OPTIMIZER)):
+            if kind in given and given[kind] != settings.get(kind, default):
                 settings.pop(f"{kind}_options", None)
         return self._replace(settings=settings | given)
 
 
-def load_study(source: str | Path) -> StudyFile:
+def load_study(source: str | Path, out: Path | None = None) -> StudyFile:
     path = Path(source)
-    if path.is_dir() and (path / "study.toml").is_file():
+    if (path / "study.toml").is_file():
         path /= "study.toml"
     if path.suffix == ".py":
         raise ValueError(f"{path} is not a study file; `soakea init` writes one to point at it")
     if path.is_file() or path.suffix or len(path.parts) != 1:
         schema = read_settings(path, StudySchema)
         with checks.located(str(path)):
-            return _assemble(path.stem, path, schema)
+            return _assemble(schema, path, out or path.with_suffix(".run"))
     checks.one_of("study file or simulator", str(source), Registry().offers("simulator"))
-    return _assemble(str(source), None, StudySchema(simulator=SimulatorSection(name=str(source))))
+    schema = checked({"simulator": {"name": str(source)}}, StudySchema)
+    return _assemble(schema, path, out or path.with_suffix(".run"))
 
 
-def _assemble(name: str, path: Path | None, schema: StudySchema) -> StudyFile:
-    variables = _variables(schema)
+def _assemble(schema: StudySchema, path: Path, out: Path) -> StudyFile:
+    variables = read_variables(schema.model_dump(exclude_unset=True).get("variables", {}))
     with checks.located("simulator"):
-        simulator = _simulator(schema.simulator, path.parent if path else Path())
+        table = schema.simulator.model_extra or {}
+        simulator = _simulator(table, path.parent, list(variables), out.absolute() / "trials")
+    simulator = replace(simulator, name=simulator.name or json.dumps(table, default=str))
     if variables:
-        is_array = not isinstance(simulator.variables, dict | None)
-        simulator = replace(
-            simulator, variables=list(variables.values()) if is_array else variables
-        )
+        is_array = not isinstance(simulator.variables, Mapping | None)
+        listed = list(variables.values())
+        simulator = replace(simulator, variables=listed if is_array else variables)
     if simulator.variables is None:
         raise ValueError("there are no [variables] to optimize")
     if schema.simulator.noisy is not None:
         simulator = replace(simulator, noisy=schema.simulator.noisy)
     with checks.located("goal"):
         objective = _objective(schema.goal) or directions(simulator.objective, simulator.maximize)
-    settings = schema.run.model_dump(exclude_none=True) | {"objective": objective}
-    return StudyFile(name, path, simulator, settings)
+    name = path.resolve().parent.name if path.stem == "study" else path.stem
+    return StudyFile(name, out, simulator, schema.run.model_dump(exclude_none=True)).overridden(
+        objective=objective,
+        timeout=schema.simulator.timeout,
+        earlier=path.parent / schema.run.earlier if schema.run.earlier else None,
+    )
 
 
-def _variables(schema: StudySchema) -> dict[str, Variable]:
-    variables = {}
-    for name, section in schema.variables.items():
-        with checks.located(f"variables.{name}"):
-            variables[name] = section.variable()
-    return variables
-
-
-def _simulator(section: SimulatorSection, folder: Path) -> Simulator:
-    if (section.python is None) == (section.name is None):
-        raise ValueError("give exactly one of python and name")
-    source = section.name or load_function(section.python or "", folder)
-    return load_simulator(source, **section.options)
+def _simulator(
+    table: dict[str, Any], folder: Path, variables: list[str], scratch: Path
+) -> Simulator:
+    connectors = Registry().offers("connector")
+    kinds = ["python", "name", *connectors]
+    given = [kind for kind in kinds if kind in table]
+    if not given and table:
+        raise ValueError(checks.unknown("key", next(iter(table)), kinds))
+    if len(given) != 1:
+        raise ValueError(f"give exactly one of {', '.join(kinds)}")
+    if given == ["python"]:
+        return load_python(checked(table, PythonSection).python, folder)
+    if given == ["name"]:
+        registered = checked(table, RegisteredSection)
+        return load_simulator(registered.name, **registered.options)
+    return connectors[given[0]].thing(table, folder, variables, scratch)
 
 
 def _objective(goal: GoalSection) -> dict[str, str]:

@@ -2,10 +2,10 @@
 
 from typing import Any, Literal
 
-from pydantic import model_validator
+from pydantic import ConfigDict, model_validator
 
+from soakea import checks
 from soakea.files.settings import Section
-from soakea.problem.variables import Choice, Integer, Ordered, Real, Variable
 
 FORMAT = 1
 
@@ -18,14 +18,26 @@ class _StudySection(Section):
         for name, home in homes.items():
             if key in home.model_fields and cls is not VariableSection:
                 return f"the key {key!r} belongs under [{name}]"
-        return super()._complaint(key)
+        shared = SimulatorSection.model_fields if cls in (PythonSection, RegisteredSection) else ()
+        return checks.unknown("key", key, [*cls.model_fields, *shared])
 
 
 class SimulatorSection(_StudySection):
-    python: str | None = None
-    name: str | None = None
-    options: dict[str, Any] = {}
+    """The keys that every simulator has. The others belong to its kind."""
+
+    model_config = ConfigDict(extra="allow")
+
     noisy: bool | None = None
+    timeout: float | None = None
+
+
+class PythonSection(_StudySection):
+    python: str
+
+
+class RegisteredSection(_StudySection):
+    name: str
+    options: dict[str, Any] = {}
 
 
 class VariableSection(_StudySection):
@@ -42,15 +54,6 @@ class VariableSection(_StudySection):
         pair = isinstance(given, list) and len(given) == 2
         return {"low": given[0], "high": given[1]} if pair else given
 
-    def variable(self) -> Variable:
-        if self.model_fields_set == {"choices"}:
-            return Choice(self.choices or [])
-        if self.model_fields_set == {"values"}:
-            return Ordered(self.values or [])
-        if self.low is None or self.high is None or self.model_fields_set & {"choices", "values"}:
-            raise ValueError("give either low and high, or choices, or (ordered) values")
-        return (Integer if self.type == "integer" else Real)(self.low, self.high, self.log)
-
 
 class GoalSection(_StudySection):
     minimize: str | list[str] = []
@@ -66,6 +69,10 @@ class RunSection(_StudySection):
     optimizer_options: dict[str, Any] | None = None
     target: float | None = None
     time_limit: float | None = None
+    workers: int | None = None
+    synchronous: bool | None = None
+    retries: int | None = None
+    earlier: str | None = None
 
 
 class StudySchema(_StudySection):

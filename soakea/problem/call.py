@@ -18,10 +18,12 @@ class Call:
     def __init__(self, function: Callable[..., Any], space: Space) -> None:
         if not callable(function):
             raise TypeError(f"the simulator must be a function or a name, not {function!r}")
-        if inspect.iscoroutinefunction(function):
+        if inspect.iscoroutinefunction(inspect.unwrap(function)):
             raise TypeError("the simulator is async; wrap it in a function that calls asyncio.run")
         self.function, self._named = function, space.named
         self.randomness: list[str] = []
+        if hasattr(function, "check_variables"):  # as a program does, whose signature takes any
+            function.check_variables(list(space.variables))
         try:
             signature = inspect.signature(function)
         except ValueError:  # compiled functions may not tell

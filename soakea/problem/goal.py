@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,20 @@ class Goal:
         self.objectives = dict(objectives)
         self.signs = np.array([1.0 if way == "min" else -1.0 for way in objectives.values()])
 
+    @classmethod
+    def described(cls, description: Mapping[str, Any]) -> "Goal":
+        return cls(directions(description["objectives"]))
+
+    def description(self) -> dict[str, Any]:
+        return {"objectives": self.objectives}
+
+    def require_outputs(self, outputs: Outputs) -> None:
+        """Refuse outputs that lack a name that is needed."""
+        outputs = self._renamed(outputs)
+        for name in self.objectives:
+            if name not in outputs:
+                raise ValueError(_complaint(name, outputs))
+
     def losses(self, trials: Sequence[Trial]) -> Array:
         """(trials, objectives), for trials whose status is "ok"."""
         rows = [[trial.outputs[name] for name in self.objectives] for trial in trials]
@@ -62,7 +77,5 @@ def _complaint(name: str, outputs: Outputs) -> str:
         subject = "the simulator returned" if name == UNNAMED else f"the output {name!r} is"
         return f"{subject} {outputs[name]}, not a finite number"
     if name == UNNAMED:
-        return (
-            f"the simulator returned {', '.join(outputs) or 'nothing'}; name one as the objective"
-        )
+        return f"the outputs are {', '.join(outputs) or 'none'}; name one as the objective"
     return checks.unknown("output", name, outputs)

@@ -25,6 +25,7 @@ class Simulator:
         noisy: Whether two calls at one point differ.
         optimum: The best (mean) value over `variables`, where it is known.
         description: One line for `soakea list`.
+        name: Tells a journal which simulator its trials came from.
     """
 
     function: Callable[..., Any]
@@ -36,6 +37,7 @@ class Simulator:
     noisy: bool = False
     optimum: float | None = None
     description: str = ""
+    name: str | None = None
 
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+    def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         return self.function(*args, **kwargs)

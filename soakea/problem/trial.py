@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import reprlib
+import sysconfig
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -18,6 +19,11 @@ from soakea.problem.space import Inputs
 UNNAMED = "value"  # the name of the output of a simulator that returns one number
 EARLIER = "earlier"  # the origin of a result that the user supplied
 _MAX_TEXT = 2000
+_NOT_THE_USERS = (
+    "<",
+    str(Path(__file__).parents[1]),
+    *map(sysconfig.get_path, ("stdlib", "purelib")),
+)
 
 Status = Literal["pending", "ok", "failed", "timeout"]
 Outputs = dict[str, float | str | None]
@@ -31,6 +37,7 @@ class Outcome:
         status: "pending", "ok", "failed" or "timeout".
         outputs: What the simulator returned, by name. All but finite numbers is kept as text.
         reason: Why it failed.
+        log: What a program printed before it failed.
         started: When it began, in seconds since 1970.
         seconds: How long it took.
     """
@@ -38,6 +45,7 @@ class Outcome:
     status: Status = "pending"
     outputs: Outputs = field(default_factory=dict)
     reason: str = ""
+    log: str = field(default="", repr=False)
     started: float = 0.0
     seconds: float = 0.0
 
@@ -46,7 +54,10 @@ class Outcome:
         """From what a simulator returned, or the exception that it raised."""
         if isinstance(returned, BaseException):
             reason = describe_error(returned)
-            return Outcome(status="failed", reason=reason, started=started, seconds=seconds)
+            log = returned.log if isinstance(returned, SimulatorError) else ""
+            return Outcome(
+                status="failed", reason=reason, log=log, started=started, seconds=seconds
+            )
         if hasattr(returned, "_asdict"):
             returned = returned._asdict()
         named = returned.items() if hasattr(returned, "items") else [(UNNAMED, returned)]
@@ -91,6 +102,10 @@ class Trial(Outcome):
 class SimulatorError(Exception):
     """A failure whose message says it all, so that no type or line of code is added to it."""
 
+    def __init__(self, message: str, log: str = "") -> None:
+        super().__init__(message)
+        self.log = log
+
 
 def describe_error(error: BaseException) -> str:
     """An exception in one line, with the place where it was raised."""
@@ -98,7 +113,7 @@ def describe_error(error: BaseException) -> str:
     if isinstance(error, SimulatorError):
         return message
     frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames[1:] if "-packages" not in frame.filename] or frames
+    own = [frame for frame in frames if not frame.filename.startswith(_NOT_THE_USERS)] or frames
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{type(error).__name__}{': ' if message else ''}{message}{place}"
 

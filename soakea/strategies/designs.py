@@ -36,7 +36,7 @@ class FirstDesign:
     def propose(self, evidence: Evidence, rng: np.random.Generator) -> Proposal | None:
         point = first_new(self._space, self._points, evidence.taken)
         if point is None:
-            point = remote_point(self._space, evidence.taken, rng)
+            point = remote_point(self._space, evidence, rng)
         return None if point is None else Proposal(point, "design")
 
 
@@ -56,11 +56,14 @@ def first_new(space: Space, candidates: Array, taken: Array) -> Array | None:
     return None
 
 
-def remote_point(space: Space, taken: Array, rng: np.random.Generator) -> Array | None:
-    """A new point far from those taken, or None if none can be found."""
+def remote_point(space: Space, evidence: Evidence, rng: np.random.Generator) -> Array | None:
+    """A new point far from all trials, and farther from failures; None if none can be found."""
     for _ in range(200):
         candidates = space.sample(256, rng)
-        farthest_first = np.argsort(-cdist(candidates, taken).min(axis=1, initial=np.inf))
-        if (point := first_new(space, candidates[farthest_first], taken)) is not None:
+        room = cdist(candidates, evidence.taken).min(axis=1, initial=np.inf)
+        if len(evidence.points) > 2:
+            to_failed = cdist(candidates, evidence.failed).min(axis=1, initial=np.inf)
+            room = np.minimum(room, to_failed - 2 * room)
+        if (point := first_new(space, candidates[np.argsort(-room)], evidence.taken)) is not None:
             return point
     return None

@@ -19,7 +19,8 @@ class Evidence:
     """The runs that worked, pooled by site, and the places of those that did not or still run.
 
     Attributes:
-        taken, pending, failed: The points of all trials, and of those with that status.
+        taken, pending, failed: The points of all trials, of running ones, and where none worked.
+        recent_failures: The share of the last twenty finished trials that failed.
         points: The sites.
         objectives: The losses at the sites, for each objective.
         merit: A number for each site that is lower for a better one.
@@ -31,12 +32,14 @@ class Evidence:
         status = np.array([trial.status for trial in trials], dtype=str)
         worked = np.flatnonzero(status == "ok")
         self.pending = self.taken[status == "pending"]
-        self.failed = self.taken[(status != "ok") & (status != "pending")]
+        failed = np.unique(self.taken[(status != "ok") & (status != "pending")], axis=0)
         losses = goal.losses([trials[number] for number in worked.tolist()])
         pooled = [pool(self.taken[worked], column) for column in losses.T]
         self.objectives = [sites for sites, _ in pooled]
         self.points, self.merit = self.objectives[0].points, self.objectives[0].means
         self.site_of = dict(zip(worked.tolist(), pooled[0][1].tolist(), strict=True))
+        self.failed = failed[cdist(failed, self.points).min(axis=1, initial=1) > 0]
+        self.recent_failures = np.sum(status[status != "pending"][-20:] != "ok") / 20
         self._worked, self._sites = worked, pooled[0][1]
 
     def trial_at(self, site: int | np.integer) -> int:

@@ -1,18 +1,23 @@
 """`minimize` and `maximize`."""
 
+import os
 import warnings
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from functools import wraps
 from typing import Any
 
+from soakea import checks
 from soakea.problem.call import Call
 from soakea.problem.contracts import Strategy
 from soakea.problem.goal import Objective, directions
-from soakea.problem.space import Variables
-from soakea.registry import load_simulator
+from soakea.problem.space import Space, Variables
+from soakea.registry import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY, load_simulator
+from soakea.study.loop import drive
 from soakea.study.result import Result
+from soakea.study.runners import make_runner
 from soakea.study.stops import Callback, Stops
-from soakea.study.study import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY, Study
+from soakea.study.study import Study
 
 DEFAULT_BUDGET = 100
 
@@ -32,6 +37,13 @@ def minimize(
     target: float | None = None,
     time_limit: float | None = None,
     callback: Callback | None = None,
+    workers: int | None = None,
+    synchronous: bool = False,
+    executor: Executor | None = None,
+    timeout: float | None = None,
+    retries: int = 0,
+    earlier: Any = None,
+    journal: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Find the inputs at which a simulator's output is least.
 
@@ -49,17 +61,29 @@ def minimize(
         target: Stop at the first value that is this good.
         time_limit: Start no call after so many seconds.
         callback: Gets each finished trial, and stops the run by returning true.
+        workers: How many calls run at a time, each in a process of its own. With one and no
+            `timeout`, the simulator runs in this process.
+        synchronous: Wait for each whole batch, so that parallel runs are repeatable too.
+        executor: Runs the calls instead of our own workers, as on a cluster.
+        timeout: End a call, and all that it started, after so many seconds.
+        retries: How often a failed call is repeated.
+        earlier: Results to start from, which cost none of the budget: `(X, y)`, a data frame, a
+            `Result`, or the path of a journal.
+        journal: A file that records every trial. The same call again resumes from it.
     """
     simulator = load_simulator(simulator)
     if variables is None and (variables := simulator.variables) is None:
         raise TypeError("give the simulator's variables: (low, high) pairs, or a dict")
     if objective is None and simulator.maximize:
         warnings.warn("this simulator is meant for `maximize`, but is minimized", stacklevel=2)
-    if budget is None:
-        raise TypeError("budget must be a whole number, not None")
-    study = Study(
+    runner = make_runner(Call(simulator.function, Space(variables)), workers, timeout, executor)
+    stops, synchronous = (
+        Stops(target, time_limit, callback),
+        checks.flag("synchronous", synchronous),
+    )
+    with Study(
         variables,
-        budget=budget,
+        budget=checks.whole_number("budget", budget),
         seed=seed,
         objective=simulator.objective if objective is None else objective,
         noisy=simulator.noisy if noisy is None else noisy,
@@ -67,14 +91,12 @@ def minimize(
         strategy_options=strategy_options,
         optimizer=optimizer,
         optimizer_options=optimizer_options,
-    )
-    call = Call(simulator.function, study._space)
-    usual = 2 * study._space.inputs + 2
-    patience = min(getattr(study._strategy, "initial", usual), max(usual, 20))
-    stops = Stops(study._goal, max(patience, 3), target, time_limit, callback)
-    while not stops.reason and (asked := study.ask()):
-        stops.observe(study.tell(asked[0], call.outcome(asked[0].x, asked[0].seed)))
-    return study._result(stops.reason or study._exhaustion() or "strategy")
+        retries=retries,
+        earlier=earlier,
+        journal=journal,
+        name=simulator.name,
+    ) as study:
+        return drive(study, runner, stops, synchronous)
 
 
 @wraps(minimize, assigned=())

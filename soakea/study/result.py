@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 import warnings
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from soakea.metamodel import Metamodel
 from soakea.problem.goal import Goal
 from soakea.problem.space import Inputs, Space
 from soakea.problem.trial import EARLIER, Outputs, Trial
+from soakea.study.journal_reader import read_journal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +47,7 @@ class Result:
             "strategy" or "failures"; "open" if nothing has.
         message: The same in words.
         trials: Every trial.
+        variables: The variables by name.
         seed: The seed, also where it was drawn at random.
     """
 
@@ -52,6 +56,7 @@ class Result:
     ) -> None:
         self._space, self._goal, self._noisy = space, goal, noisy
         self.trials, self.seed, self.stop = trials, seed, stop
+        self.variables = space.variables
         finished = [trial for trial in trials if trial.status != "pending"]
         self.nfev = sum(trial.origin != EARLIER for trial in finished)
         self._worked = [trial for trial in finished if trial.status == "ok"]
@@ -59,6 +64,8 @@ class Result:
         self.fun: Any = math.nan
         self.outputs: Outputs = {}
         self.success, self.message = bool(self._worked), _STOPS[stop]
+        if stop == "failures":
+            self.success, self.message = False, f"{self.message}: {finished[-1].reason}"
         if self._worked:
             best = self._worked[int(goal.losses(self._worked)[:, 0].argmin())]
             self.x, self.fun, self.outputs = best.x.copy(), best.value, dict(best.outputs)
@@ -115,3 +122,11 @@ class Result:
             warnings.simplefilter("ignore")  # they stay in its notes
             kriging.fit([trial.point for trial in trials], [trial.value for trial in trials])
         return Metamodel(self._space, kriging, next(iter(self._goal.objectives)))
+
+
+def load_result(journal: str | os.PathLike[str]) -> Result:
+    """The result so far of the run in a journal or a run's folder, finished or not."""
+    history = read_journal(Path(journal))
+    noisy, seed = history.settings["noisy"], history.settings["seed"]
+    stop = history.stop if history.stop in _STOPS else "open"
+    return Result(history.space, history.goal, tuple(history.trials), noisy, seed, stop)

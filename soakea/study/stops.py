@@ -2,37 +2,38 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from soakea import checks
-from soakea.problem.goal import Goal
-from soakea.problem.trial import Trial
+from soakea.problem.contracts import Setup, Strategy
+from soakea.problem.trial import EARLIER, Trial
 
 Callback = Callable[[Trial], object]
 
 
 class Stops:
-    """Watches the finished trials; `reason` names the first stop that fired.
-
-    `patience` is how many calls may fail before any has worked.
-    """
+    """Watches the finished trials; `reason` names the first stop that fired."""
 
     def __init__(
-        self,
-        goal: Goal,
-        patience: int,
-        target: float | None,
-        time_limit: float | None,
-        callback: Callback | None,
+        self, target: float | None, time_limit: float | None, callback: Callback | None
     ) -> None:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be a function of a trial, not {callback!r}")
-        self._goal, self._callback = goal, callback
-        self._patience: float = patience
+        self._callback = callback
         self._target = checks.optional(checks.finite_number, "target", target)
         seconds = checks.optional(checks.positive_number, "time_limit", time_limit)
         self._deadline = time.monotonic() + (seconds or math.inf)
         self.reason: str | None = None
+
+    def begin(self, setup: Setup, strategy: Strategy, trials: Sequence[Trial]) -> None:
+        """Take note of the trials that a resumed study already has."""
+        self._goal, usual = setup.goal, 2 * setup.space.inputs + 2
+        # The calls that may fail before any has worked: the first design, within reason.
+        self._patience: float = min(max(getattr(strategy, "initial", usual), 3), max(usual, 20))
+        if any(trial.status == "ok" and trial.origin != EARLIER for trial in trials):
+            self._patience = math.inf
+        if any(map(self._reaches_target, trials)):
+            self.reason = "target"
 
     def observe(self, trial: Trial) -> None:
         self._patience = math.inf if trial.status == "ok" else self._patience - 1
@@ -42,6 +43,8 @@ class Stops:
             "failures": self._patience <= 0,
             "time_limit": time.monotonic() >= self._deadline,
         }
+        if self.reason == "failures" and trial.status == "ok":
+            self.reason = None  # it was only slower than those that failed
         self.reason = self.reason or next((name for name in fired if fired[name]), None)
 
     def _reaches_target(self, trial: Trial) -> bool:

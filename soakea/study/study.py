@@ -1,32 +1,40 @@
 """Ask and tell."""
 
 import math
+import os
+import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
 from soakea import checks
+from soakea.files.variable_tables import describe_space
 from soakea.problem.contracts import Proposal, Setup, Strategy
 from soakea.problem.goal import Goal, Objective, directions
 from soakea.problem.space import Key, Space, Variables
-from soakea.problem.trial import Outcome, Trial
-from soakea.registry import Registry
+from soakea.problem.trial import EARLIER, Outcome, Trial
+from soakea.registry import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY, Registry
+from soakea.study.earlier import read_earlier
+from soakea.study.journal import Journal
+from soakea.study.ledger import Ledger
+from soakea.study.parts import configured, described
 from soakea.study.result import Result
 from soakea.study.seeds import Seeds
 from soakea.threads import one_thread
 
 MAX_BUDGET = 1_000_000
-DEFAULT_STRATEGY = "adaptive"
-DEFAULT_OPTIMIZER = "pso"
 
 
 class Study:
     """An optimization whose loop the caller owns: `ask` for trials, and `tell` their outcomes.
 
     The arguments are those of `minimize`. Without a `budget`, the study goes on while it is asked.
+    `name` says which simulator it is, so that a journal can warn when it is resumed with another.
+    With a `journal`, close the study when done, or use it in a `with` block.
     """
 
     def __init__(
@@ -42,112 +50,200 @@ class Study:
         strategy_options: Mapping[str, Any] | None = None,
         optimizer: str | Callable[..., Any] = DEFAULT_OPTIMIZER,
         optimizer_options: Mapping[str, Any] | None = None,
+        retries: int = 0,
+        earlier: Any = None,
+        journal: str | os.PathLike[str] | None = None,
+        name: str | None = None,
     ) -> None:
-        self._space = Space(variables)
-        self._goal = Goal(directions(objective, checks.flag("maximize", maximize)))
+        self._space = space = Space(variables)
+        self._goal = goal = Goal(directions(objective, checks.flag("maximize", maximize)))
         self._budget = checks.optional(checks.whole_number, "budget", budget, 1, MAX_BUDGET)
         self._noisy = checks.flag("noisy", noisy)
-        self._seeds = Seeds(seed)
-        self._registry = Registry()
-        self._trials: list[Trial] = []
-        self._visited: set[Key] = set()
+        self._seeds, self._registry = Seeds(seed), Registry()
+        self._ledger = Ledger(space, checks.whole_number("retries", retries, 0, 100))
+        self._lock = threading.Lock()  # the loop's threads record outcomes while it asks
         self._memory: Mapping[str, Any] = {}
-        setup = Setup(
-            space=self._space,
-            goal=self._goal,
-            budget=self._budget,
-            noisy=self._noisy,
-            seed=self._seeds.root,
-            optimizer=self._configured("optimizer", optimizer, optimizer_options, after=2),
-        )
+        self._interrupted: list[int] = []
+        self._optimizer = configured(self._registry, "optimizer", optimizer, optimizer_options)
+        self._make_strategy = configured(self._registry, "strategy", strategy, strategy_options)
+        supplied = [] if earlier is None else read_earlier(earlier, space, goal)
+        # Trying the parts first means that a bad option leaves no file behind.
         with checks.located("optimizer"):
-            setup.optimizer(np.full((4, 2), 0.5), np.random.default_rng(0))  # checks its options
-        make_strategy = self._configured("strategy", strategy, strategy_options, after=1)
-        with checks.located("strategy"):
-            self._strategy: Strategy = make_strategy(setup)
+            self._optimizer(np.full((4, 2), 0.5), np.random.default_rng(0))
+        self._strategy = self._new_strategy(len(supplied))
+        self._journal = None if journal is None else Journal(Path(journal), space)
+        parts = {"strategy": strategy, "strategy_options": strategy_options or {}}
+        parts |= {"optimizer": optimizer, "optimizer_options": optimizer_options or {}}
+        try:
+            self._open(described(parts | {"simulator": name}), seed is None, supplied)
+        except BaseException:
+            self.close()
+            raise
 
     @property
     def trials(self) -> tuple[Trial, ...]:
         """Every trial so far, in the order in which they were asked for."""
-        return tuple(self._trials)
+        return tuple(self._ledger.trials)
 
     def ask(self, count: int = 1) -> list[Trial]:
-        """Up to `count` new trials, chosen with the pending ones in mind.
+        """Up to `count` trials, chosen with the pending ones in mind.
 
         There are fewer when the budget or the space runs out, or when a strategy that works in
-        generations must first hear of the pending ones.
+        generations must first hear of the pending ones. Trials that a journal shows as pending
+        come first, unless they have been told since.
         """
-        trials: list[Trial] = []
-        while len(trials) < checks.whole_number("count", count) and (trial := self._next()):
+        count, trials = checks.whole_number("count", count), list[Trial]()
+        while len(trials) < count and (trial := self._reissued() or self._new_trial()):
             trials.append(trial)
+        if self._journal:
+            self._journal.flush(running=len(self._ledger.pending))
         return trials
 
     def tell(self, trial: Trial | int, outcome: object) -> Trial:
         """Record a pending trial's number, mapping of outputs or exception; return it finished."""
         number = checks.whole_number("the trial", getattr(trial, "number", trial), low=0)
-        if number >= len(self._trials) or (
-            isinstance(trial, Trial) and trial.seed != self._trials[number].seed
-        ):
+        known = self._ledger.trials
+        if number >= len(known) or getattr(trial, "seed", known[number].seed) != known[number].seed:
             raise ValueError(f"trial {number} was not asked of this study")
-        asked = self._trials[number]
-        if asked.status != "pending":
+        if number not in self._ledger.pending:
             raise ValueError(f"trial {number} was already told")
-        if not isinstance(outcome, Outcome):
-            outcome = Outcome.of(outcome, asked.started, time.time() - asked.started)
-        self._trials[number] = finished = self._goal.judge(asked, outcome)
+        started = known[number].started
+        finished = self._record(number, Outcome.of(outcome, started, time.time() - started))
+        self._interrupted = [other for other in self._interrupted if other != number]
         self._registry.announce(finished)
         return finished
 
     def result(self) -> Result:
         """The answer so far."""
-        return self._result(self._exhaustion() or "open")
+        return self._result((not self._ledger.pending and self._exhaustion()) or "open")
+
+    def close(self) -> None:
+        """Release the journal."""
+        if self._journal:
+            self._journal.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _new_strategy(self, earlier: int) -> Strategy:
+        self._setup = Setup(
+            space=self._space,
+            goal=self._goal,
+            budget=self._budget and self._budget + earlier,
+            noisy=self._noisy,
+            seed=self._seeds.root,
+            optimizer=self._optimizer,
+        )
+        with checks.located("strategy"):
+            return self._make_strategy(self._setup)
+
+    def _open(
+        self, parts: dict[str, Any], any_seed: bool, supplied: list[tuple[Key, Outcome]]
+    ) -> None:
+        """Take up what the journal holds, and add the supplied results that it lacks."""
+        if journal := self._journal:
+            if any_seed and journal.found:
+                self._seeds = Seeds(journal.found.settings["seed"])
+            settings = describe_space(self._space) | self._goal.description()
+            settings |= {"noisy": self._noisy, "seed": self._seeds.root} | parts
+            if history := journal.resume(settings, self._budget):
+                for trial in history.trials:
+                    self._ledger.add(trial)
+                    if trial.status == "pending" and (stranded := journal.stranded(trial)):
+                        self._record(trial.number, stranded)
+                self._memory = history.memory
+        held = Counter(self._space.as_key(t.x) for t in self._ledger.trials if t.origin == EARLIER)
+        lost = {self._space.as_key(t.x): t for t in self._ledger.trials if t.status == "pending"}
+        for key, outcome in supplied:
+            held[key] -= 1
+            if held[key] < 0:
+                trial = self._trial(
+                    key, EARLIER, self._seeds.for_simulator(len(self._ledger.trials))
+                )
+                self._ledger.add(self._goal.judge(trial, outcome))
+                if journal:
+                    journal.asked(trial, self._memory, told=outcome)
+            elif key in lost and lost[key].origin == EARLIER and not held[key]:
+                self._record(lost[key].number, outcome)  # a crash cut its second line off
+        pending = sorted(self._ledger.pending)
+        self._interrupted = [n for n in pending if self._ledger.trials[n].origin != EARLIER]
+        if journal:
+            journal.flush()
+            self._strategy = self._new_strategy(len(self._ledger.trials) - self._ledger.calls)
+
+    def _record(self, number: int, outcome: Outcome) -> Trial:
+        if self._journal:
+            self._journal.told(self._ledger.trials[number], outcome)
+        finished = self._goal.judge(self._ledger.trials[number], outcome)
+        with self._lock:
+            self._ledger.finish(finished)
+        return finished
+
+    def _finish(self, stop: str | None) -> Result:
+        stop = stop or self._exhaustion() or "strategy"
+        if self._journal:
+            self._journal.stopped(stop)
+        return self._result(stop)
 
     def _result(self, stop: str) -> Result:
         return Result(self._space, self._goal, self.trials, self._noisy, self._seeds.root, stop)
 
-    def _configured(
-        self, kind: str, wanted: Any, options: Mapping[str, Any] | None, after: int
-    ) -> Callable[..., Any]:
-        factory = self._registry.find(kind, wanted)
-        if not isinstance(options, Mapping | None):
-            raise TypeError(f"{kind}_options must be a dict, not {options!r}")
-        owner = f"{kind} {getattr(wanted, '__name__', wanted)!r}"
-        checks.known_options(owner, factory, options or {}, after=after)
-        return partial(factory, **options or {})
-
     def _exhaustion(self) -> str | None:
         """What has run out, if anything."""
-        if not self._noisy and len(self._visited) >= self._space.size:
-            return "exhausted"
-        return "budget" if len(self._trials) >= (self._budget or math.inf) else None
+        ledger = self._ledger
+        with self._lock:
+            if not self._noisy and len(ledger.visited) >= self._space.size:
+                return None if ledger.next_retry() and self._may_call() else "exhausted"
+        return None if self._may_call() else "budget"
 
-    def _next(self) -> Trial | None:
+    def _may_call(self) -> bool:
+        return self._ledger.calls - len(self._interrupted) < (self._budget or math.inf)
+
+    def _reissued(self) -> Trial | None:
+        may = self._interrupted and self._may_call()
+        return self._ledger.trials[self._interrupted.pop(0)] if may else None
+
+    def _new_trial(self) -> Trial | None:
         if self._exhaustion():
             return None
-        began, number = time.perf_counter(), len(self._trials)
-        proposal = self._propose(self._seeds.generator(number))
-        if proposal is None:
+        with self._lock:
+            trials, failed = list(self._ledger.trials), self._ledger.next_retry()
+        began = time.perf_counter()
+        if failed:
+            trial = self._trial(self._space.as_key(failed.x), "retry", failed.seed)
+        elif proposal := self._propose(trials):
+            key = self._space.keys(np.asarray(proposal.point, dtype=float)[None])[0]
+            seed = self._seeds.for_simulator(len(trials))
+            trial = self._trial(key, proposal.origin, seed, time.perf_counter() - began)
+            self._memory = proposal.memory
+        else:
             return None
-        key = self._space.keys(np.asarray(proposal.point, dtype=float)[None])[0]
-        trial = Trial(
-            number=number,
-            x=self._space.as_inputs(key),
-            point=self._space.points([key])[0],
-            seed=self._seeds.for_simulator(number),
-            origin=proposal.origin,
-            started=time.time(),
-            overhead=time.perf_counter() - began,
-        )
-        self._trials.append(trial)
-        self._visited.add(key)
-        self._memory = proposal.memory
+        if self._journal:
+            self._journal.asked(trial, self._memory)
+        with self._lock:
+            self._ledger.add(trial)
         return trial
 
-    def _propose(self, rng: np.random.Generator) -> Proposal | None:
+    def _trial(self, key: Key, origin: str, seed: int, overhead: float = 0.0) -> Trial:
+        return Trial(
+            number=len(self._ledger.trials),
+            x=self._space.as_inputs(key),
+            point=self._space.points([key])[0],
+            seed=seed,
+            origin=origin,
+            started=time.time(),
+            overhead=overhead,
+        )
+
+    def _propose(self, trials: list[Trial]) -> Proposal | None:
         if not self._space.dimension:
             return Proposal(np.empty(0), "design")
         with one_thread():
-            proposal = self._strategy.propose(self._trials, self._memory, rng)
+            rng = self._seeds.generator(len(trials))
+            proposal = self._strategy.propose(trials, self._memory, rng)
         if proposal is not None:
             shape = np.shape(proposal.point)
             if shape != (self._space.dimension,) or not np.isfinite(proposal.point).all():

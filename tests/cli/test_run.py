@@ -104,3 +104,15 @@ def test_unknown_simulators_and_files(cli):
 def test_help_loads_no_numerical_library():
     script = "import sys, soakea.cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_check_makes_one_call_and_leaves_no_run(cli):
+    write(body="return {'value': speed, 'mode': 'fast'}")
+    ran = cli("run", "study.toml", "--check")
+    assert ran.status == 0
+    assert "mode   fast" in ran.out
+    assert not Path("study.run").exists()
+    write(body="return 1 / 0")
+    ran = cli("run", "study.toml", "--check", "--json")
+    assert (ran.status, ran.json["nfev"]) == (1, 1)
+    assert "ZeroDivisionError" in ran.json["message"]

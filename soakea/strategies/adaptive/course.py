@@ -29,7 +29,8 @@ class Course:
     Attributes:
         rates: How much the recent steps of each kind have improved, from 0 to 1.
         credit: The local steps owed, so that the two kinds alternate evenly.
-        awaited: The trials whose outcome has not been taken into account yet.
+        known: How many trials there were at the last proposal.
+        awaited: Those of them whose outcome has not been taken into account yet.
         retired: The trials at which finished local searches began and ended.
         models: The parameters of each model, from which its next fit starts.
     """
@@ -37,15 +38,23 @@ class Course:
     region: TrustRegion
     rates: dict[str, float] = field(default_factory=lambda: {"local": 0.5, "global": 0.5})
     credit: float = 0.0
+    known: int = 0
     awaited: list[int] = field(default_factory=list)
     retired: list[int] = field(default_factory=list)
     models: dict[str, Memory] = field(default_factory=dict)
 
     @classmethod
-    def recall(cls, memory: Mapping[str, Any], evidence: Evidence) -> Course:
+    def recall(
+        cls, memory: Mapping[str, Any], trials: Sequence[Trial], evidence: Evidence
+    ) -> Course:
         if memory.get("version") != _VERSION:
             best = evidence.trial_at(evidence.merit.argmin())
-            return cls(TrustRegion.about(best, evidence.points.shape[1]))
+            region = TrustRegion.about(best, evidence.points.shape[1])
+            return cls(
+                region,
+                known=len(trials),
+                awaited=[t.number for t in trials if t.status == "pending"],
+            )
         fields = deepcopy({name: memory[name] for name in cls.__dataclass_fields__})
         return cls(TrustRegion(**fields.pop("region")), **fields)
 
@@ -53,9 +62,10 @@ class Course:
         return vars(self) | {"region": vars(self.region), "version": _VERSION}
 
     def digest(self, trials: Sequence[Trial], evidence: Evidence) -> None:
-        """Learn from the awaited trials that have finished."""
-        finished = [number for number in self.awaited if trials[number].status != "pending"]
-        self.awaited = [number for number in self.awaited if number not in finished]
+        """Learn from the trials that have finished since the last proposal."""
+        news, self.known = [*self.awaited, *range(self.known, len(trials))], len(trials)
+        finished = [number for number in news if trials[number].status != "pending"]
+        self.awaited = [number for number in news if trials[number].status == "pending"]
         unseen = np.zeros(len(evidence.points), dtype=bool)
         unseen[[evidence.site_of[n] for n in finished if n in evidence.site_of]] = True
         unseen[evidence.site_of[self.region.centre]] = False

@@ -16,7 +16,6 @@ from soakea.problem.contracts import Model
 from soakea.problem.trial import describe_error
 from soakea.strategies.adaptive.scopes import Scope
 from soakea.strategies.adaptive.surrogate import Memory
-from soakea.strategies.adaptive.warps import normalized
 
 
 class ModelFailure(Exception):
@@ -31,7 +30,7 @@ class Plugged:
         self._make: Callable[[], Model] = source if is_factory else lambda: deepcopy(source)
 
     def fit(self, sites: Sites, scope: Scope, memory: Memory) -> PluggedSurrogate:
-        return PluggedSurrogate(self._make, sites.points, normalized(sites.means))
+        return PluggedSurrogate(self._make, sites.points, sites.means)
 
 
 class PluggedSurrogate:

@@ -38,6 +38,11 @@ class Scope:
     def coordinates(self, points: Array) -> Array:
         return (points - self.centre) @ self.frame
 
+    def seen(self, points: Array) -> Array:
+        """The coordinates of those points that are within the model's reach."""
+        coordinates = self.coordinates(points)
+        return coordinates[np.abs(coordinates).max(axis=1) < 4]
+
     def place(self, shares: Array) -> Array:
         """The points of the space for points of the optimizer's own unit cube."""
         return self.space.snap(self.centre + (2 * shares - 1) @ self.box)

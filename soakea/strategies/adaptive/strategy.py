@@ -54,7 +54,7 @@ class Adaptive:
         evidence = Evidence(trials, self._setup.goal, space.dimension)
         if self._design.is_open(trials, evidence):
             return self._design.propose(evidence, rng)
-        course = Course.recall(memory, evidence)
+        course = Course.recall(memory, trials, evidence)
         course.digest(trials, evidence)
         point, origin = None, "local"
         progress = len(trials) / (self._setup.budget or 50 * space.inputs)
@@ -65,9 +65,8 @@ class Adaptive:
         if point is None:
             point = self._step(Scope.whole(space, evidence.overview), evidence, course, rng)
             origin = "global"
-        if point is None and (point := remote_point(space, evidence.taken, rng)) is None:
+        if point is None and (point := remote_point(space, evidence, rng)) is None:
             return None
-        course.awaited.append(len(trials))
         return Proposal(point, origin, course.as_memory())
 
     def _local_step(

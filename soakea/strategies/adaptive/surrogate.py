@@ -19,7 +19,7 @@ from soakea.kriging.random_drifts import Additive, RandomTaylor
 from soakea.kriging.shapes import SHAPES
 from soakea.kriging.sites import Sites
 from soakea.strategies.adaptive.scopes import MAX_SHEARED, Scope
-from soakea.strategies.adaptive.warps import BENDS, normalized, warp
+from soakea.strategies.adaptive.warps import BENDS, warp
 
 Memory = dict[str, Any]
 
@@ -87,9 +87,9 @@ class Taylor:
     drifts = True
 
     def fit(self, sites: Sites, scope: Scope, memory: Memory) -> KrigingSurrogate:
-        """The model of these sites, which updates the `memory` that it starts from."""
+        """The model of normalized responses, which updates the `memory` that it starts from."""
         blend, parts = _structure(sites.points.shape[1], scope.local, self.drifts)
-        plain = Likelihood(parts, Sites.single(sites.points, normalized(sites.means)))
+        plain = Likelihood(parts, sites)
         memory["fits"] = count = memory.get("fits", -1) + 1
         grown = abs(len(sites) - memory.get("size", 0)) >= 0.04 * len(sites)
         due = scope.local or grown or count % 8 == 0

@@ -29,11 +29,18 @@ def normalized(losses: Array) -> Array:
     return np.minimum(excess, ceiling) / max(upper[0], ceiling * 1e-100)
 
 
+def normalized_limit(values: Array) -> Array:
+    """The values of a limit with a typical size of 1. Its zero stays where it is."""
+    sizes = normalized(np.append(np.abs(values), 0))[:-1]
+    return np.sign(values) * sizes
+
+
 def warp(values: Array, bend: float) -> Warped:
-    """ln(1 + bend·value) / bend of normalized losses. A negative bend is relative to the worst."""
+    """ln(1 + bend·value) / bend on either side of 0. A negative bend is relative to the worst."""
     if not bend:
         return Warped(values, 0.0)
+    sizes = np.abs(values)
     if bend < 0:
-        bend /= values.max() or 1.0
-    logs = np.log1p(bend * values)
-    return Warped(logs / bend, -float(logs.mean()))
+        bend /= sizes.max() or 1.0
+    logs = np.log1p(bend * sizes)
+    return Warped(np.sign(values) * logs / bend, -float(logs.mean()))

@@ -1,0 +1,1 @@
+"""Files and figures that show results to people."""

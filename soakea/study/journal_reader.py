@@ -1,0 +1,138 @@
+"""What a journal says. `docs/formats.md` describes its lines."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from soakea.files.text import read_bytes
+from soakea.files.variable_tables import read_space
+from soakea.problem.goal import Goal
+from soakea.problem.space import Space
+from soakea.problem.trial import Outcome, Trial
+
+FORMAT, VERSION = "soakea-journal", 1
+MAX_BYTES = 2 * 10**9
+_OPENING = json.dumps({"format": FORMAT}, separators=(",", ":"))[:-1].encode()
+
+
+@dataclass
+class History:
+    """A study as its journal tells it. `settings` are those that a resumed run must share."""
+
+    settings: dict[str, Any]
+    space: Space
+    goal: Goal
+    trials: list[Trial] = field(default_factory=list)
+    memory: dict[str, Any] = field(default_factory=dict)
+    budget: int | None = None
+    stop: str | None = None
+
+
+def read_journal(path: Path) -> History:
+    """The study in a journal, or in a run's folder. It may be read while a run writes it."""
+    path = path / "journal.jsonl" if path.is_dir() else path
+    history, _ = parse(read_bytes(path, MAX_BYTES), path)
+    if history is None:
+        raise ValueError(f"{path} holds no study yet")
+    return history
+
+
+def parse(content: bytes, path: Path) -> tuple[History | None, int]:
+    """The latest study in a journal, and how many of its bytes are sound."""
+    if not (content.startswith(_OPENING) or _OPENING.startswith(content.rstrip(b"\0"))):
+        raise ValueError(f"{path} is not a soakea journal")
+    *lines, last = content.split(b"\n")
+    sound = len(content)
+    try:
+        json.loads(last)
+        lines.append(last)  # only its newline is missing
+    except (ValueError, RecursionError):
+        sound -= len(last)
+    reader = _Reader()
+    for number, line in enumerate(lines, start=1):
+        try:
+            if line.strip():
+                reader.take(json.loads(line))
+        except _Newer as newer:
+            raise ValueError(f"{path} has version {newer}, which needs a newer soakea") from None
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+            raise ValueError(f"{path}: line {number} is damaged ({error!r})") from None
+    return reader.finished(), sound
+
+
+class _Newer(Exception):
+    pass
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self._history: History | None = None
+        self._asked: list[dict[str, Any]] = []
+        self._outcomes: dict[int, Outcome] = {}
+
+    def take(self, line: dict[str, Any]) -> None:
+        if "format" in line:
+            if line["version"] != VERSION:
+                raise _Newer(line["version"])
+            settings = line["study"]
+            space = read_space(settings)
+            self._history = History(settings, space, Goal.described(settings))
+            self._asked, self._outcomes = [], {}
+            return
+        history, event = self._history, line.pop("event")
+        assert history is not None  # the first line is a header
+        history.stop = line["reason"] if event == "stop" else None
+        if event == "start":
+            history.budget = line["budget"]
+        elif event == "ask":
+            if line["trial"] != len(self._asked):
+                raise ValueError(f"trial {len(self._asked)} is missing")
+            history.memory = merged(history.memory, line.pop("memory", {}))
+            variables = history.space.variables.items()
+            self._asked.append(
+                {name: line[name] for name in ("seed", "origin", "started", "overhead")}
+                | {"key": tuple(variable.accept(line["x"][name]) for name, variable in variables)}
+            )
+        elif event == "tell":
+            number = range(len(self._asked))[line.pop("trial")]
+            self._outcomes[number] = Outcome(**line)
+
+    def finished(self) -> History | None:
+        history = self._history
+        if history is not None:
+            keys = [asked.pop("key") for asked in self._asked]
+            for number, point in enumerate(history.space.points(keys)):
+                x = history.space.as_inputs(keys[number])
+                trial = Trial(number=number, x=x, point=point, **self._asked[number])
+                if number in self._outcomes:
+                    trial = history.goal.judge(trial, self._outcomes[number])
+                history.trials.append(trial)
+        return history
+
+
+# A strategy's memory is stored as what has changed, so that an unchanged model costs nothing.
+
+
+def difference(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    """The entries that differ, by the same rule within dicts; `{"": new}` replaces everything."""
+    if old.keys() - new.keys() or "" in new:
+        return {"": new}
+    return {
+        key: difference(_as_dict(old.get(key)), value) if isinstance(value, dict) else value
+        for key, value in new.items()
+        if key not in old or old[key] != value
+    }
+
+
+def merged(old: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    if "" in changes:
+        return changes[""]
+    return old | {
+        key: merged(_as_dict(old.get(key)), change) if isinstance(change, dict) else change
+        for key, change in changes.items()
+    }
+
+
+def _as_dict(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}

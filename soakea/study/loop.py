@@ -1,0 +1,77 @@
+"""The one loop: ask for trials, run them, and tell their outcomes, until something stops it."""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    FIRST_EXCEPTION,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import closing, contextmanager
+
+from soakea.problem.trial import Trial
+from soakea.study.result import Result
+from soakea.study.runners import Runner
+from soakea.study.stops import Stops
+from soakea.study.study import Study
+
+
+def drive(study: Study, runner: Runner, stops: Stops, synchronous: bool) -> Result:
+    """Each running trial has a thread that waits for it and journals its outcome at once.
+
+    So a result is safe on disk even while this thread is busy choosing the next point.
+    """
+    stops.begin(study._setup, study._strategy, study.trials)
+    slots = max(runner.workers, 1)
+    running: dict[Future[Trial], int] = {}
+
+    def attempt(trial: Trial) -> Trial:
+        receipt = study._journal and study._journal.receipt(trial)
+        return study._record(trial.number, runner.run(trial, receipt))
+
+    def observe(trial: Trial) -> None:
+        study._registry.announce(trial)
+        stops.observe(trial)
+
+    with _exiting_on_sigterm(), closing(runner), ThreadPoolExecutor(slots) as threads:
+        try:
+            while True:
+                may_ask = not stops.reason and len(running) < slots
+                asked = _ask(study, slots, synchronous) if may_ask else []
+                if not asked and not running:
+                    return study._finish(stops.reason)
+                if not runner.workers:
+                    observe(attempt(asked[0]))
+                    continue
+                running |= {threads.submit(attempt, trial): trial.number for trial in asked}
+                more_to_start = bool(asked) and len(running) < slots and not synchronous
+                until = FIRST_EXCEPTION if synchronous else FIRST_COMPLETED
+                done = wait(running, 0 if more_to_start else None, until).done
+                for future in sorted(done, key=running.__getitem__):
+                    del running[future]
+                    observe(future.result())
+        finally:
+            runner.abandon()
+
+
+def _ask(study: Study, slots: int, synchronous: bool) -> list[Trial]:
+    """One trial, or a whole batch: what is left of an interrupted one is not topped up."""
+    return study.ask(min(len(study._interrupted), slots) or slots if synchronous else 1)
+
+
+@contextmanager
+def _exiting_on_sigterm() -> Iterator[None]:
+    """Unwind, and so end the workers, where SIGTERM would otherwise end us on the spot."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -1,0 +1,106 @@
+"""Real processes, ended by real signals."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import soakea
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="these tests send POSIX signals")
+
+MODEL = """\
+import math, os, pathlib, subprocess
+
+def simulate(a, b):
+    with open("calls", "a") as calls:
+        print(a, b, file=calls)
+    if 12 < len(pathlib.Path("calls").read_text().splitlines()) and os.path.exists("hang"):
+        child = subprocess.Popen(["sleep", "3600"])
+        with open("pids", "a") as pids:
+            print(os.getpid(), child.pid, file=pids)
+        child.wait()
+    return (a - 0.3) ** 2 + math.sin(5 * a * b)
+"""
+STUDY = """\
+simulator = { python = "model.py:simulate" }
+variables = { a = [0, 1], b = [0, 1] }
+run = { budget = 30, seed = 0 }
+"""
+
+
+def lines(name):
+    return Path(name).read_text().splitlines() if Path(name).exists() else []
+
+
+@pytest.fixture
+def hanging_run(cli, eventually):
+    """Starts a run, and waits until all its workers hang, from call 13 on."""
+
+    def start(workers, command=None):
+        Path("model.py").write_text(MODEL)
+        Path("study.toml").write_text(STUDY)
+        Path("hang").touch()
+        command = command or ["-m", "soakea", "run", "study.toml", "--json", f"--workers={workers}"]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "start_new_session": True}
+        run = subprocess.Popen([sys.executable, *command], text=True, **pipes)
+        eventually(lambda: len(lines("pids")) == workers)
+        Path("hang").unlink()
+        return run
+
+    return start
+
+
+def test_a_run_killed_in_call_13_resumes_as_if_unbroken(cli, hanging_run):
+    run = hanging_run(1)
+    os.killpg(run.pid, signal.SIGKILL)
+    run.communicate()
+    assert soakea.load_result("study.run").nfev == 12
+    assert cli("run", "study.toml", "--json").json["nfev"] == 30
+    calls = lines("calls")
+    assert (len(calls), len(set(calls)), calls[12]) == (31, 30, calls[13])
+    cli("run", "study.toml", "--out", "unbroken")
+    assert soakea.load_result("study.run").trials == soakea.load_result("unbroken").trials
+
+
+@pytest.mark.parametrize(
+    ("workers", "sent"),
+    [(1, "SIGINT"), (1, "SIGTERM"), (2, "SIGINT"), (2, "SIGTERM"), (2, "SIGKILL")],
+)
+def test_a_signal_leaves_no_process_behind(cli, hanging_run, eventually, is_gone, workers, sent):
+    run = hanging_run(workers)
+    run.send_signal(getattr(signal, sent))
+    out, err = run.communicate(timeout=30)
+    eventually(lambda: all(map(is_gone, Path("pids").read_text().split())), 5)
+    if sent != "SIGKILL":
+        assert (run.returncode, json.loads(out)["success"]) == (130, False)
+        assert err == "interrupted; the same command again resumes the run\n"
+    assert cli("run", "study.toml", "--json").json["nfev"] == 30
+    assert len(lines("calls")) == 30 + workers
+    assert all(trial.status == "ok" for trial in soakea.load_result("study.run").trials)
+
+
+def test_sigterm_unwinds_a_script_too(hanging_run, eventually, is_gone):
+    script = (
+        "import model, soakea; soakea.minimize(model.simulate, dict(a=(0, 1), b=(0, 1)), workers=2)"
+    )
+    run = hanging_run(2, ["-c", script])
+    run.terminate()
+    assert (run.communicate(timeout=30), run.returncode) == (("", ""), 143)
+    eventually(lambda: all(map(is_gone, Path("pids").read_text().split())), 5)
+
+
+def test_a_result_that_never_reached_the_coordinator_is_recovered(cli, hanging_run, eventually):
+    run = hanging_run(2)
+    run.send_signal(signal.SIGSTOP)
+    for pids in lines("pids"):
+        os.kill(int(pids.split()[1]), signal.SIGKILL)  # the sleep ends, and the call returns
+    eventually(lambda: sum(f.stat().st_size > 0 for f in Path("study.run").glob(".journal*")) == 2)
+    run.kill()
+    run.communicate()
+    assert cli("run", "study.toml", "--json").json["nfev"] == len(lines("calls")) == 30
+    assert not list(Path("study.run").glob(".journal*"))
