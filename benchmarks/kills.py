@@ -56,6 +56,7 @@ def main() -> None:
                 process.join(rng.uniform(0, 0.3))
                 process.kill()
                 process.join()
+                time.sleep(0.1)  # less than any restart takes; the workers end meanwhile
                 counts["kills"] += process.exitcode == -9
                 counts["lost from the journal"] += len(before - finished(folder))
             counts["paid twice"] += returns(folder) - BUDGET

@@ -21,6 +21,7 @@ from soakea.arrays import Array
 from soakea.problem.call import Call
 from soakea.problem.contracts import Optimizer, OptimizerFactory, Rescorable
 from soakea.problem.goal import Goal, directions
+from soakea.problem.posing import pose
 from soakea.problem.simulator import Simulator
 from soakea.problem.space import Space, Variables
 from soakea.problem.trial import Outcome, Trial
@@ -74,7 +75,9 @@ def check_simulator(
     points = space.sample(_SIMULATED_POINTS, np.random.default_rng(0))
     with _promise("take its variables as arguments"):
         call = Call(loaded.function, space)
-    goal = None if loaded.objective is None else Goal(directions(loaded.objective))
+    goal = None
+    if loaded.objective is not None:
+        goal = pose(chosen, directions(loaded.objective), loaded.constraints)[1]
 
     with _global_state_kept():
         rounds = [[_simulate(call, goal, space, p, seed) for p in points] for seed in (1, 1, 2)]
@@ -176,7 +179,7 @@ def _simulate(call: Call, goal: Goal | None, space: Space, point: Array, seed: i
         bool(numbers), f"return a finite number or a mapping with one; at {x} it gave {returned!r}"
     )
     trial = Trial(number=0, x=x, seed=seed, origin="check", point=point)
-    trial = (goal or Goal(directions(numbers))).judge(trial, outcome)
+    trial = (goal or Goal(directions(numbers[0]), [], space)).judge(trial, outcome)
     _require(trial.status == "ok", f"return its objective; at {x}: {trial.reason}")
     return trial
 

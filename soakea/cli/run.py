@@ -120,5 +120,7 @@ def _check(study: StudyFile, reply: Reply) -> None:
 
 
 def _document(result: Result) -> dict[str, Any]:
-    names = ("x", "fun", "outputs", "nfev", "success", "stop", "message", "seed")
-    return {name: getattr(result, name) for name in names}
+    names = ("x", "fun", "interval", "outputs", "nfev", "success", "stop", "message", "seed")
+    pareto = [{"x": trial.x, "outputs": trial.outputs} for trial in result.pareto]
+    document = {name: getattr(result, name) for name in names}
+    return document | {"constraints": result.constraints, "pareto": pareto}

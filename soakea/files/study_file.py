@@ -68,6 +68,7 @@ def _assemble(schema: StudySchema, path: Path, out: Path) -> StudyFile:
     name = path.resolve().parent.name if path.stem == "study" else path.stem
     return StudyFile(name, out, simulator, schema.run.model_dump(exclude_none=True)).overridden(
         objective=objective,
+        constraints=schema.goal.constraints,
         timeout=schema.simulator.timeout,
         earlier=path.parent / schema.run.earlier if schema.run.earlier else None,
     )

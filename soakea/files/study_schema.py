@@ -58,6 +58,7 @@ class VariableSection(_StudySection):
 class GoalSection(_StudySection):
     minimize: str | list[str] = []
     maximize: str | list[str] = []
+    constraints: str | list[str] | None = None
 
 
 class RunSection(_StudySection):
@@ -72,6 +73,7 @@ class RunSection(_StudySection):
     workers: int | None = None
     synchronous: bool | None = None
     retries: int | None = None
+    replications: int | None = None
     earlier: str | None = None
 
 

@@ -16,7 +16,7 @@ from soakea.kriging import drifts, shapes
 from soakea.kriging.covariances import Radial
 from soakea.kriging.likelihood import Likelihood, Parts
 from soakea.kriging.model import KrigingModel, Prediction
-from soakea.kriging.noise import EXACT, Noise
+from soakea.kriging.noise import EXACT, replicated_noise
 from soakea.kriging.prior import Prior
 from soakea.kriging.scaling import Scaling
 from soakea.kriging.sites import Sites, pool
@@ -45,7 +45,7 @@ class _Estimator(RegressorMixin, BaseEstimator):
         self._check_sites(sites)
         sites = sites.moved(self._scaling.inward(sites.points))
         noisy = checks.flag("noise", self.noise) or sites.replicated
-        noise = Noise(Prior.normal(-4, 5, -25, 10)) if noisy else EXACT
+        noise = replicated_noise(sites, Prior.normal(-4, 5, -25, 10)) if noisy else EXACT
         parts = Parts(self._covariance(responses), self._drift(sites), noise)
         self._model = _estimate(Likelihood(parts, sites))
         self._describe()

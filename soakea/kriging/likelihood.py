@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -64,10 +64,12 @@ class Likelihood:
         self.freedom = max(len(sites) + self._repeats.sum() - self.terms.shape[1], 1)
         self._take(sites.means)
 
-    def of(self, sites: Sites) -> "Likelihood":
-        """The likelihood of other responses at the same sites."""
+    def of(self, sites: Sites, noise: Noise | None = None) -> "Likelihood":
+        """The likelihood of other responses at the same sites, or with other features of noise."""
         other = copy(self)
         other.sites = sites
+        if noise is not None:
+            other.parts = replace(self.parts, noise=noise)
         other._take(sites.means)
         return other
 

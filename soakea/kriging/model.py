@@ -1,6 +1,6 @@
 """A fitted Kriging model: mean, variance, gradient and leave-one-out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -50,13 +50,33 @@ class KrigingModel:
         return mean
 
     def predict(self, points: Array) -> Prediction:
-        mean, variance = np.empty((2, len(points)))
+        both = np.empty((2, len(points)))
         for rows in self._blocks(points):
-            covariances, terms = self._cross(points[rows]), self.parts.drift.terms(points[rows])
-            mean[rows] = covariances @ self.beta + terms @ self.alpha
-            right_sides = np.concatenate([covariances, terms @ self._orthonormalizer], axis=1)
-            variance[rows] = self.parts.covariance.variance(self._of_covariance, points[rows])
-            variance[rows] -= self.system.quadratic(right_sides)
+            block = points[rows]
+            both[:, rows] = self._predict(block, self._cross(block))
+        return Prediction(*both)
+
+    def jointly_with(self, anchors: Array) -> Callable[[Array], tuple[Prediction, Array]]:
+        """points -> their prediction, and its error's covariance (m, anchors) with the anchors'."""
+        n, places = len(self.sites), np.vstack([self.sites.points, anchors])
+        cross = self.parts.covariance.toward(self._of_covariance, places)
+        weights = self.system.solve(self.right_sides(anchors, cross(anchors)[:, :n]))
+
+        def predict(points: Array) -> tuple[Prediction, Array]:
+            with_sites, with_anchors = np.hsplit(cross(points), [n])
+            explained = self.right_sides(points, with_sites) @ weights.T
+            return self._predict(points, with_sites), self.variance * (with_anchors - explained)
+
+        return predict
+
+    def right_sides(self, points: Array, covariances: Array) -> Array:
+        terms = self.parts.drift.terms(points) @ self._orthonormalizer
+        return np.concatenate([covariances, terms], axis=1)
+
+    def _predict(self, points: Array, covariances: Array) -> Prediction:
+        mean = covariances @ self.beta + self.parts.drift.terms(points) @ self.alpha
+        variance = self.parts.covariance.variance(self._of_covariance, points)
+        variance -= self.system.quadratic(self.right_sides(points, covariances))
         return Prediction(mean, np.sqrt(self.variance * np.maximum(variance, 0)))
 
     def gradient(self, points: Array) -> Array:

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import digamma, polygamma
 
 from soakea.arrays import Array
 from soakea.kriging.prior import Prior
+from soakea.kriging.sites import Sites
 
 
 @dataclass(frozen=True)
@@ -27,3 +29,22 @@ class Noise:
 
 
 EXACT = Noise(Prior.fixed([]))
+
+
+def replicated_noise(sites: Sites, level: Prior) -> Noise:
+    """Each site's own variance, drawn towards the common one as far as chance explains the gap.
+
+    The share is estimated from how much the log sample variances differ (Smyth, 2004).
+    """
+    known = sites.scatter > 0
+    if known.sum() < 3:
+        return Noise(level)
+    half = (sites.counts[known] - 1) / 2
+    logs, chance = np.log(sites.scatter[known] / 2) - digamma(half), polygamma(1, half)
+    weights = 1 / chance
+    deviations = logs - weights @ logs / weights.sum()
+    unexplained = weights @ deviations**2 - (known.sum() - 1)
+    real = max(unexplained, 0) / (weights.sum() - weights @ weights / weights.sum())
+    own = np.zeros(len(sites))
+    own[known] = deviations * real / (real + chance)
+    return Noise(level + Prior.fixed([1]), np.column_stack([np.ones(len(sites)), own]))

@@ -6,6 +6,7 @@ Such a drift works from any number of points, and the likelihood fades it where 
 from abc import abstractmethod
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from soakea.arrays import Array
 from soakea.kriging.covariances import Covariance, Cross, Gram, Pullback
@@ -136,3 +137,34 @@ class Additive(_Weighted):
         )
         turning = 1j * self._FUNDAMENTAL * self._HARMONICS[:, None] * series.view(complex).conj()
         return (self._waves(points).view(complex) * turning).real.sum(axis=1)
+
+
+class Shared(_Weighted):
+    """One effect that all inputs have alike, as the staff of shifts or the sizes of buffers may.
+
+    It is a polynomial of each input, summed over the inputs, so every input helps to estimate it.
+    """
+
+    _DEGREES = np.arange(1, 7)
+
+    def __init__(self) -> None:
+        self._loadings = np.column_stack([np.ones(len(self._DEGREES)), 1 - self._DEGREES])
+        self.prior = Prior.normal([-2.0, 0.7], [4, 0.5], [-30, 0], [20, 3])
+
+    def _terms(self, points: Array) -> Array:
+        polynomials = legendre.legvander(points, self._DEGREES[-1])[:, :, 1:]
+        return polynomials.sum(axis=1) / np.sqrt(points.shape[1])
+
+    def _matrices(self, sites: Array) -> list[Array]:
+        return [np.outer(term, term) for term in self._terms(sites).T]
+
+    def toward(self, theta: Array, sites: Array) -> Cross:
+        columns = (self._terms(sites) * self._weights(theta)).T
+        return lambda points: self._terms(points) @ columns
+
+    def variance(self, theta: Array, points: Array) -> Array:
+        return self._terms(points) ** 2 @ self._weights(theta)
+
+    def gradient(self, theta: Array, points: Array, sites: Array, weights: Array) -> Array:
+        series = np.append(0, weights @ self._terms(sites) * self._weights(theta))
+        return legendre.legval(points, legendre.legder(series)) / np.sqrt(points.shape[1])

@@ -23,6 +23,18 @@ class Sites:
         """One run at each point."""
         return cls(points, values, np.ones(len(values)), np.zeros(len(values)))
 
+    @classmethod
+    def pooled(cls, points: Array, site_of: Indices, values: Array) -> Sites:
+        """From the site and the response of each run."""
+        first = np.empty(len(points))
+        first[site_of] = values
+        offsets = values - first[site_of]  # exactly 0 for copies, where a mean would round
+        counts = np.bincount(site_of, minlength=len(points)).astype(float)
+        shifts = np.bincount(site_of, offsets, len(points)) / counts
+        deviations = np.clip(offsets - shifts[site_of], -1e150, 1e150)
+        scatter = np.bincount(site_of, deviations**2, len(points)).astype(float)
+        return cls(points, first + shifts, counts, scatter)
+
     def __len__(self) -> int:
         return len(self.means)
 
@@ -47,18 +59,17 @@ class Sites:
         return Sites(self.points, means, self.counts, self.scatter / scale / scale)
 
 
+def places(points: Array) -> tuple[Array, Indices]:
+    """The distinct points, in an order that does not depend on the rows', and each row's index."""
+    distinct, site_of = np.unique(points + 0.0, axis=0, return_inverse=True)
+    return distinct, site_of.ravel()
+
+
 def pool(points: Array, values: Array) -> tuple[Sites, Indices]:
-    """The sites, in an order that does not depend on the rows', and the site of each row.
+    """The sites, and the site of each row.
 
     Where no site has two different responses, repeated rows are copies and count once.
     """
-    places, first, site_of, counts = np.unique(
-        points + 0.0, axis=0, return_index=True, return_inverse=True, return_counts=True
-    )
-    site_of = site_of.ravel()
-    offsets = values - values[first][site_of]  # exactly 0 for copies, where a mean would round
-    if not offsets.any():
-        return Sites.single(places, values[first]), site_of
-    shifts = np.bincount(site_of, offsets) / counts
-    scatter = np.bincount(site_of, (offsets - shifts[site_of]) ** 2).astype(float)
-    return Sites(places, values[first] + shifts, counts.astype(float), scatter), site_of
+    distinct, site_of = places(points)
+    sites = Sites.pooled(distinct, site_of, values)
+    return sites if sites.replicated else Sites.single(distinct, sites.means), site_of

@@ -13,28 +13,37 @@ from soakea.problem.trial import Outcome
 
 
 class Call:
-    """A function bound to a space. Its signature is checked here, before any run is paid for."""
+    """A function bound to a space. Its signature is checked here, before any run is paid for.
 
-    def __init__(self, function: Callable[..., Any], space: Space) -> None:
+    A simulator must take every variable; a constraint gets those that it names.
+    """
+
+    def __init__(self, function: Callable[..., Any], space: Space, role: str = "simulator") -> None:
         if not callable(function):
-            raise TypeError(f"the simulator must be a function or a name, not {function!r}")
+            raise TypeError(f"the {role} must be a function or text, not {function!r}")
         if inspect.iscoroutinefunction(inspect.unwrap(function)):
-            raise TypeError("the simulator is async; wrap it in a function that calls asyncio.run")
+            raise TypeError(f"the {role} is async; wrap it in a function that calls asyncio.run")
         self.function, self._named = function, space.named
         self.randomness: list[str] = []
+        self._inputs = inputs = list(space.variables) if space.named else []
         if hasattr(function, "check_variables"):  # as a program does, whose signature takes any
             function.check_variables(list(space.variables))
         try:
             signature = inspect.signature(function)
         except ValueError:  # compiled functions may not tell
             return
-        inputs = list(space.variables) if space.named else []
         self.randomness = [n for n in ("rng", "seed") if n in signature.parameters.keys() - inputs]
-        _check_signature(signature, space, [*inputs, *self.randomness])
+        if role == "constraint" and all(
+            p.kind is not p.VAR_KEYWORD for p in signature.parameters.values()
+        ):
+            self._inputs = [name for name in inputs if name in signature.parameters]
+        _check_signature(role, signature, space, [*self._inputs, *self.randomness])
 
     def __call__(self, x: Inputs, seed: int) -> Any:
         extras = {n: seed if n == "seed" else np.random.default_rng(seed) for n in self.randomness}
-        return self.function(**x, **extras) if self._named else self.function(x.copy(), **extras)
+        if self._named:
+            return self.function(**{name: x[name] for name in self._inputs}, **extras)
+        return self.function(x.copy(), **extras)
 
     def outcome(self, x: Inputs, seed: int) -> Outcome:
         started, began = time.time(), time.perf_counter()
@@ -44,13 +53,15 @@ class Call:
             return Outcome.of(error, started, time.perf_counter() - began)
 
 
-def _check_signature(signature: inspect.Signature, space: Space, keywords: list[str]) -> None:
+def _check_signature(
+    role: str, signature: inspect.Signature, space: Space, keywords: list[str]
+) -> None:
     try:
         signature.bind(*([] if space.named else [None]), **dict.fromkeys(keywords))
     except TypeError as mismatch:
         if not space.named:
             raise TypeError(
-                f"with (low, high) pairs the simulator gets one array, but it takes {signature}; "
+                f"with (low, high) pairs the {role} gets one array, but it takes {signature}; "
                 "to get keyword arguments, name the variables in a dict"
             ) from None
         takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
@@ -59,6 +70,6 @@ def _check_signature(signature: inspect.Signature, space: Space, keywords: list[
         if strangers and not takes_any:
             cause = checks.unknown("parameter", strangers[0], signature.parameters)
         raise TypeError(
-            f"the simulator takes {signature} but the variables are "
+            f"the {role} takes {signature} but the variables are "
             f"{', '.join(space.variables)}: {cause}"
         ) from None

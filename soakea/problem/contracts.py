@@ -67,6 +67,7 @@ class Setup:
         goal: The objectives and the limits on outputs.
         budget: The number of trials, earlier results included; None if it is open.
         noisy: Whether two calls at one point differ.
+        replications: The runs that each proposal gets, if the user has fixed them.
         seed: The study's seed, for choices that outlast one proposal.
         optimizer: The user's optimizer, with its options.
     """
@@ -75,6 +76,7 @@ class Setup:
     goal: Goal
     budget: int | None
     noisy: bool
+    replications: int | None
     seed: int
     optimizer: OptimizerFactory
 
@@ -87,11 +89,13 @@ class Proposal:
         point: Coordinates (dimension,).
         origin: A word for why it was chosen, shown in the table of trials.
         memory: JSON data, which the next call of `propose` gets back even after a resume.
+        seed_of: The number of a trial whose seed it shares, for common random numbers.
     """
 
     point: Array
     origin: str = "search"
     memory: Mapping[str, Any] = field(default_factory=dict)
+    seed_of: int | None = None
 
 
 class Strategy(Protocol):

@@ -8,7 +8,11 @@ import numpy as np
 
 from soakea import checks
 from soakea.arrays import Array
+from soakea.problem.expressions import Limit, parse_limits
+from soakea.problem.space import Space
 from soakea.problem.trial import UNNAMED, Outcome, Outputs, Trial
+
+MAX_OBJECTIVES = 8
 
 Objective = str | Sequence[str] | Mapping[str, str] | None
 
@@ -29,25 +33,50 @@ def directions(objective: Objective, maximize: bool = False) -> dict[str, str]:
 
 
 class Goal:
-    """The objectives. Strategies always minimize *losses*: objectives times their signs."""
+    """The objectives, and the limits on outputs.
 
-    def __init__(self, objectives: Mapping[str, str]) -> None:
-        self.objectives = dict(objectives)
+    Strategies always minimize *losses*, which are the objectives times their `signs`, and keep each
+    limit's *excess* at or below 0.
+    """
+
+    def __init__(
+        self, objectives: Mapping[str, str], limits: Sequence[Limit], space: Space
+    ) -> None:
+        checks.whole_number("the number of objectives", len(objectives), 1, MAX_OBJECTIVES)
+        self.objectives, self.limits, self.space = dict(objectives), list(limits), space
         self.signs = np.array([1.0 if way == "min" else -1.0 for way in objectives.values()])
+        limited = [name for limit in limits for name in limit.coefficients]
+        self.needed = list(
+            dict.fromkeys([*objectives, *(n for n in limited if n not in space.variables)])
+        )
 
     @classmethod
-    def described(cls, description: Mapping[str, Any]) -> "Goal":
-        return cls(directions(description["objectives"]))
+    def described(cls, description: Mapping[str, Any], space: Space) -> "Goal":
+        limits = [limit for text in description["constraints"] for limit in parse_limits(text)]
+        return cls(directions(description["objectives"]), limits, space)
 
     def description(self) -> dict[str, Any]:
-        return {"objectives": self.objectives}
+        texts = list(dict.fromkeys(limit.text for limit in self.limits))
+        return {"objectives": self.objectives, "constraints": texts}
 
     def require_outputs(self, outputs: Outputs) -> None:
         """Refuse outputs that lack a name that is needed."""
         outputs = self._renamed(outputs)
-        for name in self.objectives:
+        for name in self.needed:
             if name not in outputs:
                 raise ValueError(_complaint(name, outputs))
+
+    def excess(self, trials: Sequence[Trial]) -> Array:
+        """(trials, limits), for trials whose status is "ok"."""
+        columns = {name: [trial.outputs[name] for trial in trials] for name in self.needed}
+        if any(limit.coefficients.keys() & self.space.variables for limit in self.limits):
+            keys = [self.space.as_key(trial.x) for trial in trials]
+            columns |= {n: [key[i] for key in keys] for i, n in enumerate(self.space.variables)}
+        excess = [
+            limit.excess({name: np.array(columns[name], float) for name in limit.coefficients})
+            for limit in self.limits
+        ]
+        return np.reshape(excess, (len(self.limits), len(trials))).T
 
     def losses(self, trials: Sequence[Trial]) -> Array:
         """(trials, objectives), for trials whose status is "ok"."""
@@ -60,14 +89,14 @@ class Goal:
         if trial.status != "ok":
             return trial
         outputs = self._renamed(trial.outputs)
-        for name in self.objectives:
+        for name in self.needed:
             if not isinstance(outputs.get(name), float):
                 return replace(trial, status="failed", reason=_complaint(name, outputs))
         return replace(trial, outputs=outputs, value=float(outputs[next(iter(self.objectives))]))  # type: ignore[arg-type]
 
     def _renamed(self, outputs: Outputs) -> Outputs:
         """A lone output is the lone objective, if either of them has no name."""
-        if len(outputs) == len(self.objectives) == 1 and UNNAMED in {*outputs, *self.objectives}:
+        if len(outputs) == len(self.needed) == 1 and UNNAMED in {*outputs, *self.objectives}:
             return dict(zip(self.objectives, outputs.values(), strict=True))
         return outputs
 

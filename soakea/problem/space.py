@@ -27,6 +27,8 @@ class Space:
         dimension: The number of coordinates.
         inputs: The number of variables that are not fixed.
         size: The number of distinct points, which is infinite with a real variable.
+        rules: The constraints on the inputs, in words.
+        extent: The corners of a box that roughly bounds the points that keep them.
         columns: The coordinates of each variable.
         continuous: Which coordinates may take any value.
         grain: The widest step between neighbouring values along each coordinate.
@@ -43,6 +45,8 @@ class Space:
         if self.dimension > MAX_DIMENSION:
             raise ValueError(f"{self.dimension:,} inputs exceed the limit of {MAX_DIMENSION}")
         self.size = math.prod(float(variable.size) for variable in self.variables.values())
+        self.rules: list[str] = []
+        self.extent: tuple[Array, Array] = np.zeros(self.dimension), np.ones(self.dimension)
         ends = np.cumsum([0, *widths]).tolist()
         self.columns = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.variables)}
         self.grain = np.repeat([variable.grain for variable in self.variables.values()], widths)
@@ -82,7 +86,16 @@ class Space:
         blocks = [variable.spread(column) for variable, column in zip(free, shares.T, strict=True)]
         return np.hstack([np.empty((len(shares), 0)), *blocks])
 
+    def excess(self, points: Array) -> Array:
+        """(points, linear rules), above 0 where a rule is broken."""
+        return np.empty((len(points), 0))
+
+    def violation(self, points: Array) -> Array:
+        """0 for each point that keeps all rules, and more the further it is from doing so."""
+        return np.zeros(len(points))
+
     def sample(self, count: int, rng: np.random.Generator) -> Array:
+        """Random points that keep the rules."""
         return self.snap(rng.random((count, self.dimension)))
 
 

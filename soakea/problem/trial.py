@@ -18,6 +18,7 @@ from soakea.problem.space import Inputs
 
 UNNAMED = "value"  # the name of the output of a simulator that returns one number
 EARLIER = "earlier"  # the origin of a result that the user supplied
+CONFIRM = "confirm"  # that of a fresh run of the winner under noise
 _MAX_TEXT = 2000
 _NOT_THE_USERS = (
     "<",

@@ -42,6 +42,10 @@ class Variable:
         """The n values nearest to coordinates (n, width)."""
         raise NotImplementedError
 
+    def all_values(self) -> Sequence[Any]:
+        """Every value, of a variable that has finitely many."""
+        raise NotImplementedError
+
     def snap(self, coordinates: Array) -> Array:
         """The coordinates of the nearest values."""
         return self.encode(self.decode(coordinates))
@@ -128,6 +132,9 @@ class Real(_Interval):
     def decode(self, coordinates: Array) -> list[Any]:
         return self._value(coordinates).tolist()
 
+    def all_values(self) -> Sequence[Any]:
+        return [self.low]
+
     def snap(self, coordinates: Array) -> Array:
         return coordinates
 
@@ -152,6 +159,9 @@ class Integer(_Interval):
     def decode(self, coordinates: Array) -> list[Any]:
         return np.rint(self._value(coordinates)).astype(np.int64).tolist()
 
+    def all_values(self) -> Sequence[Any]:
+        return range(int(self.low), int(self.high) + 1)
+
 
 @dataclass(frozen=True, init=False)
 class _Listed(Variable):
@@ -173,6 +183,9 @@ class _Listed(Variable):
     @property
     def size(self) -> float:
         return len(self.values)
+
+    def all_values(self) -> Sequence[Any]:
+        return self.values
 
     def _ranks(self, values: Sequence[Any]) -> list[int]:
         rank = {value: index for index, value in enumerate(self.values)}

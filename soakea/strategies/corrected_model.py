@@ -55,7 +55,9 @@ class CorrectedModel:
             self._kriging = self._fitted()
 
     def score(self, points: Array) -> Array:
-        return self._kriging.mean(self._space.snap(points) - 0.5)
+        points = self._space.snap(points)
+        violation = self._space.violation(points)
+        return np.where(violation > 0, 1e6 * (1 + violation), self._kriging.mean(points - 0.5))
 
     def true_or_predicted(self, points: Array) -> Array:
         distances = cdist(self._space.snap(points), self.points)

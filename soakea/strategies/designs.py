@@ -20,37 +20,52 @@ class FirstDesign:
 
     def __init__(self, setup: Setup, size: int | None) -> None:
         self._space, self._chosen = setup.space, size is not None
-        usual = min(2 * setup.space.inputs + 2, max((setup.budget or MAX_DESIGN) // 2, 2))
+        self._noisy, points = setup.noisy, (setup.budget or 0) // (setup.replications or 1)
+        usual = 2 * setup.space.inputs + 2
+        if setup.noisy:  # a few noisy points look like anything
+            usual = max(usual, min(int(points * 0.1), 10 * setup.space.inputs))
+        usual = min(usual, max(points // 2, 2)) if setup.budget else usual
         self.size = checks.whole_number("initial", usual if size is None else size, 2, MAX_DESIGN)
         self._points = latin_hypercube(setup.space, self.size, np.random.default_rng(setup.seed))
 
     def is_open(self, trials: Sequence[Trial], evidence: Evidence) -> bool:
         """Earlier results count towards it, and replace the usual one if they fix a plane."""
-        if len(evidence.points) < min(self.size, 3):
+        if len(evidence.points) < min(self.size, 3, self._space.size):
             return True
         plane = self._space.inputs + 2
         supplied = not self._chosen and len(trials) >= plane and trials[plane - 1].origin == EARLIER
         tried = len(evidence.points) + len(evidence.failed) + len(evidence.pending)
-        return tried < self.size and not supplied
+        return tried < min(self.size, self._space.size) and not supplied
 
     def propose(self, evidence: Evidence, rng: np.random.Generator) -> Proposal | None:
         point = first_new(self._space, self._points, evidence.taken)
         if point is None:
             point = remote_point(self._space, evidence, rng)
+        if point is None and self._noisy:
+            point = self._space.sample(1, rng)[0]
         return None if point is None else Proposal(point, "design")
 
 
 def latin_hypercube(space: Space, count: int, rng: np.random.Generator) -> Array:
     from scipy.stats import qmc
 
-    return space.spread(qmc.LatinHypercube(space.inputs, rng=rng).random(count))
+    points = space.spread(qmc.LatinHypercube(space.inputs, rng=rng).random(count))
+    broken = space.violation(points) > 0
+    if broken.any():  # those that break a rule make way for allowed points far from the others
+        allowed = space.sample(min(30 * count, 3000), rng)
+        room = cdist(allowed, points[~broken]).min(axis=1, initial=np.inf)
+        for row in np.flatnonzero(broken):
+            points[row] = allowed[room.argmax()]
+            room = np.minimum(room, np.linalg.norm(allowed - points[row], axis=1))
+    return points
 
 
 def first_new(space: Space, candidates: Array, taken: Array) -> Array | None:
-    """The first candidate that is not the same simulator input as one of the points `taken`."""
+    """The first candidate that keeps the rules, and is no simulator input already `taken`."""
     for block in np.split(candidates, [1]):  # the first is nearly always new
         exact = space.points(space.keys(block))
-        new = np.flatnonzero(cdist(exact, taken, "chebyshev").min(axis=1, initial=1) > 1e-14)
+        is_new = cdist(exact, taken, "chebyshev").min(axis=1, initial=1) > 1e-14
+        new = np.flatnonzero(is_new & (space.violation(block) == 0))
         if len(new):
             return block[new[0]]
     return None

@@ -23,7 +23,7 @@ class Direct(Scripted):
 
     def script(self, earlier: Array, budget: int | None, rng: np.random.Generator) -> Script:
         penalty = Penalty()
-        start = rng.random((self.initial, self.setup.space.dimension))
+        start = self.setup.space.sample(self.initial, rng)
         if len(earlier):
             best = np.argsort((yield Batch(earlier, "search")))[: self.initial]
             start[: len(best)] = earlier[best]

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from soakea.arrays import Array, Indices
-from soakea.kriging.sites import pool
+from soakea.kriging.sites import Sites, places
 from soakea.problem.goal import Goal
+from soakea.problem.pareto import merits
 from soakea.problem.trial import Trial
 
 _MAX_COMPARED = 600  # sites whose distances to one another are worked out
@@ -23,28 +24,45 @@ class Evidence:
         recent_failures: The share of the last twenty finished trials that failed.
         points: The sites.
         objectives: The losses at the sites, for each objective.
+        limits: The excess at the sites, for each limit on the outputs.
         merit: A number for each site that is lower for a better one.
         site_of: The site of each trial that worked, by its number.
     """
 
-    def __init__(self, trials: Sequence[Trial], goal: Goal, dimension: int) -> None:
-        self.taken = np.reshape([trial.point for trial in trials], (len(trials), dimension))
+    def __init__(self, trials: Sequence[Trial], goal: Goal) -> None:
+        shape = len(trials), goal.space.dimension
+        self.taken = np.reshape([trial.point for trial in trials], shape)
         status = np.array([trial.status for trial in trials], dtype=str)
-        worked = np.flatnonzero(status == "ok")
+        self.points, self._sites = places(self.taken[status == "ok"])
+        worked = [trial for trial in trials if trial.status == "ok"]
+        self._worked = [trial.number for trial in worked]
+        self.site_of = dict(zip(self._worked, self._sites.tolist(), strict=True))
+        self.objectives, self.limits = (
+            [self.pooled(column) for column in table.T]
+            for table in (goal.losses(worked), goal.excess(worked))
+        )
         self.pending = self.taken[status == "pending"]
         failed = np.unique(self.taken[(status != "ok") & (status != "pending")], axis=0)
-        losses = goal.losses([trials[number] for number in worked.tolist()])
-        pooled = [pool(self.taken[worked], column) for column in losses.T]
-        self.objectives = [sites for sites, _ in pooled]
-        self.points, self.merit = self.objectives[0].points, self.objectives[0].means
-        self.site_of = dict(zip(worked.tolist(), pooled[0][1].tolist(), strict=True))
         self.failed = failed[cdist(failed, self.points).min(axis=1, initial=1) > 0]
         self.recent_failures = np.sum(status[status != "pending"][-20:] != "ok") / 20
-        self._worked, self._sites = worked, pooled[0][1]
 
     def trial_at(self, site: int | np.integer) -> int:
         """The number of the first trial there."""
-        return int(self._worked[np.argmax(self._sites == site)])
+        return self._worked[int(np.argmax(self._sites == site))]
+
+    def pooled(self, values: Array) -> Sites:
+        """The sites with one value for each run that worked."""
+        return Sites.pooled(self.points, self._sites, values)
+
+    def table(self, responses: list[Sites]) -> Array:
+        """The means (sites, responses)."""
+        return np.reshape(
+            [sites.means for sites in responses], (len(responses), len(self.points))
+        ).T
+
+    @cached_property
+    def merit(self) -> Array:
+        return merits(self.table(self.objectives), self.table(self.limits))
 
     @cached_property
     def isolation(self) -> Array:
@@ -64,23 +82,37 @@ class Evidence:
         isolation[ranked] = distances.min(axis=1, where=better, initial=np.inf)
         return isolation
 
+    @property
+    def capacity(self) -> int:
+        """The most sites that a global model holds."""
+        return int(np.clip(12 * self.points.shape[1], 200, 500))
+
     @cached_property
     def overview(self) -> Indices:
         """A bounded number of sites, best first, that are good or stand alone."""
         ranked = np.argsort(self.merit, kind="stable")
         apart = ranked[self.isolation[ranked] > _CROWDED]
         worth = self.isolation[apart] / np.sqrt(np.arange(len(apart)) + 10)
-        most = int(np.clip(12 * self.points.shape[1], 200, 500))
-        return apart[np.sort(np.argsort(-worth)[:most])] if len(apart) > 2 else ranked[:most]
+        kept = apart[np.sort(np.argsort(-worth)[: self.capacity])]
+        return kept if len(kept) > 2 else ranked[: self.capacity]
 
-    @property
+    @cached_property
+    def best_measured(self) -> Indices:
+        """A bounded number of sites, chosen without regard to values that may be luck."""
+        spaced = np.linspace(0, len(self._sites) - 1, self.capacity // 2, dtype=int)
+        priority = self.objectives[0].counts.copy()
+        np.add.at(priority, self._sites, np.linspace(0, 1, len(self._sites)))  # favours the recent
+        priority[self._sites[spaced]] += 2
+        return np.sort(np.argsort(-priority)[: 3 * self.capacity // 2])
+
+    @cached_property
     def spread(self) -> float:
-        """How far a typical site lies above the best."""
-        return float(np.median(self.merit[self.overview]) - self.merit.min())
+        """How far a typical site's loss lies above the least."""
+        losses = self.objectives[0].means
+        return float(np.median(losses[self.overview]) - losses.min())
 
     def is_settled(self, precision: float) -> bool:
         """Whether the three best values agree to this share of the spread, or to round-off."""
         best = np.unique(self.merit)[:3]
-        return len(best) == 3 and best[2] - best[0] <= precision * self.spread + 1e-14 * abs(
-            best[0]
-        )
+        tolerance = precision * self.spread + 1e-14 * abs(best[0])
+        return len(best) == 3 and bool(best[2] - best[0] <= tolerance)

@@ -73,18 +73,21 @@ class Periodic(Scripted):
             else checks.one_of("covariance", covariance, SHAPES),
             range_sd=checks.optional(checks.positive_number, "range_sd", range_sd),
         )
-        self.initial = self._design_size(setup.budget)
+        self.initial = self._design_size(self._points(setup.budget))
         terms = taylor_size(setup.space.dimension, order or 0)
         if terms >= self.initial - self.initial // 4:
             raise ValueError(f"order {order} has {terms} terms, too many for {self.initial} points")
         if order == 0 and covariance is not None and not SHAPES[covariance].sill:
             raise ValueError(f"the {covariance} variogram needs an order of 1 or more")
 
-    def _design_size(self, budget: int | None) -> int:
-        return self._initial or max(min(_PUBLISHED_INITIAL, (budget or _OPEN_BUDGET) // 2), 2)
+    def _points(self, budget: int | None) -> int:
+        return (budget or _OPEN_BUDGET) // (self.setup.replications or 1)
+
+    def _design_size(self, points: int) -> int:
+        return self._initial or max(min(_PUBLISHED_INITIAL, points // 2), 2)
 
     def script(self, earlier: Array, budget: int | None, rng: np.random.Generator) -> Script:
-        model, budget = self._model, budget or _OPEN_BUDGET
+        model, budget = self._model, self._points(budget)
         designed = yield from self._design(earlier, self._design_size(budget), rng)
         small = budget < 2 * _PUBLISHED_INITIAL
         corrected = self._corrected or (max(budget // 10, 1) if small else None)
@@ -121,12 +124,13 @@ class Periodic(Scripted):
         return len(design)
 
     def _new_population(self, rng: np.random.Generator) -> Population:
-        start = rng.random((self._population, self.setup.space.dimension))
+        start = self.setup.space.sample(self._population, rng)
         return Population(self.setup.optimizer, start, rng)
 
     def _worth_simulating(self, members: Array) -> Array:
         """The members that are new, best first, so that a budget cut short loses the worst."""
         members = self.setup.space.snap(members)
+        members = members[self.setup.space.violation(members) == 0]
         members = members[np.argsort(self._model.score(members), kind="stable")]
         known = cdist(members, self._model.points).min(axis=1) <= self._spacing
         repeated = np.tril(cdist(members, members) <= self._spacing, -1).any(axis=1)

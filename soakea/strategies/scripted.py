@@ -11,8 +11,10 @@ from soakea.arrays import Array
 from soakea.problem.contracts import Proposal, Setup
 from soakea.problem.space import Key
 from soakea.problem.trial import EARLIER, Trial
+from soakea.strategies.designs import remote_point
+from soakea.strategies.evidence import Evidence
 
-_MAX_IDLE_BATCHES = 200  # in a row without a new point, after which the search has nothing left
+_MAX_IDLE_BATCHES = 60  # in a row without a new point, after which the space is just filled
 
 
 class Batch(NamedTuple):
@@ -20,7 +22,7 @@ class Batch(NamedTuple):
     origin: str
 
 
-# Yields points to simulate, and is sent their losses, with NaN for those that failed.
+# Yields points to simulate, and is sent their losses, with NaN where they failed or break a rule.
 Script = Generator[Batch, Array, None]
 
 
@@ -32,11 +34,16 @@ class Scripted(ABC):
     """
 
     def __init__(self, setup: Setup) -> None:
-        self.setup = setup
+        name = type(self).__name__.lower()
+        if setup.goal.limits:
+            raise ValueError(f"{name!r} does not support constraints on outputs; use 'adaptive'")
+        if len(setup.goal.objectives) > 1:
+            raise ValueError(f"{name!r} does not support several objectives; use 'adaptive'")
+        self.setup, self._idle = setup, 0
         self._script: Script | None = None
         self._batch: Batch | None = None
-        self._numbers: dict[Key, list[int]] = defaultdict(list)
-        self._answered: set[Key] = set()
+        self._numbers: dict[Key | None, list[int]] = defaultdict(list)
+        self._answered: set[Key | None] = set()
         self._indexed = 0
 
     @abstractmethod
@@ -56,18 +63,20 @@ class Scripted(ABC):
             points = np.reshape(earlier, (len(earlier), self.setup.space.dimension))
             self._script = self.script(points, self._budget, np.random.default_rng(self.setup.seed))
             self._open(next(self._script))
-        idle = 0
-        while self._batch is not None and idle < _MAX_IDLE_BATCHES:
+        while self._batch is not None and self._idle < _MAX_IDLE_BATCHES:
             for point, key in zip(self._batch.points, self._keys, strict=True):
-                if key not in self._numbers:
+                if key is not None and key not in self._numbers:
                     return Proposal(point, self._batch.origin, {"budget": self._budget})
-            runs = [[trials[number] for number in self._numbers[key]] for key in self._keys]
+            runs = [[trials[n] for n in self._numbers.get(key, [])] for key in self._keys]
             if any(trial.status == "pending" for site in runs for trial in site):
                 return None
-            idle = idle + 1 if self._answered.issuperset(self._keys) else 0
+            self._idle = self._idle + 1 if self._answered.issuperset(self._keys) else 0
             self._answered.update(self._keys)
             self._advance(np.array([self._loss(site) for site in runs]))
-        return None
+        if self._batch is None:
+            return None
+        remote = remote_point(self.setup.space, Evidence(trials, self.setup.goal), rng)
+        return None if remote is None else Proposal(remote, "search", {"budget": self._budget})
 
     def _advance(self, losses: Array) -> None:
         assert self._script is not None
@@ -78,7 +87,9 @@ class Scripted(ABC):
 
     def _open(self, batch: Batch) -> None:
         self._batch = batch
-        self._keys = self.setup.space.keys(batch.points)
+        space = self.setup.space
+        pairs = zip(space.keys(batch.points), space.violation(batch.points), strict=True)
+        self._keys = [None if broken else key for key, broken in pairs]
 
     def _loss(self, runs: list[Trial]) -> float:
         values = [trial.value for trial in runs if trial.status == "ok"]

@@ -77,7 +77,7 @@ class _Reader:
                 raise _Newer(line["version"])
             settings = line["study"]
             space = read_space(settings)
-            self._history = History(settings, space, Goal.described(settings))
+            self._history = History(settings, space, Goal.described(settings, space))
             self._asked, self._outcomes = [], {}
             return
         history, event = self._history, line.pop("event")

@@ -25,12 +25,12 @@ def drive(study: Study, runner: Runner, stops: Stops, synchronous: bool) -> Resu
 
     So a result is safe on disk even while this thread is busy choosing the next point.
     """
-    stops.begin(study._setup, study._strategy, study.trials)
+    stops.begin(study._setup, study._design_size, study.trials)
     slots = max(runner.workers, 1)
     running: dict[Future[Trial], int] = {}
 
     def attempt(trial: Trial) -> Trial:
-        receipt = study._journal and study._journal.receipt(trial)
+        receipt = study._journal.receipt(trial) if study._journal else None
         return study._record(trial.number, runner.run(trial, receipt))
 
     def observe(trial: Trial) -> None:

@@ -11,6 +11,7 @@ from soakea import checks
 from soakea.problem.call import Call
 from soakea.problem.contracts import Strategy
 from soakea.problem.goal import Objective, directions
+from soakea.problem.posing import Constraints
 from soakea.problem.space import Space, Variables
 from soakea.registry import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY, load_simulator
 from soakea.study.loop import drive
@@ -29,7 +30,9 @@ def minimize(
     budget: int = DEFAULT_BUDGET,
     seed: int | None = None,
     objective: Objective = None,
+    constraints: Constraints | None = None,
     noisy: bool | None = None,
+    replications: int | None = None,
     strategy: str | Callable[..., Strategy] = DEFAULT_STRATEGY,
     strategy_options: Mapping[str, Any] | None = None,
     optimizer: str | Callable[..., Any] = DEFAULT_OPTIMIZER,
@@ -55,8 +58,12 @@ def minimize(
             `Integer`, `Ordered` and `Choice`, and it gets keyword arguments.
         budget: The most simulator calls to make, failures included.
         seed: Makes the run repeatable.
-        objective: The name of the output to optimize.
-        noisy: Whether two calls at one point differ.
+        objective: The name of the output to optimize; a list for a Pareto set; or a dict from
+            names to "min" and "max".
+        constraints: Linear inequalities in outputs and variables, such as `"wait <= 5"`, and
+            functions of the variables that return whether they are allowed.
+        noisy: Whether two calls at one point differ. Then means are optimized and constrained.
+        replications: A fixed number of calls at each point; otherwise the strategy decides.
         strategy, optimizer: A registered name or a factory; each has its `..._options`.
         target: Stop at the first value that is this good.
         time_limit: Start no call after so many seconds.
@@ -86,7 +93,9 @@ def minimize(
         budget=checks.whole_number("budget", budget),
         seed=seed,
         objective=simulator.objective if objective is None else objective,
-        noisy=simulator.noisy if noisy is None else noisy,
+        constraints=simulator.constraints if constraints is None else constraints,
+        noisy=(simulator.noisy or None) if noisy is None else noisy,
+        replications=replications,
         strategy=strategy,
         strategy_options=strategy_options,
         optimizer=optimizer,
@@ -96,6 +105,8 @@ def minimize(
         journal=journal,
         name=simulator.name,
     ) as study:
+        if names := getattr(simulator.function, "output_names", None):  # as a program knows
+            study._goal.require_outputs(dict.fromkeys(names))
         return drive(study, runner, stops, synchronous)
 
 

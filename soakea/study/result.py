@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from soakea.metamodel import Metamodel
 from soakea.problem.goal import Goal
 from soakea.problem.space import Inputs, Space
 from soakea.problem.trial import EARLIER, Outputs, Trial
+from soakea.study.answers import find_answer
 from soakea.study.journal_reader import read_journal
 
 if TYPE_CHECKING:
@@ -39,10 +41,14 @@ class Result:
 
     Attributes:
         x: The best inputs: an array, or a dict if the variables are named. None if no run worked.
-        fun: The objective there.
-        outputs: All outputs there.
+            With several objectives, the Pareto set's nearest point to the best of each.
+        fun: The objective there, or an array of several. Under noise, the mean of fresh runs.
+        interval: Under noise, the (low, high) 95% interval of `fun`; otherwise None.
+        outputs: All outputs there; under noise, their means.
+        constraints: Whether each constraint on the outputs is met there.
+        pareto: With several objectives, the trials that no other feasible one dominates.
         nfev: The number of simulator calls, failures included.
-        success: Whether there is an answer.
+        success: Whether there is an answer that meets the constraints.
         stop: What ended the run: "budget", "target", "time_limit", "callback", "exhausted",
             "strategy" or "failures"; "open" if nothing has.
         message: The same in words.
@@ -60,17 +66,20 @@ class Result:
         finished = [trial for trial in trials if trial.status != "pending"]
         self.nfev = sum(trial.origin != EARLIER for trial in finished)
         self._worked = [trial for trial in finished if trial.status == "ok"]
-        self.x: Inputs = None
-        self.fun: Any = math.nan
-        self.outputs: Outputs = {}
-        self.success, self.message = bool(self._worked), _STOPS[stop]
-        if stop == "failures":
-            self.success, self.message = False, f"{self.message}: {finished[-1].reason}"
-        if self._worked:
-            best = self._worked[int(goal.losses(self._worked)[:, 0].argmin())]
-            self.x, self.fun, self.outputs = best.x.copy(), best.value, dict(best.outputs)
-        elif finished:
+        answer = find_answer(self._worked, goal, noisy)
+        self.x: Inputs = answer and answer.trial.x.copy()
+        self.outputs: Outputs = dict(answer.trial.outputs) if answer else {}
+        values = [self.outputs.get(name, math.nan) for name in goal.objectives]
+        self.fun: Any = values[0] if len(values) == 1 else np.array(values)
+        self.interval = answer.interval if answer else None
+        self.constraints = answer.met if answer else {}
+        self.pareto = answer.pareto if answer else ()
+        self.success = bool(answer and all(answer.met.values())) and stop != "failures"
+        self.message = "; ".join(filter(None, [_STOPS[stop], answer and answer.remark]))
+        if finished and not answer:
             self.message = f"all {len(finished)} calls failed; the last: {finished[-1].reason}"
+        elif stop == "failures":
+            self.message += f"; the last call failed: {finished[-1].reason}"
 
     def __repr__(self) -> str:
         shown = ("x", "fun", "nfev", "success", "message")
@@ -82,11 +91,49 @@ class Result:
         ending = f"{calls}: {printable(self.message)}"
         if self.x is None:
             return f"No answer\n{ending}"
-        name = next(iter(self._goal.objectives))
-        inputs = zip(self._space.variables, self._space.as_key(self.x), strict=True)
-        others = [pair for pair in self.outputs.items() if pair[0] != name]
-        lines = [f"Best {printable(name)}: {cell(self.fun, 8)}", table(inputs, "  ")]
-        return "\n".join([*lines, *(["Outputs", table(others, "  ")] if others else []), ending])
+        sections = [self._headline(), table(self._inputs(self.x), "  ")]
+        others = [pair for pair in self.outputs.items() if pair[0] not in self._goal.objectives]
+        if others:
+            sections += ["Mean outputs" if self._noisy else "Outputs", table(others, "  ")]
+        if self.constraints:
+            verdicts = [
+                (text, "met" if met else "NOT MET") for text, met in self.constraints.items()
+            ]
+            sections += ["Constraints", table(verdicts, "  ")]
+        if self.pareto:
+            shown = self.pareto[:: len(self.pareto) // 12 + 1]
+            header = [*self._goal.objectives, *self.variables]
+            rows = [
+                [*map(t.outputs.get, self._goal.objectives), *self._space.as_key(t.x)]
+                for t in shown
+            ]
+            sections += [
+                f"Pareto set, {len(shown)} of {len(self.pareto)}",
+                table([header, *rows], "  ", 4),
+            ]
+        return "\n".join([*sections, ending])
+
+    def _inputs(self, x: Inputs) -> list[tuple[str, Any]]:
+        return list(zip(self.variables, self._space.as_key(x), strict=True))
+
+    def _headline(self) -> str:
+        digits = 5 if self._noisy else 8
+        values = [f"{printable(n)}: {cell(self.outputs[n], digits)}" for n in self._goal.objectives]
+        title = "Best" if len(values) == 1 else "Best compromise,"
+        title = title if all(self.constraints.values()) else "Least violating run,"
+        spread = ""
+        if self.interval:
+            spread = f" (95% interval {cell(self.interval[0], 5)} to {cell(self.interval[1], 5)})"
+        return f"{title} {', '.join(values)}{spread}"
+
+    def hypervolume(self, reference: Sequence[float]) -> float:
+        """The volume that the Pareto set dominates, up to a worst value of each objective."""
+        from pymoo.indicators.hv import HV
+
+        if np.shape(reference) != self._goal.signs.shape or len(reference) < 2:
+            raise ValueError("the reference needs one value for each of several objectives")
+        measure = HV(ref_point=self._goal.signs * reference)
+        return float(measure(self._goal.losses(self.pareto))) if self.pareto else 0.0
 
     def to_frame(self) -> pd.DataFrame:
         """The trials as a table: the inputs, the outputs, and then how each run went."""

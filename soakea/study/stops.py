@@ -2,11 +2,15 @@
 
 import math
 import time
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from soakea import checks
-from soakea.problem.contracts import Setup, Strategy
+from soakea.problem.contracts import Setup
 from soakea.problem.trial import EARLIER, Trial
+from soakea.study.answers import mean_interval
 
 Callback = Callable[[Trial], object]
 
@@ -25,11 +29,14 @@ class Stops:
         self._deadline = time.monotonic() + (seconds or math.inf)
         self.reason: str | None = None
 
-    def begin(self, setup: Setup, strategy: Strategy, trials: Sequence[Trial]) -> None:
+    def begin(self, setup: Setup, design: int | None, trials: Sequence[Trial]) -> None:
         """Take note of the trials that a resumed study already has."""
+        if self._target is not None and len(setup.goal.objectives) > 1:
+            raise ValueError("a target needs a single objective")
+        self._noisy, self._runs = setup.noisy, defaultdict[bytes, list[Trial]](list)
         self._goal, usual = setup.goal, 2 * setup.space.inputs + 2
         # The calls that may fail before any has worked: the first design, within reason.
-        self._patience: float = min(max(getattr(strategy, "initial", usual), 3), max(usual, 20))
+        self._patience: float = min(max(design or usual, 3), max(usual, 20))
         if any(trial.status == "ok" and trial.origin != EARLIER for trial in trials):
             self._patience = math.inf
         if any(map(self._reaches_target, trials)):
@@ -48,4 +55,14 @@ class Stops:
         self.reason = self.reason or next((name for name in fired if fired[name]), None)
 
     def _reaches_target(self, trial: Trial) -> bool:
-        return self._target is not None and self._goal.signs[0] * (trial.value - self._target) <= 0
+        """Under noise one run may be luck, so the 95% interval of a point's mean has to."""
+        if self._target is None or trial.status != "ok":
+            return False
+        goal, runs = self._goal, [trial]
+        if self._noisy:
+            runs = self._runs[trial.point.tobytes()]
+            runs.append(trial)
+        excess = np.hstack([goal.losses(runs) - goal.signs * self._target, goal.excess(runs)])
+        if self._noisy:
+            return len(runs) >= 4 and bool(np.all(mean_interval(excess)[1] <= 0))
+        return bool(np.all(excess <= 0))

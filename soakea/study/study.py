@@ -14,19 +14,23 @@ import numpy as np
 from soakea import checks
 from soakea.files.variable_tables import describe_space
 from soakea.problem.contracts import Proposal, Setup, Strategy
-from soakea.problem.goal import Goal, Objective, directions
-from soakea.problem.space import Key, Space, Variables
+from soakea.problem.goal import Objective, directions
+from soakea.problem.posing import Constraints, pose
+from soakea.problem.space import Key, Variables
 from soakea.problem.trial import EARLIER, Outcome, Trial
 from soakea.registry import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY, Registry
+from soakea.strategies.finals import Finals
 from soakea.study.earlier import read_earlier
 from soakea.study.journal import Journal
 from soakea.study.ledger import Ledger
 from soakea.study.parts import configured, described
+from soakea.study.randomness import warn_if_random
 from soakea.study.result import Result
 from soakea.study.seeds import Seeds
 from soakea.threads import one_thread
 
 MAX_BUDGET = 1_000_000
+_MAX_REJECTIONS = 1000
 
 
 class Study:
@@ -45,7 +49,9 @@ class Study:
         seed: int | None = None,
         objective: Objective = None,
         maximize: bool = False,
-        noisy: bool = False,
+        constraints: Constraints = (),
+        noisy: bool | None = None,
+        replications: int | None = None,
         strategy: str | Callable[..., Strategy] = DEFAULT_STRATEGY,
         strategy_options: Mapping[str, Any] | None = None,
         optimizer: str | Callable[..., Any] = DEFAULT_OPTIMIZER,
@@ -55,10 +61,15 @@ class Study:
         journal: str | os.PathLike[str] | None = None,
         name: str | None = None,
     ) -> None:
-        self._space = space = Space(variables)
-        self._goal = goal = Goal(directions(objective, checks.flag("maximize", maximize)))
+        objectives = directions(objective, checks.flag("maximize", maximize))
+        self._space, self._goal = space, goal = pose(variables, objectives, constraints)
         self._budget = checks.optional(checks.whole_number, "budget", budget, 1, MAX_BUDGET)
-        self._noisy = checks.flag("noisy", noisy)
+        self._replications = checks.optional(checks.whole_number, "replications", replications)
+        self._noisy = (
+            (self._replications or 1) > 1 if noisy is None else checks.flag("noisy", noisy)
+        )
+        if (self._replications or 1) > 1 and not self._noisy:
+            raise ValueError("replications of a simulator that is not noisy would all be the same")
         self._seeds, self._registry = Seeds(seed), Registry()
         self._ledger = Ledger(space, checks.whole_number("retries", retries, 0, 100))
         self._lock = threading.Lock()  # the loop's threads record outcomes while it asks
@@ -134,11 +145,14 @@ class Study:
             goal=self._goal,
             budget=self._budget and self._budget + earlier,
             noisy=self._noisy,
+            replications=self._replications,
             seed=self._seeds.root,
             optimizer=self._optimizer,
         )
         with checks.located("strategy"):
-            return self._make_strategy(self._setup)
+            strategy = self._make_strategy(self._setup)
+        self._design_size: int | None = getattr(strategy, "initial", None)
+        return Finals(strategy, self._setup) if self._noisy and self._space.dimension else strategy
 
     def _open(
         self, parts: dict[str, Any], any_seed: bool, supplied: list[tuple[Key, Outcome]]
@@ -148,7 +162,8 @@ class Study:
             if any_seed and journal.found:
                 self._seeds = Seeds(journal.found.settings["seed"])
             settings = describe_space(self._space) | self._goal.description()
-            settings |= {"noisy": self._noisy, "seed": self._seeds.root} | parts
+            settings |= {"rules": self._space.rules, "noisy": self._noisy}
+            settings |= {"replications": self._replications, "seed": self._seeds.root} | parts
             if history := journal.resume(settings, self._budget):
                 for trial in history.trials:
                     self._ledger.add(trial)
@@ -189,6 +204,8 @@ class Study:
         return self._result(stop)
 
     def _result(self, stop: str) -> Result:
+        if not self._noisy:
+            warn_if_random(self._ledger.trials)
         return Result(self._space, self._goal, self.trials, self._noisy, self._seeds.root, stop)
 
     def _exhaustion(self) -> str | None:
@@ -214,9 +231,11 @@ class Study:
         began = time.perf_counter()
         if failed:
             trial = self._trial(self._space.as_key(failed.x), "retry", failed.seed)
-        elif proposal := self._propose(trials):
-            key = self._space.keys(np.asarray(proposal.point, dtype=float)[None])[0]
-            seed = self._seeds.for_simulator(len(trials))
+        elif proposed := self._propose(trials):
+            key, proposal = proposed
+            seed = self._seeds.for_simulator(
+                len(trials) if proposal.seed_of is None else proposal.seed_of
+            )
             trial = self._trial(key, proposal.origin, seed, time.perf_counter() - began)
             self._memory = proposal.memory
         else:
@@ -238,17 +257,22 @@ class Study:
             overhead=overhead,
         )
 
-    def _propose(self, trials: list[Trial]) -> Proposal | None:
-        if not self._space.dimension:
-            return Proposal(np.empty(0), "design")
-        with one_thread():
-            rng = self._seeds.generator(len(trials))
-            proposal = self._strategy.propose(trials, self._memory, rng)
-        if proposal is not None:
-            shape = np.shape(proposal.point)
-            if shape != (self._space.dimension,) or not np.isfinite(proposal.point).all():
+    def _propose(self, trials: list[Trial]) -> tuple[Key, Proposal] | None:
+        """A plugin's strategy is asked again if it breaks a rule or repeats a known answer."""
+        space, memory, rng = self._space, self._memory, self._seeds.generator(len(trials))
+        if not space.dimension:
+            return space.keys(np.empty((1, 0)))[0], Proposal(np.empty(0), "design")
+        for _ in range(_MAX_REJECTIONS):
+            with one_thread():
+                proposal = self._strategy.propose(trials, memory, rng)
+            if proposal is None:
+                break
+            point = np.asarray(proposal.point, dtype=float)[None]
+            if point.shape != (1, space.dimension) or not np.isfinite(point).all():
                 raise RuntimeError(
-                    f"the strategy proposed {proposal.point}, "
-                    f"not {self._space.dimension} finite coordinates"
+                    f"the strategy proposed {proposal.point}, not {space.dimension} finite numbers"
                 )
-        return proposal
+            key, memory = space.keys(point)[0], proposal.memory
+            if not space.violation(point)[0] and (self._noisy or key not in self._ledger.visited):
+                return key, proposal
+        return None

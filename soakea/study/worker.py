@@ -117,6 +117,7 @@ class Worker:
 
 _call: Call
 _failure = ""
+_orphaned = threading.Event()
 
 
 def _start(line: Any, payload: bytes) -> None:
@@ -134,7 +135,9 @@ def _start(line: Any, payload: bytes) -> None:
 def _die_with_coordinator(line: Any) -> None:
     with suppress(EOFError, OSError):
         line.recv()
-    end_children()
+    if psutil.Process().children():
+        _orphaned.set()  # the failure that this causes is not the trial's outcome
+        end_children()
     if hasattr(os, "killpg"):
         os.killpg(0, signal.SIGKILL)
     os._exit(1)
@@ -147,7 +150,7 @@ def _complaint() -> str:
 def _simulate(x: Inputs, seed: int, receipt: Path | None) -> Outcome:
     try:
         outcome = _call.outcome(x, seed)
-        if receipt is not None:
+        if receipt is not None and not _orphaned.is_set():
             with suppress(OSError):
                 receipt.write_text(json.dumps(vars(outcome)))
         return outcome

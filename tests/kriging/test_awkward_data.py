@@ -110,3 +110,19 @@ def test_a_two_valued_input_has_no_square(rng):
     with pytest.warns(UserWarning, match="1 drift terms repeat"):
         model = TaylorKriging(3).fit(x, wave(x))
     assert model.predict([[0.5, 1]])[0] == pytest.approx(np.sin(1.5) + 1, abs=0.01)
+
+
+def test_replications_are_weighted_by_their_precision(rng):
+    counts, noise = [20, 20, 20, 20, 2, 1], np.array([0.01, 0.01, 3, 0.01, 0.3, 0.3])
+    sites, truth = np.linspace(0, 1, 6), np.linspace(0, 1, 6) ** 2
+    errors = [rng.normal(size=count) for count in counts]
+    errors = np.concatenate([each - each.mean() for each in errors]) * np.repeat(noise, counts)
+    x, y = np.repeat(sites, counts)[:, None], np.repeat(truth + np.eye(6)[2], counts) + errors
+    model = Kriging().fit(x, y)
+    mean, deviation = model.predict(sites[:, None], return_std=True)
+    assert mean[:4] == pytest.approx(truth[:4], abs=0.1)  # the loud site's mean is off by 1
+    assert mean[[0, 1, 3]] == pytest.approx(truth[[0, 1, 3]], abs=0.005)
+    assert deviation[[0, 1, 3]] == pytest.approx(0.01 / np.sqrt(20), rel=0.5)
+    shuffled = rng.permutation(len(y))
+    again = Kriging().fit(x[shuffled], y[shuffled]).predict(sites[:, None])
+    assert again == pytest.approx(mean, abs=1e-6)

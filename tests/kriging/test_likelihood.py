@@ -9,7 +9,7 @@ from soakea.kriging.drifts import taylor
 from soakea.kriging.likelihood import Likelihood, Parts
 from soakea.kriging.noise import Noise
 from soakea.kriging.prior import Prior
-from soakea.kriging.random_drifts import Additive, RandomTaylor
+from soakea.kriging.random_drifts import Additive, RandomTaylor, Shared
 from soakea.kriging.shapes import SHAPES
 from soakea.kriging.sites import pool
 
@@ -20,6 +20,7 @@ COVARIANCES = {name: Radial(shape, SCALES) for name, shape in SHAPES.items()} | 
     "sheared": Radial(SHAPES["matern52"], SCALES, shear=0.3),
     "blend": Blend(SHAPES["matern32"], SCALES, shear=0.3),
     "taylor": RandomTaylor(),
+    "shared": Shared(),
     "additive": Additive(),
     "sum": Sum(Radial(SHAPES["gaussian"], SCALES), Radial(SHAPES["exponential"], SCALES)),
 }

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import erfcx
+from scipy.special import erfcx, ndtr
 
 from soakea.arrays import Array
 
@@ -26,6 +26,12 @@ def log_expected_improvement(mean: Array, deviation: Array, best: float | Array)
     return np.log(deviation) + np.logaddexp(
         tail, np.log(z, where=z > 0, out=np.full_like(z, -np.inf))
     )
+
+
+def expected_improvement(mean: Array, deviation: Array, best: Array) -> Array:
+    gain, deviation = best - mean, np.maximum(deviation, TINY_DEVIATION)
+    z = gain / deviation
+    return gain * ndtr(z) + deviation * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
 
 
 def lower_bound(mean: Array, deviation: Array, best: float) -> Array:

@@ -14,7 +14,7 @@ class Hazard:
     """The runs that worked and those that failed, in a scope's coordinates."""
 
     def __init__(self, evidence: Evidence, scope: Scope) -> None:
-        failed = scope.seen(evidence.failed)
+        failed = scope.coordinates(scope.near(evidence.failed))
         self.failed = failed[:: len(failed) // _MAX_FAILURES + 1]
         self._worked = scope.coordinates(evidence.points[scope.rows])
         self._caution = 1.2 + 12 * evidence.recent_failures

@@ -16,6 +16,7 @@ from soakea.problem.contracts import Model
 from soakea.problem.trial import describe_error
 from soakea.strategies.adaptive.scopes import Scope
 from soakea.strategies.adaptive.surrogate import Memory
+from soakea.strategies.adaptive.warps import Warp
 
 
 class ModelFailure(Exception):
@@ -29,18 +30,27 @@ class Plugged:
         is_factory = isinstance(source, type) or not hasattr(source, "fit")
         self._make: Callable[[], Model] = source if is_factory else lambda: deepcopy(source)
 
-    def fit(self, sites: Sites, scope: Scope, memory: Memory) -> PluggedSurrogate:
+    def fit(self, sites: Sites, scope: Scope, memory: Memory, leading: bool) -> PluggedSurrogate:
         return PluggedSurrogate(self._make, sites.points, sites.means)
+
+    def fit_noisy(self, sites: Sites, memory: Memory) -> PluggedSurrogate:
+        surrogate = PluggedSurrogate(self._make, sites.points, sites.means)
+        surrogate.values = surrogate.predict(sites.points).mean
+        return surrogate
 
 
 class PluggedSurrogate:
     noise = 0.0
+    warp = Warp()
 
     def __init__(self, make: Callable[[], Model], points: Array, values: Array) -> None:
-        self._make, self._points, self.values = make, points, values
+        self._make, self._points, self._observed, self.values = make, points, values, values
         with _blaming_the_model():
             self._model = make()
             self._model.fit(points.copy(), values.copy())
+
+    def run_variance(self, points: Array, means: Array) -> Array:
+        return np.full(len(points), np.mean(np.square(self._observed - self.values)))
 
     def predict(self, points: Array) -> Prediction:
         with _blaming_the_model():
@@ -49,9 +59,12 @@ class PluggedSurrogate:
                 raise ValueError("a prediction is not finite")
         return Prediction(*both)
 
-    def believing(self, points: Array, values: Array) -> PluggedSurrogate:
-        points, values = np.vstack([self._points, points]), np.concatenate([self.values, values])
-        return PluggedSurrogate(self._make, points, values)
+    def believing(self, points: Array) -> PluggedSurrogate:
+        means = self.predict(points).mean
+        places, observed = np.vstack([self._points, points]), np.append(self._observed, means)
+        believer = PluggedSurrogate(self._make, places, observed)
+        believer.values = np.append(self.values, means)
+        return believer
 
 
 @contextmanager

@@ -12,36 +12,40 @@ MAX_SHEARED = 12  # inputs up to which a metric may be rotated
 
 @dataclass(frozen=True)
 class Scope:
-    """The model sees (point − centre) @ frame; the search covers centre + [−1, 1]ᵈ @ box.
+    """The model sees (point − origin) @ frame; the search covers centre + [−1, 1]ᵈ @ box.
 
     Attributes:
-        rows: The sites to model, with the one to beat first.
+        rows: The sites to model; a local scope's centre comes first.
         metric: Where a local model's metric starts, in its coordinates; None for the global one.
     """
 
     space: Space
     rows: Indices
-    centre: Array
+    origin: Array
     frame: Array
+    centre: Array
     box: Array
     metric: Array | None = None
+    noisy: bool = False
 
     @classmethod
-    def whole(cls, space: Space, rows: Indices) -> "Scope":
-        identity = np.eye(space.dimension)
-        return cls(space, rows, np.full(space.dimension, 0.5), 2 * identity, identity / 2)
+    def whole(cls, space: Space, rows: Indices, noisy: bool = False) -> "Scope":
+        (low, high), d = space.extent, space.dimension
+        frame = np.diag(2 / (high - low))
+        return cls(
+            space, rows, (low + high) / 2, frame, np.full(d, 0.5), np.eye(d) / 2, noisy=noisy
+        )
 
     @property
     def local(self) -> bool:
         return self.metric is not None
 
     def coordinates(self, points: Array) -> Array:
-        return (points - self.centre) @ self.frame
+        return (points - self.origin) @ self.frame
 
-    def seen(self, points: Array) -> Array:
-        """The coordinates of those points that are within the model's reach."""
-        coordinates = self.coordinates(points)
-        return coordinates[np.abs(coordinates).max(axis=1) < 4]
+    def near(self, points: Array) -> Array:
+        """Those points that are within the model's reach."""
+        return points[np.abs(self.coordinates(points)).max(axis=1) < 4]
 
     def place(self, shares: Array) -> Array:
         """The points of the space for points of the optimizer's own unit cube."""

@@ -35,13 +35,13 @@ class Search:
         self._scores.append(scores)
         return scores
 
-    def scatter(self, anchors: Array) -> None:
+    def scatter(self, anchors: Array, count: int = _SCATTER) -> None:
         """Try uniform points, and steps of all sizes from the anchors, some along few axes."""
         rng, d = self._rng, anchors.shape[1]
-        near = anchors[np.minimum(rng.geometric(0.5, _SCATTER) - 1, len(anchors) - 1)]
-        steps = rng.normal(size=near.shape) * 10 ** rng.uniform(-3, -0.5, (_SCATTER, 1))
-        moved = rng.random(near.shape) < d ** -rng.random((_SCATTER, 1))
-        moved[np.arange(_SCATTER), rng.integers(d, size=_SCATTER)] = True
+        near = anchors[np.minimum(rng.geometric(0.5, count) - 1, len(anchors) - 1)]
+        steps = rng.normal(size=near.shape) * 10 ** rng.uniform(-3, -0.5, (count, 1))
+        moved = rng.random(near.shape) < d ** -rng.random((count, 1))
+        moved[np.arange(count), rng.integers(d, size=count)] = True
         self.consider(np.vstack([np.clip(near + steps * moved, 0, 1), rng.random(near.shape)]))
 
     def sweep(self, start: Array) -> None:
@@ -60,10 +60,10 @@ class Search:
         for _ in range(_GENERATIONS):
             optimizer.tell(-self.consider(np.clip(optimizer.ask(), 0, 1)))
 
-    def polish(self) -> None:
+    def polish(self, steps: int = _POLISH_STEPS) -> None:
         """Climb from the best point. Central differences cost one call, and suit any model."""
         start, unit = self.ranked()[0], 0.02  # the first step has the length of one unit
-        d, remaining = len(start), _POLISH_STEPS
+        d, remaining = len(start), steps
         stencil = 1e-5 * np.vstack([np.zeros(d), np.eye(d), -np.eye(d)])
 
         def loss(step: Array) -> tuple[float, Array]:

@@ -1,95 +1,95 @@
-"""One step of the search: fit the models of a scope, and rank its points by their promise."""
+"""One step of the search: rank the points of a scope by their promise."""
+
+from collections.abc import Callable
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from soakea.arrays import Array
-from soakea.kriging.sites import Sites
 from soakea.problem.contracts import OptimizerFactory
-from soakea.strategies.adaptive.course import Course
-from soakea.strategies.adaptive.criteria import Criterion
-from soakea.strategies.adaptive.hazard import Hazard
-from soakea.strategies.adaptive.plugged_model import Plugged
-from soakea.strategies.adaptive.scopes import Scope
-from soakea.strategies.adaptive.search import Search
-from soakea.strategies.adaptive.surrogate import KrigingSurrogate, Surrogate, Taylor
-from soakea.strategies.adaptive.warps import normalized, normalized_limit
-from soakea.strategies.evidence import Evidence
+from soakea.problem.pareto import merits, violations
+from soakea.strategies.adaptive import seeding
+from soakea.strategies.adaptive.criteria import Criterion, log_expected_improvement
+from soakea.strategies.adaptive.hypervolume import HypervolumeGain
+from soakea.strategies.adaptive.models import Models
+from soakea.strategies.adaptive.search import Score, Search
 
 _LOCAL_CAUTION = 0.7  # a local step leaves most of the exploring to the global ones
-_MAX_BELIEVED = 200
 
 
 class Step:
-    def __init__(
-        self,
-        scope: Scope,
-        evidence: Evidence,
-        course: Course,
-        model: Taylor | Plugged,
-        rng: np.random.Generator,
-    ) -> None:
-        self._scope, self._evidence, self._course = scope, evidence, course
-        self._model, self._rng = model, rng
+    """Pending points stand beside the sites with their predicted values."""
 
-    def candidates(self, criterion: Criterion, optimizer: OptimizerFactory) -> Array:
-        """Points of the space, the most promising first."""
-        scope = self._scope
-        surrogate, to_beat = self._objective()
-        hazard, failing = Hazard(self._evidence, scope), None
-        if len(hazard.failed):
-            places, depths = hazard.depths()
-            failing = self._fit("failures", places, normalized_limit(depths))
-            # Nothing more is to be learned where a run has failed.
-            surrogate = surrogate.believing(hazard.failed, surrogate.predict(hazard.failed).mean)
-        caution = _LOCAL_CAUTION if scope.local else 1.0
+    def __init__(self, models: Models, rng: np.random.Generator) -> None:
+        self._models, self._scope, self._rng = models, models.scope, rng
+        responses, count = models.objectives + models.limits, len(models.objectives)
+        table = np.column_stack([surrogate.values[: len(models.sites)] for surrogate in responses])
+        if len(models.pending):
+            table = np.vstack([table, models.predict(responses, models.pending)[0]])
+        self._losses, self._feasible = table[:, :count], violations(table[:, count:]) == 0
+        order = np.argsort(merits(self._losses, table[:, count:]), kind="stable")
+        self._standing = np.vstack([models.sites, models.pending])[order]
 
-        def score(shares: Array) -> Array:
-            points = scope.coordinates(scope.place(shares))
-            mean, deviation = surrogate.predict(points)
-            promise = criterion(mean, caution * deviation, to_beat)
-            if failing is not None:
-                depth, doubt = failing.predict(points)
-                safety = -depth / np.hypot(doubt, failing.noise)
-                promise += log_ndtr(safety) - 1e4 * np.maximum(1.0 - safety, 0)
-                promise -= 1e6 * np.maximum(hazard.daring(points), 0)
-            return promise
+    def improvement(self, criterion: Criterion, margin: float = 0.0) -> Score:
+        """The criterion among feasible points; until there is one, the chance of being one."""
+        models = self._models
+        if not self._feasible.any():
+            return models.log_feasibility
+        gain = self._front_gain() if len(models.objectives) > 1 else self._gain(criterion, margin)
 
-        search = Search(score, self._rng)
+        def score(points: Array) -> Array:
+            means, deviations = models.predict(models.objectives, points)
+            promise, feasibility = gain(means, deviations), models.log_feasibility(points)
+            if criterion is not log_expected_improvement:  # only a logarithm can be added to
+                return promise + 1e3 * np.minimum(feasibility - np.log(0.5), 0)
+            return promise + feasibility
+
+        return score
+
+    def ranked(self, promise: Score, optimizer: OptimizerFactory) -> tuple[Array, Score]:
+        """Points of the space, the most promising first, and their score with its penalties."""
+        models, scope, space = self._models, self._scope, self._scope.space
+
+        def score(points: Array) -> Array:
+            return promise(points) - models.penalty(points)
+
+        search = Search(lambda shares: score(scope.place(shares)), self._rng)
         if scope.local:
-            search.scatter(np.full((1, scope.space.dimension), 0.5))
+            search.scatter(np.full((1, space.dimension), 0.5))
+        elif len(models.objectives) > 1:
+            search.consider(seeding.along_the_front(models, self._standing[:30], self._rng))
+            search.scatter(search.ranked()[:8])
         else:
-            search.scatter(self._evidence.points[scope.rows[:8]])
-            search.sweep(self._evidence.points[scope.rows[0]])
+            search.scatter(self._standing[:8])
+            search.sweep(self._standing[0])
+        if space.rules and not scope.local:
+            search.consider(space.sample(100, self._rng))
         search.evolve(optimizer)
-        if scope.space.continuous.any():
+        if space.continuous.any():
             search.polish()
-        return scope.place(search.ranked())
+        points = scope.place(search.ranked())
+        is_limited = models.limits or space.excess(points[:1]).size
+        if is_limited and len(models.objectives) == 1 and space.continuous.any():
+            contenders = np.vstack([points[0], seeding.on_the_boundary(models, points[0])])
+            points = np.vstack([contenders[np.argsort(-score(contenders))], points[1:]])
+        return points, score
 
-    def _fit(self, response: str, points: Array, values: Array) -> Surrogate:
-        name = f"{'local' if self._scope.local else 'global'} {response}"
-        memory = self._course.models.setdefault(name, {})
-        return self._model.fit(Sites.single(points, values), self._scope, memory)
+    def _gain(self, criterion: Criterion, margin: float) -> Callable[[Array, Array], Array]:
+        """`margin` is the share of the losses' spread by which the best has to be beaten."""
+        surrogate, losses = self._models.fitted, self._losses[:, 0]
+        rivals = self._feasible.copy()
+        if self._scope.local and rivals[0]:
+            rivals[1 : len(self._models.sites)] = False  # its centre may lie in a second basin
+        to_beat, caution = losses[rivals].min(), _LOCAL_CAUTION if self._scope.local else 1.0
+        if margin:
+            to_beat -= (
+                margin * float(np.median(surrogate.values) - surrogate.values.min())
+                + surrogate.noise
+            )
+        return lambda means, deviations: criterion(means[:, 0], caution * deviations[:, 0], to_beat)
 
-    def _objective(self) -> tuple[Surrogate, float]:
-        """The model of the loss, and the value on its scale that a new point should beat."""
-        scope, sites = self._scope, self._evidence.objectives[0][self._scope.rows]
-        surrogate = self._fit("loss", scope.coordinates(sites.points), normalized(sites.means))
-        if scope.local and isinstance(surrogate, KrigingSurrogate):
-            self._course.region.reshape(scope, surrogate)
-        to_beat, margin = surrogate.values[0], 0.0 if scope.local else self._margin(surrogate)
-        # Pending points are given their predicted values, so that nothing is gained near them.
-        pending = scope.seen(self._evidence.pending[-_MAX_BELIEVED:])
-        if len(pending):
-            expected = surrogate.predict(pending).mean
-            surrogate, to_beat = surrogate.believing(pending, expected), min(to_beat, *expected)
-        return surrogate, to_beat - margin
-
-    def _margin(self, surrogate: Surrogate) -> float:
-        """How much a global step must promise, lest it creep about the best point.
-
-        Many inputs make creeping easy, so there the demand is drawn from a wide range.
-        """
-        boldness = 100 ** (self._rng.random() * min(1, self._scope.space.dimension / 10))
-        share = boldness * (1e-2 if self._course.retired else 1e-3)
-        return share * float(np.median(surrogate.values) - surrogate.values[0]) + surrogate.noise
+    def _front_gain(self) -> Callable[[Array, Array], Array]:
+        objectives, losses = self._models.objectives, self._losses[self._feasible]
+        unwarped = [
+            each.warp.inverse(column) for each, column in zip(objectives, losses.T, strict=True)
+        ]
+        return HypervolumeGain(np.column_stack(unwarped), objectives, self._rng)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple, Protocol
 
@@ -15,25 +15,30 @@ from soakea.kriging.likelihood import Likelihood, Parts, Solution
 from soakea.kriging.model import KrigingModel, Prediction
 from soakea.kriging.noise import Noise
 from soakea.kriging.prior import Prior
-from soakea.kriging.random_drifts import Additive, RandomTaylor
+from soakea.kriging.random_drifts import Additive, RandomTaylor, Shared
 from soakea.kriging.shapes import SHAPES
 from soakea.kriging.sites import Sites
+from soakea.strategies.adaptive.noise_law import NoiseLaw
 from soakea.strategies.adaptive.scopes import MAX_SHEARED, Scope
-from soakea.strategies.adaptive.warps import BENDS, warp
+from soakea.strategies.adaptive.warps import BENDS, Warp
 
 Memory = dict[str, Any]
 
+MIN_SHARED = 3  # inputs above which a noisy model looks for an effect that they share
 _MAX_ADDITIVE = 40
 _EVALUATIONS = 14  # of the likelihood per refit; the search goes on from there at the next
 _FEW_SITES = 40
 
 
 class Surrogate(Protocol):
-    """A fitted model of one response, on a scale of its own, in a scope's coordinates."""
+    """A fitted model of one normalized response, after its `warp`, in a scope's coordinates."""
+
+    @property
+    def warp(self) -> Warp: ...
 
     @property
     def values(self) -> Array:
-        """The responses at the sites, on that scale."""
+        """The responses at the sites; under noise, their predicted means."""
 
     @property
     def noise(self) -> float:
@@ -41,18 +46,23 @@ class Surrogate(Protocol):
 
     def predict(self, points: Array) -> Prediction: ...
 
-    def believing(self, points: Array, values: Array) -> Surrogate:
-        """The same model, had it also seen these values."""
+    def run_variance(self, points: Array, means: Array) -> Array:
+        """The variance of one run about these means."""
+
+    def believing(self, points: Array) -> Surrogate:
+        """The same model, had a run at each point given what it predicts."""
 
 
 @dataclass(frozen=True)
 class KrigingSurrogate:
-    model: KrigingModel
-    metric: Array
+    """`law` and `law_weights` give the log variance of a run; without them it is the nugget."""
 
-    @property
-    def values(self) -> Array:
-        return self.model.sites.means
+    model: KrigingModel
+    values: Array
+    metric: Array
+    warp: Warp
+    law: NoiseLaw | None = None
+    law_weights: Array | None = None
 
     @property
     def noise(self) -> float:
@@ -61,15 +71,27 @@ class KrigingSurrogate:
     def predict(self, points: Array) -> Prediction:
         return self.model.predict(points)
 
-    def believing(self, points: Array, values: Array) -> KrigingSurrogate:
-        likelihood = Likelihood(self.model.parts, self.model.sites + Sites.single(points, values))
-        solution = likelihood.solve(self.model.theta)._replace(variance=self.model.variance)
-        return KrigingSurrogate(KrigingModel(likelihood, solution), self.metric)
+    def run_variance(self, points: Array, means: Array) -> Array:
+        known = self.model.run_noise
+        if self.law is None or self.law_weights is None:
+            return np.full(len(points), known[0])
+        logs = self.law.features(points, means) @ self.law_weights + np.log(self.model.variance)
+        return np.exp(np.clip(logs, np.log(known.min()), np.log(known.max()) + 3))
+
+    def believing(self, points: Array) -> KrigingSurrogate:
+        model, means = self.model, self.model.mean(points)
+        noise = np.concatenate([model.run_noise, self.run_variance(points, means)]) / model.variance
+        parts = replace(model.parts, noise=Noise(Prior.fixed([1]), np.log(noise)[:, None]))
+        likelihood = Likelihood(parts, model.sites + Sites.single(points, means))
+        solution = likelihood.solve(np.append(model.parts.split(model.theta)[0], 1))
+        believer = KrigingModel(likelihood, solution._replace(variance=model.variance))
+        return replace(self, model=believer)
 
 
 class _Fit(NamedTuple):
     likelihood: Likelihood
     solution: Solution
+    warp: Warp
     log_jacobian: float
 
     @property
@@ -80,34 +102,62 @@ class _Fit(NamedTuple):
 class Taylor:
     """Kriging with a Taylor drift and additive terms, whose weights the data decide.
 
-    It follows two tracks of parameters, for plain and for warped losses, because those that suit
-    one make the other look worse than it is. The track that is behind is refitted less often.
+    Each fit updates the `memory` of parameters that it starts from.
     """
 
     drifts = True
 
-    def fit(self, sites: Sites, scope: Scope, memory: Memory) -> KrigingSurrogate:
-        """The model of normalized responses, which updates the `memory` that it starts from."""
+    def fit(self, sites: Sites, scope: Scope, memory: Memory, leading: bool) -> KrigingSurrogate:
+        """The model of a deterministic response; the `leading` one is that of a lone objective.
+
+        It follows two tracks of parameters, for plain and for warped values, because those that
+        suit one make the other look worse than it is. The one behind is refitted less often.
+        """
         blend, parts = _structure(sites.points.shape[1], scope.local, self.drifts)
-        plain = Likelihood(parts, sites)
-        memory["fits"] = count = memory.get("fits", -1) + 1
-        grown = abs(len(sites) - memory.get("size", 0)) >= 0.04 * len(sites)
-        due = scope.local or grown or count % 8 == 0
-        contested = due and (count % 3 == 0 or len(sites) <= _FEW_SITES)
-        # A local model's metric comes from the trust region, so need not be remembered.
-        given = blend.parameters(scope.metric) if scope.metric is not None else np.empty(0)
-        fits = {}
-        for track, bends in (("plain", (0.0,)), ("warped", BENDS)):
+        plain = Likelihood(parts, Sites.single(sites.points, sites.means))
+        due = _is_due(memory, len(sites), 8 if not scope.local else 1 if leading else 3)
+        contested = due and (memory["fits"] % 3 == 0 or (leading and len(sites) <= _FEW_SITES))
+        # The trust region carries the metric of the leading local model.
+        given: Array = np.empty(0)
+        if scope.metric is not None and leading:
+            given = blend.parameters(scope.metric)
+        fits, bends = {}, tuple(bend for bend in BENDS if leading or bend > 0)
+        for track, choices in (("plain", (0.0,)), ("warped", bends)):
             if contested or memory.get("leader", track) == track:
                 start = np.concatenate([given, memory.get(track, parts.prior.mean[len(given) :])])
                 evaluations = _EVALUATIONS * (1 if track in memory else 2) if due else 0
-                fits[track] = _refit(plain, start, bends, evaluations)
+                fits[track] = _refit(plain, start, choices, evaluations)
                 memory[track] = fits[track].solution.theta[len(given) :].round(3).tolist()
         memory["leader"] = leader = min(fits, key=lambda track: fits[track].loss)
-        if due:
-            memory["size"] = len(sites)
-        likelihood, solution, _ = fits[leader]
-        return KrigingSurrogate(KrigingModel(likelihood, solution), blend.metric(solution.theta))
+        likelihood, solution, warp, _ = fits[leader]
+        model = KrigingModel(likelihood, solution)
+        return KrigingSurrogate(model, model.sites.means, blend.metric(solution.theta), warp)
+
+    def fit_noisy(self, sites: Sites, memory: Memory) -> KrigingSurrogate:
+        """The model of a random response's mean, which no warp may touch."""
+        d = sites.points.shape[1]
+        blend, parts = _structure(d, False, self.drifts, noisy=True)
+        theta = np.array(memory.get("theta", parts.prior.mean))
+        flat = np.zeros(len(sites))
+        noise = Noise(
+            parts.noise.prior, NoiseLaw.about(sites.points, flat).features(sites.points, flat)
+        )
+        likelihood = Likelihood(replace(parts, noise=noise), sites)
+        # A site's level comes from the other sites, or a high draw would excuse itself as noise.
+        levels = KrigingModel(likelihood, likelihood.solve(theta)).leave_one_out().mean
+        levels = np.nan_to_num(levels)
+        law = NoiseLaw.about(sites.points, levels)
+        likelihood = likelihood.of(
+            sites, replace(noise, features=law.features(sites.points, levels))
+        )
+        solution = likelihood.solve(theta)
+        if _is_due(memory, int(sites.counts.sum()), 25):
+            solution = likelihood.maximize(solution, 20 * (1 if "theta" in memory else 3), 1e-5)
+        memory["theta"] = solution.theta.round(3).tolist()
+        model = KrigingModel(likelihood, solution)
+        means = sites.means - model.beta * solution.run_noise / sites.counts
+        weights = parts.split(solution.theta)[1]
+        return KrigingSurrogate(model, means, blend.metric(solution.theta), Warp(), law, weights)
 
 
 class Ordinary(Taylor):
@@ -116,28 +166,40 @@ class Ordinary(Taylor):
     drifts = False
 
 
+def _is_due(memory: Memory, size: int, every: int) -> bool:
+    """Parameters are estimated again when the data have grown by 4%, and at every so many fits."""
+    memory["fits"] = memory.get("fits", -1) + 1
+    due = abs(size - memory.get("size", 0)) >= 0.04 * size or memory["fits"] % every == 0
+    if due:
+        memory["size"] = size
+    return bool(due)
+
+
 def _refit(plain: Likelihood, start: Array, bends: tuple[float, ...], evaluations: int) -> _Fit:
     """Choose the warp at the old parameters, and then improve those."""
-    prior = plain.parts.prior
+    prior, values = plain.parts.prior, plain.sites.means
     factored = plain.solve(np.clip(start, prior.low, prior.high))
     fits = []
     for bend in bends:
-        warped = warp(plain.sites.means, bend)
-        likelihood = plain.of(Sites.single(plain.sites.points, warped.values))
-        jacobian = warped.log_slope * plain.freedom
-        fits.append(_Fit(likelihood, likelihood.resolve(factored), jacobian))
+        warp = Warp.of(values, bend)
+        likelihood = plain.of(Sites.single(plain.sites.points, warp(values)))
+        jacobian = warp.log_slope(values) * plain.freedom
+        fits.append(_Fit(likelihood, likelihood.resolve(factored), warp, jacobian))
     fit = min(fits, key=lambda fit: fit.loss)
     return fit._replace(solution=fit.likelihood.maximize(fit.solution, evaluations, 1e-5))
 
 
 @cache
-def _structure(dimension: int, local: bool, drifts: bool) -> tuple[Blend, Parts]:
+def _structure(d: int, local: bool, drifts: bool, noisy: bool = False) -> tuple[Blend, Parts]:
     # Many ranges from few points would fit chance, so they are held closer together.
-    deviation = (1.0 if local else 1.5) * min(1, np.sqrt(5 / dimension))
-    scales = Prior.normal(np.full(dimension, -0.5 * np.log(dimension)), deviation, -7, 6)
-    blend = Blend(SHAPES["matern32"], scales, shear=0.3 if dimension <= MAX_SHEARED else 0)
+    deviation = (1.0 if local else 0.8 if noisy else 1.5) * min(1, np.sqrt(5 / d))
+    scales = Prior.normal(np.full(d, -0.5 * np.log(d)), deviation, -7, 6)
+    shear = 0.15 * (d <= 5) if noisy else 0.3 * (d <= MAX_SHEARED)
+    blend = Blend(SHAPES["matern32"], scales, shear)
     terms: list[Covariance] = [RandomTaylor()] if drifts else []
-    if drifts and not local and dimension <= _MAX_ADDITIVE:
+    if drifts and not local and d <= _MAX_ADDITIVE and not noisy:
         terms.append(Additive())
-    nugget = Noise(Prior.normal(-16 if local else -10, 6, -30, 5))
-    return blend, Parts(Sum(blend, *terms), taylor(dimension, 1), nugget)
+    if drifts and noisy and d > MIN_SHARED:
+        terms.append(Shared())
+    nugget = NoiseLaw.prior(d) if noisy else Prior.normal(-16 if local else -10, 6, -30, 5)
+    return blend, Parts(Sum(blend, *terms), taylor(d, 1), Noise(nugget))

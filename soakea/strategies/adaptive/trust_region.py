@@ -56,7 +56,7 @@ class TrustRegion:
         # An integer can always move by one; a choice is left to the global steps.
         np.fill_diagonal(box, np.maximum(box.diagonal(), space.grain) * ~space.unordered)
         return Scope(
-            space, rows, centre, frame, box, self.scale * self._metric(d, 1 - _FRAME_POWER)
+            space, rows, centre, frame, centre, box, self.scale * self._metric(d, 1 - _FRAME_POWER)
         )
 
     def reshape(self, scope: Scope, surrogate: KrigingSurrogate) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soakea.arrays import Array
+from soakea.kriging.sites import Sites
 
 _OUTLIER_GAP = 1e6
 
@@ -12,35 +13,52 @@ _OUTLIER_GAP = 1e6
 BENDS = (0.1, 0.3, 1.0, 3.0, 10.0, -0.3, -0.75)
 
 
-class Warped(NamedTuple):
-    values: Array
-    log_slope: float  # its mean over the values: the Jacobian that makes likelihoods comparable
+class Normalized(NamedTuple):
+    """Responses as (response − offset) / scale."""
+
+    sites: Sites
+    offset: float
+    scale: float
 
 
-def normalized(losses: Array) -> Array:
-    """Losses with their least at 0 and their median at 1, and absurd ones brought near the rest."""
-    excess = losses / 2 - losses.min() / 2
-    ranked = np.sort(excess[excess > 0])
+def normalized(sites: Sites, keep_zero: bool = False) -> Normalized:
+    """With the least mean (or zero) at 0, the median size 1, and absurd ones near the rest."""
+    offset = 0.0 if keep_zero else float(sites.means.min())
+    halves = sites.means / 2 - offset / 2  # halved, so that no difference overflows
+    ranked = np.sort(np.abs(halves[halves != 0]))
     if not len(ranked):
-        return excess
+        return Normalized(sites.rescaled(offset, 1), offset, 1.0)
     upper = ranked[(len(ranked) - 1) // 2 :]
     gaps = np.flatnonzero(upper[1:] / _OUTLIER_GAP > upper[:-1])
     ceiling = 2 * upper[gaps[0]] if len(gaps) else upper[-1]
-    return np.minimum(excess, ceiling) / max(upper[0], ceiling * 1e-100)
+    unit = float(max(upper[0], ceiling * 1e-100))
+    values = np.clip(halves, -ceiling, ceiling) / unit
+    if keep_zero and values.min() == 0:
+        values[values == 0] = -0.5  # a limit such as "errors <= 0" is met by being on it
+    scatter = np.where(np.abs(halves) > ceiling, 0, sites.scatter) / unit / unit / 4
+    return Normalized(Sites(sites.points, values, sites.counts, scatter), offset, 2 * unit)
 
 
-def normalized_limit(values: Array) -> Array:
-    """The values of a limit with a typical size of 1. Its zero stays where it is."""
-    sizes = normalized(np.append(np.abs(values), 0))[:-1]
-    return np.sign(values) * sizes
+class Warp(NamedTuple):
+    """ln(1 + bend·value) / bend, on either side of 0."""
 
+    bend: float = 0.0
 
-def warp(values: Array, bend: float) -> Warped:
-    """ln(1 + bend·value) / bend on either side of 0. A negative bend is relative to the worst."""
-    if not bend:
-        return Warped(values, 0.0)
-    sizes = np.abs(values)
-    if bend < 0:
-        bend /= sizes.max() or 1.0
-    logs = np.log1p(bend * sizes)
-    return Warped(np.sign(values) * logs / bend, -float(logs.mean()))
+    @classmethod
+    def of(cls, values: Array, bend: float) -> "Warp":
+        """A negative bend is relative to the worst value, beyond which the warp is undefined."""
+        return cls(bend / (float(values.max()) or 1.0) if bend < 0 else bend)
+
+    def __call__(self, values: Array) -> Array:
+        if not self.bend:
+            return values
+        return np.sign(values) * np.log1p(self.bend * np.abs(values)) / self.bend
+
+    def inverse(self, warped: Array) -> Array:
+        if not self.bend:
+            return warped
+        return np.sign(warped) * np.expm1(np.minimum(self.bend * np.abs(warped), 230)) / self.bend
+
+    def log_slope(self, values: Array) -> float:
+        """Its mean over the values: the Jacobian that makes likelihoods comparable."""
+        return -float(np.log1p(self.bend * np.abs(values)).mean())

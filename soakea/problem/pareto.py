@@ -1,0 +1,44 @@
+"""Ranking runs by several losses and by their limits."""
+
+import numpy as np
+
+from soakea.arrays import Array, Indices
+
+
+def violations(excess: Array) -> Array:
+    """How far each row (n, limits) is from feasible, with each limit at its typical size."""
+    if not excess.size:
+        return np.zeros(len(excess))
+    typical = np.median(np.abs(excess), axis=0)
+    shares = np.maximum(excess, 0) / np.where(typical > 0, typical, 1)
+    return np.where((excess > 0).any(axis=1), np.maximum(shares.sum(axis=1), 1e-300), 0)
+
+
+def merits(losses: Array, excess: Array) -> Array:
+    """One number per row, lower for better: the loss or the Pareto rank, and then the violation."""
+    violation = violations(excess)
+    feasible = violation == 0
+    if not feasible.any():
+        return violation
+    merit = np.empty(len(losses))
+    merit[feasible] = losses[feasible, 0] if losses.shape[1] == 1 else ranks(losses[feasible])
+    if not feasible.all():
+        worst, unit = merit[feasible].max(), np.ptp(merit[feasible]) or np.ptp(losses) or 1
+        merit[~feasible] = worst + unit * (1 + violation[~feasible])
+    return merit
+
+
+def ranks(losses: Array) -> Indices:
+    """0 for rows that no other dominates, 1 for those that only these dominate, and so on."""
+    from pymoo.config import Config
+    from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
+
+    Config.warnings["not_compiled"] = False  # or it prints a notice
+    return NonDominatedSorting().do(losses, return_rank=True)[1]
+
+
+def compromise(front: Array) -> int:
+    """The row nearest to the best of every loss, with each loss scaled to the front's range."""
+    span = np.ptp(front, axis=0)
+    shares = (front - front.min(axis=0)) / np.where(span > 0, span, 1)
+    return int(np.linalg.norm(shares, axis=1).argmin())

@@ -1,0 +1,137 @@
+"""A space with rules on its inputs, which cost no run and are never broken."""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.problem.call import Call
+from soakea.problem.expressions import Limit
+from soakea.problem.space import Key, Space, Variables
+from soakea.problem.trial import describe_error
+
+_MAX_LISTED = 50_000  # a finite space up to this size is counted point by point
+_POOL = 500
+
+
+class RestrictedSpace(Space):
+    """Rules are linear limits, or functions that take the simulator's inputs and say yes or no.
+
+    It keeps a pool of allowed points, so that it can sample a region too small to hit by chance.
+    """
+
+    def __init__(
+        self, variables: Variables, limits: Sequence[Limit], tests: Sequence[Callable[..., Any]]
+    ) -> None:
+        super().__init__(variables)
+        self._limits, self._tests = limits, [Call(test, self, "constraint") for test in tests]
+        self.rules = list(dict.fromkeys(limit.text for limit in limits))
+        self.rules += [getattr(test, "__name__", type(test).__name__) for test in tests]
+        rng = np.random.default_rng(0)
+        anywhere = super().sample(_POOL, rng)
+        self._scales = np.ones(len(limits))
+        self._scales = np.maximum(np.ptp(self.excess(anywhere), axis=0), 1e-300)
+        self._listed = self.size <= _MAX_LISTED
+        if self._listed:
+            everything = self.points(
+                list(product(*(v.all_values() for v in self.variables.values())))
+            )
+            self._pool = everything[self.violation(everything) == 0]
+            self.size = len(self._pool)
+        else:
+            self._pool = self._find(rng)
+        if not len(self._pool):
+            raise ValueError(f"no inputs can be found that satisfy {', '.join(self.rules)}")
+        low, high = self._pool.min(axis=0), self._pool.max(axis=0)
+        slack = 0.2 * (high - low) + np.maximum(self.grain, 1e-6)
+        self.extent = np.maximum(low - slack, 0), np.minimum(high + slack, 1)
+
+    def excess(self, points: Array) -> Array:
+        return self._excess(self.keys(points))
+
+    def violation(self, points: Array) -> Array:
+        keys = self.keys(points)
+        violation = np.maximum(self._excess(keys), 0).sum(axis=1)
+        if self._tests:
+            # A test is asked only where the linear rules hold, so it may rely on them.
+            violation += [
+                bool(broken) or self._fails(key)
+                for broken, key in zip(violation, keys, strict=True)
+            ]
+        return violation
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        drawn = self._pool[rng.integers(len(self._pool), size=count)]
+        if self._listed:
+            return drawn
+        fresh = super().sample(count, rng)
+        missed = self.violation(fresh) > 0
+        fresh[missed] = self._wander(drawn[missed], self._pool, 5, rng)
+        return fresh
+
+    def _excess(self, keys: list[Key]) -> Array:
+        names = {name for limit in self._limits for name in limit.coefficients}
+        columns = enumerate(self.variables)
+        values = {n: np.array([key[i] for key in keys], float) for i, n in columns if n in names}
+        excess = np.reshape(
+            [limit.excess(values) for limit in self._limits], (len(self._limits), len(keys))
+        ).T
+        return np.where(
+            excess > 0, np.maximum(excess / self._scales, 1e-300), excess / self._scales
+        )
+
+    def _fails(self, key: Key) -> bool:
+        for test, name in zip(self._tests, self.rules[-len(self._tests) :], strict=True):
+            try:
+                verdict = test(self.as_inputs(key), 0)
+            except Exception as error:
+                raise ValueError(f"constraint {name} at {key}: {describe_error(error)}") from error
+            if not isinstance(verdict, bool | np.bool_):
+                raise TypeError(f"constraint {name} must return True or False, not {verdict!r}")
+            if not verdict:
+                return True
+        return False
+
+    def _find(self, rng: np.random.Generator) -> Array:
+        """Allowed points all over the region: by chance, or else from the least violating."""
+        points: Array = np.empty((0, self.dimension))
+        for _ in range(100):
+            drawn = super().sample(2 * _POOL, rng)
+            points = np.vstack([points, drawn[self.violation(drawn) == 0]])
+            if len(points) >= _POOL:
+                return points
+        if not len(points):
+            points = self._approach(rng)
+        for _ in range(40 if len(points) else 0):
+            points = self._wander(np.resize(points, (_POOL, self.dimension)), points, 5, rng)
+        return points
+
+    def _approach(self, rng: np.random.Generator) -> Array:
+        from scipy.optimize import differential_evolution
+
+        best = differential_evolution(
+            lambda columns: self.violation(columns.T),
+            [(0, 1)] * self.dimension,
+            init=super().sample(100, rng),
+            rng=rng,
+            tol=0,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+            callback=lambda intermediate_result: intermediate_result.fun == 0,
+        )
+        return self.snap(best.x[None])[: int(best.fun == 0)]
+
+    def _wander(self, points: Array, guides: Array, steps: int, rng: np.random.Generator) -> Array:
+        """A random walk within the rules, whose steps follow the shape of the guides' cloud."""
+        for _ in range(steps):
+            first, second = guides[rng.integers(len(guides), size=(2, len(points)))]
+            along = rng.random((len(points), 1)) ** 2 * (first - second)
+            sizes = np.maximum(10 ** rng.uniform(-4, 0, (len(points), 1)), self.grain)
+            moved = rng.random(points.shape) < 1 / self.dimension
+            trial = points + along + moved * sizes * rng.normal(size=points.shape)
+            trial = self.snap(1 - np.abs(1 - np.abs(trial)))  # rebound from the bounds
+            points = np.where(self.violation(trial)[:, None] == 0, trial, points)
+        return points

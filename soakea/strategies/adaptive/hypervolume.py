@@ -1,0 +1,70 @@
+"""Expected hypervolume improvement: the criterion for several objectives."""
+
+import numpy as np
+
+from soakea.arrays import Array, Indices
+from soakea.problem.pareto import ranks
+from soakea.strategies.adaptive.criteria import expected_improvement
+from soakea.strategies.adaptive.surrogate import Surrogate
+
+_MAX_FRONT = {2: 200, 3: 80, 4: 25, 5: 14}  # the boxes grow as its size to the power objectives − 1
+
+
+class HypervolumeGain:
+    """Cuts what the front does not dominate into boxes, and sums their expected shares.
+
+    A box's share is the objectives' product of ∫ P(loss < t) dt along its side. Volumes are in
+    the losses' own units, with each model's warp taken as linear between neighbouring levels.
+
+    Args:
+        losses: Of the feasible sites (n, objectives), normalized.
+    """
+
+    def __init__(self, losses: Array, models: list[Surrogate], rng: np.random.Generator) -> None:
+        front = np.unique(losses[ranks(losses) == 0], axis=0)
+        span = np.ptp(front, axis=0)
+        # Mostly fill the front in; now and then, look far beyond its ends.
+        bold = rng.random() < 0.15 or len(front) < 4
+        reach = np.maximum(span, 1) if bold else 0.1 * span + 1e-6
+        reference, depth = front.max(axis=0) + reach, np.maximum(span, 1)
+        front = rng.permutation(front)[: _MAX_FRONT.get(front.shape[1], 8)]
+        below = front.min(axis=0) - np.geomspace(2, 0.01, 5)[:, None] * depth
+        levels = [np.unique(column) for column in np.vstack([below, front, reference]).T]
+        steps = np.column_stack(
+            [np.searchsorted(*pair) for pair in zip(levels, front.T, strict=True)]
+        )
+        self._lows, self._highs = _free_boxes(steps, [len(each) - 1 for each in levels])
+        self._levels = [model.warp(each) for model, each in zip(models, levels, strict=True)]
+        pairs = zip(levels, self._levels, strict=True)
+        self._slopes = [np.diff(own) / np.maximum(np.diff(warped), 1e-300) for own, warped in pairs]
+
+    def __call__(self, means: Array, deviations: Array) -> Array:
+        """Its logarithm, from predictions (points, objectives)."""
+        volumes = np.ones((len(self._lows), len(means)))
+        for axis, (levels, slopes) in enumerate(zip(self._levels, self._slopes, strict=True)):
+            shortfall = expected_improvement(means[:, axis], deviations[:, axis], levels[:, None])
+            lengths = np.zeros_like(shortfall)
+            np.cumsum(np.diff(shortfall, axis=0) * slopes[:, None], axis=0, out=lengths[1:])
+            volumes *= lengths[self._highs[:, axis]] - lengths[self._lows[:, axis]]
+        return np.log(np.maximum(volumes.sum(axis=0), 1e-300))
+
+
+def _free_boxes(front: Indices, tops: list[int]) -> tuple[Indices, Indices]:
+    """Disjoint boxes, by the levels of their corners, that cover all that is not dominated.
+
+    Points are taken in the order of their last loss, and each cuts its corner out of the boxes that
+    it reaches. What lies below it in that loss is then final, so only one layer stays open.
+    """
+    lows, highs = np.zeros((1, len(tops)), dtype=int), np.array([tops])
+    for point in front[np.argsort(front[:, -1], kind="stable")]:
+        hit = (highs > point).all(axis=1)
+        pieces = [(lows[~hit], highs[~hit])]
+        low, high = lows[hit], highs[hit]
+        for axis in reversed(range(len(tops))):
+            under = low[:, axis] < point[axis]
+            cut = high[under]
+            cut[:, axis] = point[axis]
+            pieces.append((low[under], cut))
+            low[:, axis] = np.maximum(low[:, axis], point[axis])
+        lows, highs = (np.vstack(corners) for corners in zip(*pieces, strict=True))
+    return lows, highs

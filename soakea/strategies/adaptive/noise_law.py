@@ -1,0 +1,49 @@
+"""How a random simulator's noise varies over the space."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.kriging.prior import Prior
+
+
+@dataclass(frozen=True)
+class NoiseLaw:
+    """The log variance of a run is linear in the mean's level, the inputs and their mean square.
+
+    Priors shrink it to a constant unless the data say otherwise.
+    The level also lets a model neglect steep walls far above the best without transforming the
+    response, which would no longer be the mean.
+
+    Attributes:
+        floor: The least mean at the sites.
+        centre: The mean of the features at the sites, so that the constant keeps its meaning.
+    """
+
+    floor: float
+    centre: Array | float = 0.0
+
+    @classmethod
+    def about(cls, points: Array, means: Array) -> "NoiseLaw":
+        centre = cls(float(means.min())).features(points, means).mean(axis=0)
+        centre[0] = 0
+        return cls(float(means.min()), centre)
+
+    @staticmethod
+    def prior(dimension: int) -> Prior:
+        deviations = [1.0, 0.5, 0.5] + [0.7 / dimension**0.25] * dimension
+        return Prior.normal(-3, 4, -25, 10) + Prior.normal(
+            np.zeros(len(deviations)), deviations, -6, 6
+        )
+
+    def features(self, points: Array, means: Array) -> Array:
+        level = np.log1p(np.maximum(means - self.floor, 0))
+        columns = [
+            np.ones(len(points)),
+            level,
+            np.square(points).mean(axis=1),
+            points.mean(axis=1),
+            points,
+        ]
+        return np.column_stack(columns) - self.centre

@@ -1,0 +1,98 @@
+"""Good places for the inner search to start from, found by other means than the criterion."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize
+
+from soakea.arrays import Array
+from soakea.strategies.adaptive.models import Models
+
+_STEP = 1e-3
+_MAX_EVALUATIONS = 30
+_GENERATIONS = 5  # few, since each step starts from the front that earlier ones have found
+
+
+def on_the_boundary(models: Models, start: Array) -> Array:
+    """The least predicted loss near `start` that keeps one deviation inside every limit.
+
+    Constrained optima lie where limits meet, on a ridge of the criterion too thin for a swarm.
+    """
+    scope, space = models.scope, models.scope.space
+    free = np.flatnonzero(space.continuous)
+    # Missing a limit by a hair shrinks a trust region, so look as far as the nearest sites too.
+    nearest = models.sites[: 2 * space.dimension]
+    reach = np.maximum(np.abs(scope.box).sum(axis=0), nearest.std(axis=0))[free]
+    low = np.maximum(scope.centre[free] - reach, 0)
+    width = np.minimum(scope.centre[free] + reach, 1) - low
+
+    def placed(shares: Array) -> Array:
+        points = np.tile(start, (len(shares), 1))
+        points[:, free] = low + width * shares
+        return points
+
+    def responses(shares: Array) -> Array:
+        points = placed(shares)
+        mean, deviation = models.predict(models.objectives + models.limits, points)
+        mean[:, 1:] += deviation[:, 1:] + 1e-10
+        return np.hstack([mean, space.excess(points) + 1e-10])
+
+    return np.clip(
+        placed(_least(responses, np.clip((start[free] - low) / width, 0, 1))[None])[0], 0, 1
+    )
+
+
+def _least(responses: Callable[[Array], Array], start: Array) -> Array:
+    """SLSQP on the first response, with the others held below 0."""
+    d, known = len(start), dict[bytes, tuple[Array, Array]]()
+
+    def at(shares: Array) -> tuple[Array, Array]:
+        if shares.tobytes() not in known:
+            around = shares + _STEP * np.vstack([np.zeros(d), np.eye(d), -np.eye(d)])
+            values = responses(around)
+            slopes = (values[1 : d + 1] - values[d + 1 :]).T / (2 * _STEP)
+            known[shares.tobytes()] = values[0], np.ascontiguousarray(slopes)
+            if len(known) > _MAX_EVALUATIONS:
+                raise StopIteration(shares)
+        return known[shares.tobytes()]
+
+    units = np.maximum(np.linalg.norm(at(start)[1], axis=1), 1e-12)  # SLSQP wants slopes near 1
+    limits = {
+        "type": "ineq",
+        "fun": lambda u: -at(u)[0][1:] / units[1:],
+        "jac": lambda u: -at(u)[1][1:] / units[1:, None],
+    }
+    try:
+        return minimize(
+            lambda shares: (at(shares)[0][0] / units[0], at(shares)[1][0] / units[0]),
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=[(0, 1)] * d,
+            constraints=limits,
+            options={"ftol": 1e-8},
+        ).x
+    except StopIteration as stopped:
+        return stopped.value
+
+
+def along_the_front(models: Models, best: Array, rng: np.random.Generator) -> Array:
+    """NSGA-II's Pareto set of the models' hopeful predictions, evolved from the best sites."""
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.core.problem import Problem
+    from pymoo.optimize import minimize
+
+    space, count = models.scope.space, len(models.objectives)
+
+    class Predicted(Problem):
+        def _evaluate(self, x: Array, out: dict[str, Array], *_: object, **__: object) -> None:
+            points = space.snap(x)
+            mean, deviation = models.predict(models.objectives + models.limits, points)
+            out["F"] = (mean - deviation)[:, :count]
+            out["G"] = np.column_stack([mean[:, count:], space.violation(points)])
+
+    problem = Predicted(space.dimension, count, len(models.limits) + 1, 0, 0.0, 1.0)
+    start = np.vstack([best, space.sample(10, rng)])
+    algorithm = NSGA2(len(start), start, eliminate_duplicates=False)
+    settings = {"seed": int(rng.integers(1, 2**31)), "copy_algorithm": False}
+    return minimize(problem, algorithm, ("n_gen", _GENERATIONS), **settings).pop.get("X")

@@ -1,0 +1,120 @@
+import numpy as np
+import pytest
+
+import soakea
+from soakea import Choice, Integer, Ordered, Real
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+STRATEGIES = ["adaptive", "periodic", "direct"]
+SQUARE = {"a": (0, 1), "b": (0, 1)}
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_a_finite_space_is_exhausted(strategy):
+    calls = []
+
+    def simulate(count, mode):
+        calls.append((count, mode))
+        return (count - 2) ** 2 + "bca".index(mode)
+
+    variables = {"count": Integer(0, 3), "mode": Choice(["a", "b", "c"])}
+    result = soakea.minimize(simulate, variables, budget=40, seed=0, strategy=strategy)
+    assert len(calls) == len(set(calls)) == 12
+    assert {tuple(map(type, call)) for call in calls} == {(int, str)}
+    assert result.x == {"count": 2, "mode": "b"}
+    assert "space exhausted" in result.message
+
+
+def test_mixed_variables():
+    def simulate(rate, count, size, mode):
+        shift = {"red": 1, "green": 0, "blue": 2}[mode]
+        return np.log10(rate / 0.01) ** 2 + (count - 37) ** 2 / 200 + np.log(size / 20) ** 2 + shift
+
+    variables = {"rate": Real(1e-5, 10, log=True), "count": Integer(1, 100)}
+    variables |= {"size": Ordered([5, 10, 20, 50, 99]), "mode": Choice(["red", "green", "blue"])}
+    result = soakea.minimize(simulate, variables, budget=60, seed=0)
+    assert result.x == {
+        "rate": pytest.approx(0.01, rel=0.05),
+        "count": 37,
+        "size": 20,
+        "mode": "green",
+    }
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize(
+    "rule", ["a + b <= 10", lambda a, b: a + b <= 10], ids=["text", "function"]
+)
+def test_no_run_breaks_a_rule(strategy, rule):
+    variables = {"a": Integer(2, 10), "b": Integer(3, 10)}
+    settings = {"constraints": [rule], "budget": 70, "seed": 0, "strategy": strategy}
+    result = soakea.maximize(lambda a, b: a * (b + 2), variables, **settings)
+    assert max(trial.x["a"] + trial.x["b"] for trial in result.trials) == 10
+    assert (result.x, result.nfev, result.stop) == ({"a": 6, "b": 4}, 21, "exhausted")
+
+
+def test_rules_that_leave_a_millionth_of_the_box():
+    rule, centre = " + ".join(f"x{i}" for i in range(1, 7)) + " <= 0.3", np.arange(6) / 100 + 0.1
+    result = soakea.minimize(
+        lambda x: np.sum((x - centre) ** 2), [(0, 1)] * 6, constraints=rule, budget=35, seed=0
+    )
+    assert max(trial.x.sum() for trial in result.trials) <= 0.3
+    assert result.x == pytest.approx(centre - 0.075, abs=1e-3)
+
+
+def test_a_plugins_strategy_neither_breaks_rules_nor_repeats():
+    class Careless:
+        def __init__(self, setup):
+            pass
+
+        def propose(self, trials, memory, rng):
+            return soakea.Proposal(rng.random(1))
+
+    result = soakea.minimize(np.sum, [Integer(0, 9)], constraints="x1 > 4", strategy=Careless)
+    assert sorted(trial.value for trial in result.trials) == [5, 6, 7, 8, 9]
+
+
+def test_a_small_feasible_region_is_found_from_outside():
+    def simulate(a, b):
+        return {"cost": a + b, "miss": np.hypot(a - 0.7, b - 0.8)}
+
+    settings = {"objective": "cost", "constraints": ["miss <= 0.02"], "budget": 45, "seed": 0}
+    result = soakea.minimize(simulate, SQUARE, **settings)
+    assert all(trial.outputs["miss"] > 0.02 for trial in result.trials[:6])
+    assert result.constraints == {"miss <= 0.02": True}
+    assert result.fun == pytest.approx(1.5 - 0.02 * np.sqrt(2), abs=1e-4)
+
+
+def test_a_limit_that_mixes_an_output_and_a_variable():
+    settings = {"objective": "gain", "constraints": "load <= 1 - b", "budget": 25, "seed": 0}
+    result = soakea.maximize(lambda a, b: {"gain": a + b, "load": a**2}, SQUARE, **settings)
+    assert result.x == pytest.approx({"a": 0.5, "b": 0.75}, abs=1e-3)
+
+
+def test_a_limit_that_nothing_meets():
+    settings = {"objective": "cost", "constraints": ["wait <= 1"], "budget": 20, "seed": 0}
+    result = soakea.minimize(lambda a, b: {"cost": a, "wait": 3 - a + b**2}, SQUARE, **settings)
+    assert not result.success
+    assert result.outputs["wait"] == min(trial.outputs["wait"] for trial in result.trials) < 2.01
+    assert "no run meets the constraints" in result.message
+    assert "NOT MET" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"constraints": "a + b >= 3"}, "no inputs can be found that satisfy a"),
+        ({"constraints": lambda a: a - 1}, "must return True or False"),
+        ({"constraints": lambda c: True}, "missing a required argument: 'c'"),
+        (
+            {"constraints": "wait <= 5", "strategy": "periodic"},
+            "'periodic'.*constraints on outputs",
+        ),
+        ({"objective": ["f", "g"], "strategy": "direct"}, "'direct'.*several objectives"),
+        ({"objective": ["f", "g"], "target": 1}, "single objective"),
+        ({"replications": 3, "noisy": False}, "not noisy"),
+    ],
+)
+def test_refusals_cost_no_call(settings, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        soakea.minimize(lambda a, b: pytest.fail("it was called"), SQUARE, **settings)

@@ -1,0 +1,118 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import soakea
+from soakea.study.answers import mean_interval
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+LINE = [(-1, 1)]
+
+
+def parabola(x, rng):
+    return x[0] ** 2 + rng.normal(0, 0.5)
+
+
+@pytest.mark.parametrize("strategy", ["adaptive", "periodic", "direct"])
+def test_the_value_comes_from_fresh_runs_of_the_winner(strategy):
+    result = soakea.minimize(parabola, LINE, noisy=True, budget=80, seed=0, strategy=strategy)
+    fresh, before = result.trials[-8:], result.trials[:-8]
+    assert all(np.array_equal(trial.x, result.x) for trial in fresh)
+    assert len({trial.seed for trial in fresh} - {trial.seed for trial in before}) == 8
+    assert result.fun == pytest.approx(np.mean([trial.value for trial in fresh]))
+    assert (
+        min(trial.value for trial in before) < result.interval[0] < result.fun < result.interval[1]
+    )
+    race = [trial for trial in before if trial.origin == "race"]
+    assert list(Counter(trial.seed for trial in race).values()) == [3, 3]  # common random numbers
+    assert result.nfev == 80
+
+
+def test_common_random_numbers_decide_the_race():
+    for seed in range(5):
+        result = soakea.minimize(
+            parabola, LINE, noisy=True, budget=40, seed=seed, strategy="direct"
+        )
+        assert abs(result.x[0]) == min(abs(t.x[0]) for t in result.trials if t.origin == "race")
+
+
+def test_the_model_finds_the_optimum_and_replicates_by_choice():
+    results = [soakea.minimize(parabola, LINE, noisy=True, budget=80, seed=s) for s in range(3)]
+    assert np.mean([abs(result.x[0]) for result in results]) < 0.2
+    assert {"global", "replicate"} <= {trial.origin for trial in results[0].trials}
+
+
+@pytest.mark.parametrize(("draw", "least"), [("normal", 0.945), ("exponential", 0.915)])
+def test_the_interval_covers(rng, draw, least):
+    low, high = mean_interval(getattr(rng, draw)(1, size=(8, 20_000)))
+    assert least < np.mean((low <= 1) & (high >= 1)) < 0.975
+
+
+def test_skewed_uneven_noise_does_not_move_the_answer():
+    def simulate(x, rng):  # the mean is least at 0.6, but the median near 0
+        spread = 1.2 * (1 - x[0])
+        return (1 + 3 * (x[0] - 0.6) ** 2) * rng.lognormal(-(spread**2) / 2, spread)
+
+    answers = [
+        soakea.minimize(simulate, [(0, 1)], noisy=True, budget=150, seed=s).x for s in range(3)
+    ]
+    assert np.median(answers) == pytest.approx(0.6, abs=0.12)
+
+
+@pytest.mark.parametrize("strategy", ["adaptive", "periodic", "direct"])
+def test_fixed_replications(strategy):
+    result = soakea.minimize(parabola, LINE, replications=3, budget=50, seed=0, strategy=strategy)
+    searched = [t.x[0] for t in result.trials if t.origin not in ("race", "confirm")]
+    assert set(Counter(searched).values()) == {3}
+    assert result.nfev == 50
+
+
+def test_a_limit_applies_to_the_mean():
+    def simulate(x, rng):
+        return {"cost": x[0], "wait": 1 - x[0] + rng.normal(0, 0.2)}
+
+    settings = {"objective": "cost", "constraints": "wait <= 0.5", "noisy": True, "seed": 0}
+    result = soakea.minimize(simulate, LINE, budget=80, **settings)
+    assert result.success
+    assert 0.47 < result.x[0] < 0.62
+    assert not soakea.minimize(simulate, [(-1, 0)], budget=30, **settings).success
+
+
+def test_an_unfinished_study_does_not_answer_with_its_luckiest_run():
+    study = soakea.Study(LINE, noisy=True, seed=0)
+    for _ in range(50):
+        (trial,) = study.ask()
+        study.tell(trial, parabola(trial.x, np.random.default_rng(trial.seed)))
+    result = study.result()
+    assert result.fun > min(trial.value for trial in result.trials) + 0.5
+    assert result.interval[0] < result.fun < result.interval[1]
+    assert "without fresh runs" in result.message
+
+
+def test_a_larger_budget_searches_on_and_measures_again(tmp_path):
+    settings = {"noisy": True, "seed": 0, "journal": tmp_path / "journal"}
+    for budget, fresh in ((20, 5), (22, 7), (50, 8)):
+        result = soakea.minimize(parabola, LINE, budget=budget, **settings)
+        assert (result.nfev, f"mean of {fresh} fresh" in result.message) == (budget, True)
+
+
+@pytest.mark.parametrize("budget", [1, 2, 3, 4, 7])
+@pytest.mark.parametrize("variable", [(-1, 1), (1, 1), soakea.Integer(0, 1)])
+def test_tiny_budgets_and_spaces(budget, variable):
+    result = soakea.minimize(parabola, [variable], noisy=True, budget=budget, seed=0)
+    assert result.nfev == budget
+    assert result.interval[0] <= result.fun <= result.interval[1]
+
+
+def test_one_lucky_run_does_not_reach_a_target():
+    result = soakea.minimize(parabola, LINE, noisy=True, budget=40, seed=0, target=-0.3)
+    assert min(trial.value for trial in result.trials) < -0.3
+    assert result.stop == "budget"
+
+
+def test_randomness_that_was_not_declared_is_noticed():
+    with pytest.warns(UserWarning, match="gave both 1 and 2.*noisy=True"):
+        soakea.minimize(sum, LINE, budget=3, earlier=([[0.5], [0.5]], [1, 2]))
+    with pytest.warns(UserWarning, match="jumps between points.*noisy=True"):
+        soakea.minimize(parabola, LINE, budget=60, seed=0)
