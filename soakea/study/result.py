@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-import warnings
 from collections.abc import Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,11 +17,11 @@ from soakea.problem.space import Inputs, Space
 from soakea.problem.trial import EARLIER, Outputs, Trial
 from soakea.study.answers import find_answer
 from soakea.study.journal_reader import read_journal
+from soakea.study.run_model import fit_run_model
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MODEL_TRIALS = 1000
 _STOPS = {
     "budget": "the budget is spent",
     "exhausted": "space exhausted: every point has been simulated",
@@ -62,6 +60,7 @@ class Result:
     ) -> None:
         self._space, self._goal, self._noisy = space, goal, noisy
         self.trials, self.seed, self.stop = trials, seed, stop
+        self._models: dict[str, Metamodel | None] = {}
         self.variables = space.variables
         finished = [trial for trial in trials if trial.status != "pending"]
         self.nfev = sum(trial.origin != EARLIER for trial in finished)
@@ -151,24 +150,16 @@ class Result:
             frame[name] = [float(v) if v in ("nan", "inf", "-inf") else v for v in values]
         return frame.rename_axis("trial")
 
-    @cached_property
+    @property
     def model(self) -> Metamodel | None:
-        """A model of the (first) objective from all trials; None without two distinct points."""
-        from soakea.kriging.estimators import Kriging
+        """A model of the (first) objective; None without two distinct points."""
+        return self.model_of(self._goal.needed[0])
 
-        trials = self._worked
-        if len(trials) > _MODEL_TRIALS:
-            ranked = np.argsort(self._goal.losses(trials)[:, 0])
-            trials = [
-                trials[i] for i in ranked[np.linspace(0, len(trials) - 1, _MODEL_TRIALS, dtype=int)]
-            ]
-        if len({trial.point.tobytes() for trial in trials}) < 2:
-            return None
-        kriging = Kriging(noise=self._noisy)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they stay in its notes
-            kriging.fit([trial.point for trial in trials], [trial.value for trial in trials])
-        return Metamodel(self._space, kriging, next(iter(self._goal.objectives)))
+    def model_of(self, output: str) -> Metamodel | None:
+        """A model of any numeric output. It is fitted when it is first asked for."""
+        if output not in self._models:
+            self._models[output] = fit_run_model(self._worked, self._goal, output, self._noisy)
+        return self._models[output]
 
 
 def load_result(journal: str | os.PathLike[str]) -> Result:

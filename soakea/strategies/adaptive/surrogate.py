@@ -125,7 +125,8 @@ class Taylor:
         for track, choices in (("plain", (0.0,)), ("warped", bends)):
             if contested or memory.get("leader", track) == track:
                 start = np.concatenate([given, memory.get(track, parts.prior.mean[len(given) :])])
-                evaluations = _EVALUATIONS * (1 if track in memory else 2) if due else 0
+                effort = 2 if track not in memory else 1 if leading else 0.65
+                evaluations = int(_EVALUATIONS * effort) if due else 0
                 fits[track] = _refit(plain, start, choices, evaluations)
                 memory[track] = fits[track].solution.theta[len(given) :].round(3).tolist()
         memory["leader"] = leader = min(fits, key=lambda track: fits[track].loss)
