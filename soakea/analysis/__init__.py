@@ -1,0 +1,1 @@
+"""What is learned from models and runs: sensitivity, comparisons, plans, validation, reduction."""
