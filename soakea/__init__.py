@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from soakea.analysis.sensitivity import sensitivity
     from soakea.hookspecs import hookimpl
     from soakea.kriging.estimators import Kriging, TaylorKriging
     from soakea.problem.contracts import Optimizer, Proposal, Setup, Strategy
@@ -36,10 +37,12 @@ __all__ = [
     "load_simulator",
     "maximize",
     "minimize",
+    "sensitivity",
 ]
 
 # Each name is imported on first use, so that `import soakea` loads no numerical library.
 _HOMES = {
+    "analysis.sensitivity": ["sensitivity"],
     "hookspecs": ["hookimpl"],
     "kriging.estimators": ["Kriging", "TaylorKriging"],
     "problem.contracts": ["Optimizer", "Proposal", "Setup", "Strategy"],

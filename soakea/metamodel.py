@@ -29,6 +29,15 @@ class Metamodel:
     def __init__(self, space: Space, kriging: Kriging, response: str) -> None:
         self.space, self.kriging, self.response = space, kriging, response
 
+    @classmethod
+    def of(cls, kriging: Kriging) -> Metamodel:
+        """A fitted estimator over the box that its data span."""
+        in_the_cube, inputs = kriging._in_the_cube(), kriging._inputs
+        low, high = inputs.min(axis=0), inputs.max(axis=0)
+        names = getattr(kriging, "feature_names_in_", [f"x{i + 1}" for i in range(len(low))])
+        space = Space(dict(zip(names, np.column_stack([low, high]), strict=True)))
+        return cls(space, in_the_cube, "the response")
+
     def __repr__(self) -> str:
         return f"<model of {self.response} from {', '.join(self.space.variables)}>"
 
@@ -44,6 +53,10 @@ class Metamodel:
             for name, variable in self.space.variables.items()
         ]
         return np.column_stack(slopes)
+
+    def leave_one_out(self) -> tuple[Array, Array, Array]:
+        """For each row of the data: what was observed, and its prediction and deviation without it."""
+        return self.kriging._responses, *self.kriging.leave_one_out()
 
     def points(self, X: Any) -> Array:
         blocks = []

@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -39,6 +41,7 @@ class _Estimator(RegressorMixin, BaseEstimator):
         inputs, responses = validate_data(self, X, y, y_numeric=True, dtype=np.float64)
         responses = responses.astype(float)
         self.notes_: list[str] = []
+        self._inputs, self._responses = inputs.copy(), responses
         self._scaling = Scaling.of(inputs, responses, self._known_mean())
         standardized = (responses - self._scaling.offset) / self._scaling.scale
         sites, self._site_of = pool(inputs, standardized)
@@ -71,6 +74,23 @@ class _Estimator(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         mean, deviation = self._in_users_units(self._model.leave_one_out())
         return Prediction(mean[self._site_of], deviation[self._site_of])
+
+    def _in_the_cube(self) -> Self:
+        """The same fit, asked with the inputs that vary, each scaled to [0, 1]."""
+        check_is_fitted(self)
+        twin, varying = copy(self), self._scaling.varying
+        low, span = self._inputs.min(axis=0)[varying], 2 * self._scaling.half_span
+        centre = (self._scaling.centre[varying] - low) / span
+        twin._scaling = replace(
+            self._scaling, varying=varying[varying], centre=centre, half_span=np.full(len(low), 0.5)
+        )
+        twin._inputs, twin.n_features_in_ = (self._inputs[:, varying] - low) / span, len(low)
+        vars(twin).pop("feature_names_in_", None)
+        return twin
+
+    def _jackknife(self, groups: int) -> Callable[[Array], Array]:
+        means, scaling = self._model.jackknife(groups), self._scaling
+        return lambda inputs: scaling.offset + scaling.scale * means(scaling.inward(inputs))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_model")

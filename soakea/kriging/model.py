@@ -99,6 +99,29 @@ class KrigingModel:
         deviation = np.sqrt(self.variance / np.abs(precision))
         return Prediction(self.sites.means - self.beta / precision, deviation)
 
+    def jackknife(self, groups: int) -> Callable[[Array], Array]:
+        """points -> the means (m, groups) of the models that each lack one group of the sites."""
+        n, changes = len(self.sites), []
+        for group in range(groups):
+            left_out = np.arange(group, n, groups)
+            selection = np.zeros((len(left_out), n + self.drift_rank))
+            selection[np.arange(len(left_out)), left_out] = 1
+            columns = self.system.solve(selection)
+            changes.append(np.linalg.lstsq(columns[:, left_out], self.beta[left_out])[0] @ columns)
+        by_site, by_term = np.split(np.transpose(changes), [n])
+        betas, alphas = (
+            self.beta[:, None] - by_site,
+            self.alpha[:, None] - self._orthonormalizer @ by_term,
+        )
+
+        def means(points: Array) -> Array:
+            blocks = (points[rows] for rows in self._blocks(points))
+            return np.vstack(
+                [self._cross(b) @ betas + self.parts.drift.terms(b) @ alphas for b in blocks]
+            )
+
+        return means
+
     def _blocks(self, points: Array) -> Iterator[slice]:
         size = max(_BLOCK_ENTRIES // len(self.sites), 256)
         return (slice(start, start + size) for start in range(0, len(points), size))

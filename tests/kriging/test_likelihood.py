@@ -7,6 +7,7 @@ from sklearn.gaussian_process import kernels
 from soakea.kriging.covariances import Blend, Radial, Sum
 from soakea.kriging.drifts import taylor
 from soakea.kriging.likelihood import Likelihood, Parts
+from soakea.kriging.model import KrigingModel
 from soakea.kriging.noise import Noise
 from soakea.kriging.prior import Prior
 from soakea.kriging.random_drifts import Additive, RandomTaylor, Shared
@@ -73,3 +74,15 @@ def test_pooled_loss_is_the_density_of_all_runs_contrasts(runs):
         return solution.loss - parts.prior.penalty(theta)[0] + density
 
     assert gap(np.array([0, 0, 0, -1.0])) == pytest.approx(gap(np.array([1, -1, 0.5, -4])))
+
+
+def test_the_jackknife_equals_refitting(rng, runs):
+    parts, sites = Parts(COVARIANCES["matern52"], taylor(3, 2), NOISE), pool(*runs)[0]
+    points = rng.uniform(-1, 1, (5, 3))
+
+    def model(sites):
+        likelihood = Likelihood(parts, sites)
+        return KrigingModel(likelihood, likelihood.solve(parts.prior.mean))
+
+    refitted = [model(sites[np.arange(12) % 4 != group]).mean(points) for group in range(4)]
+    np.testing.assert_allclose(model(sites).jackknife(4)(points).T, refitted, atol=1e-9)

@@ -64,11 +64,12 @@ class Step:
         if space.rules and not scope.local:
             search.consider(space.sample(100, self._rng))
         search.evolve(optimizer)
-        if space.continuous.any():
+        is_limited = models.limits or space.excess(models.sites[:1]).size
+        by_slsqp = is_limited and len(models.objectives) == 1
+        if space.continuous.any() and not by_slsqp:
             search.polish()
         points = scope.place(search.ranked())
-        is_limited = models.limits or space.excess(points[:1]).size
-        if is_limited and len(models.objectives) == 1 and space.continuous.any():
+        if space.continuous.any() and by_slsqp:
             contenders = np.vstack([points[0], seeding.on_the_boundary(models, points[0])])
             points = np.vstack([contenders[np.argsort(-score(contenders))], points[1:]])
         return points, score

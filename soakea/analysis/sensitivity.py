@@ -1,0 +1,188 @@
+"""Which inputs matter: gradients, Sobol indices and main effects, all from a model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import stats
+
+from soakea import checks
+from soakea.arrays import Array
+from soakea.display import printable, table
+from soakea.metamodel import Metamodel
+from soakea.problem.space import Space
+from soakea.study.result import Result
+from soakea.threads import one_thread
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_GROUPS = 8  # of sites for the jackknife, and of independent samples
+_POOR_QUALITY = 0.7
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """How a response depends on each input, with the inputs uniform and independent in their ranges.
+
+    Arrays have a row for each of `names`.
+
+    Attributes:
+        first_order: The share of the response's variance that an input explains alone.
+        total: The share in which it takes any part.
+        first_order_interval, total_interval: Their 95% intervals, for the sampling and for the
+            model's dependence on the runs that it happened to get.
+        gradient: The mean slope, in the response's units per input unit; NaN for labels.
+        scaled_gradient: The same with the input and the response scaled to ranges of 1.
+        main_effects: For each input, values and the mean response at each.
+        quality: The share of variance that the model explains at rows left out.
+        varies: False if the response is constant.
+    """
+
+    response: str
+    names: list[str]
+    first_order: Array
+    total: Array
+    first_order_interval: Array
+    total_interval: Array
+    gradient: Array
+    scaled_gradient: Array
+    main_effects: dict[str, tuple[list[Any], Array]]
+    quality: float
+    varies: bool
+    notes: list[str]
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        columns: dict[str, Array] = {}
+        for name in ("first_order", "total"):
+            low, high = getattr(self, f"{name}_interval").T
+            columns |= {name: getattr(self, name), f"{name}_low": low, f"{name}_high": high}
+        columns |= {"gradient": self.gradient, "scaled_gradient": self.scaled_gradient}
+        return pd.DataFrame(columns, pd.Index(self.names, name="input"))
+
+    def __str__(self) -> str:
+        def share(value: float, interval: Array) -> str:
+            return f"{value:.3f} ({interval[0]:.3f} to {interval[1]:.3f})"
+
+        rows: list[list[Any]] = [["input", "total", "first order", "mean slope", "unit-free"]]
+        for i in np.argsort(-self.total, kind="stable"):
+            total = share(self.total[i], self.total_interval[i])
+            alone = share(self.first_order[i], self.first_order_interval[i])
+            rows.append([self.names[i], total, alone, self.gradient[i], self.scaled_gradient[i]])
+        lines = [f"Shares of the variance of {printable(self.response)}", table(rows, "  ", 4)]
+        lines.append(f"The model explains {self.quality:.1%} of the variance by leave-one-out.")
+        notes = [f"Note: {printable(note)}" for note in self.notes]
+        return "\n".join(lines + notes if self.varies else notes)
+
+
+def sensitivity(source: Any, *, output: str | None = None, seed: int = 0) -> Sensitivity:
+    """The sensitivity of a run's `Result`, of its model or a fitted table's, or of a `Kriging`.
+
+    The indices come from sampling the model all over the space, and not from the runs themselves,
+    which a search crowds near the optimum. `output` picks one of a result's outputs.
+    """
+    model, rng = _model(source, output), np.random.default_rng(checks.whole_number("seed", seed, 0))
+    space = model.space
+    names = [name for name, variable in space.variables.items() if variable.width]
+    free = [bool(variable.width) for variable in space.variables.values()]
+    observed, predicted, _ = model.leave_one_out()
+    span = float(np.ptp(observed))
+    with one_thread():
+        indices, errors = _indices(model, rng) if span else np.zeros((2, 2, len(names)))
+        shares = stats.qmc.Sobol(len(names), rng=rng).random(256)
+        points = space.spread(shares)
+        effects = {name: _main_effect(model, name, points[:128]) for name in names}
+        gradient = model.gradient(np.array(space.keys(points), dtype=object)).mean(axis=0)[free]
+        slopes = model.kriging.gradient(points).mean(axis=0) / (span or 1)
+    scaled = np.array([slopes[space.columns[name].start] for name in names])
+    intervals = np.clip(indices[..., None] + errors[..., None] * [-1, 1], 0, 1)
+    quality = (
+        1 - np.nanmean(((predicted - observed) / span) ** 2) / np.var(observed / span)
+        if span
+        else 1
+    )
+    return Sensitivity(
+        model.response,
+        names,
+        *np.clip(indices, 0, 1),
+        *intervals,
+        gradient=gradient,
+        scaled_gradient=np.where(np.isnan(gradient), np.nan, scaled),
+        main_effects=effects,
+        quality=float(quality),
+        varies=bool(span),
+        notes=_notes(model, bool(span), quality),
+    )
+
+
+def _model(source: Any, output: str | None) -> Metamodel:
+    if isinstance(source, Result):
+        model = source.model if output is None else source.model_of(output)
+        if model is None:
+            raise ValueError("too few distinct points have worked for a model")
+        return model
+    if hasattr(source, "leave_one_out") and not isinstance(source, Metamodel):
+        source = Metamodel.of(source)
+    if not isinstance(source, Metamodel):
+        raise TypeError(f"expected a result or a fitted Kriging model, not {source!r}")
+    if output is not None:
+        checks.one_of("output", output, [source.response])
+    return source
+
+
+def _indices(model: Metamodel, rng: np.random.Generator) -> tuple[Array, Array]:
+    """First-order and total indices (2, inputs), and the half-widths of their intervals.
+
+    SciPy's own bootstrap knows nothing of the model's error, and takes a Sobol sample for random.
+    """
+    space, variants = model.space, model.kriging._jackknife(_GROUPS)
+    size = 1024 if space.inputs <= 10 else 256 if space.inputs <= 50 else 64
+
+    def responses(points: Array) -> Array:
+        return np.column_stack([model.kriging.predict(points), variants(points)])
+
+    # (samples, the model and then its variants, 2, inputs)
+    estimates = np.array([_sobol(responses, space, size, rng) for _ in range(_GROUPS)])
+    sampling = estimates[:, 0].var(axis=0, ddof=1) / _GROUPS
+    jackknife = (_GROUPS - 1) * estimates[:, 1:].mean(axis=0).var(axis=0)
+    half_width = stats.t.ppf(0.975, _GROUPS - 1) * np.sqrt(sampling + jackknife)
+    return estimates[:, 0].mean(axis=0), half_width
+
+
+def _sobol(
+    responses: Callable[[Array], Array], space: Space, size: int, rng: np.random.Generator
+) -> Array:
+    found = stats.sobol_indices(
+        func=lambda shares: responses(space.spread(shares.T)).T,
+        n=size,
+        dists=[stats.uniform()] * space.inputs,
+        rng=rng,
+    )
+    both = np.reshape([found.first_order, found.total_order], (2, -1, space.inputs))
+    return both.swapaxes(0, 1)
+
+
+def _main_effect(model: Metamodel, name: str, points: Array) -> tuple[list[Any], Array]:
+    variable, columns = model.space.variables[name], model.space.columns[name]
+    few = variable.size <= 21 or variable.width > 1
+    values = list(variable.all_values() if few else variable.decode(np.linspace(0, 1, 21)[:, None]))
+    varied = np.repeat(points[None], len(values), axis=0)
+    varied[:, :, columns] = variable.encode(values)[:, None]
+    means = model.kriging.predict(varied.reshape(-1, points.shape[1]))
+    return values, means.reshape(len(values), -1).mean(axis=1)
+
+
+def _notes(model: Metamodel, varies: bool, quality: float) -> list[str]:
+    if not varies:
+        return [f"nothing varies: {model.response} is the same in every run"]
+    notes = list(model.kriging.notes_)
+    if quality < _POOR_QUALITY:
+        notes.append("the model is poor, so these shares are rough; more runs would help")
+    if model.space.rules:
+        notes.append("the shares are over the whole box, with the inputs that constraints forbid")
+    return notes
