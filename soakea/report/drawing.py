@@ -1,0 +1,151 @@
+"""Matplotlib figures in one style, made without pyplot, and their SVG for a page.
+
+A *panel* is a function that draws on one `Axes`. `grid` makes a figure of one or more panels. A
+page takes one figure per panel, so that they flow into a single column on a phone.
+"""
+
+import hashlib
+import io
+import math
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from soakea.display import printable
+
+Panel = Callable[[Axes], None]
+
+HALF, THIRD = (4.7, 3.1), (3.1, 2.3)  # inches, for two or three panels across a page
+INK, MUTED, RULE, PAPER = "#1c2733", "#5d6b7a", "#dfe4ea", "#fffffe"
+BLUE, ORANGE, GREEN, RED, GREY = "#2f7ed8", "#e8850c", "#1a9e77", "#d9463e", "#8e9aa7"
+COLOURS = (BLUE, ORANGE, GREEN, "#b05fc4", RED, "#3bb5d0", "#a6803c", GREY)
+
+_THEMED = {INK: "ink", MUTED: "muted", RULE: "rule", PAPER: "paper"}  # variables of style.css
+_MAX_VECTOR_DOTS = 400
+_STYLE: dict[str, Any] = {
+    "font.size": 9.5,
+    "text.color": INK,
+    "figure.facecolor": PAPER,
+    "axes.facecolor": PAPER,
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.titlesize": "medium",
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": cycler("color", COLOURS),
+    "axes.formatter.limits": (-4, 6),
+    "grid.color": RULE,
+    "grid.linewidth": 0.6,
+    "lines.linewidth": 1.8,
+    "legend.fontsize": 8.5,
+    "legend.edgecolor": "none",
+    "legend.handlelength": 1.4,
+    "legend.columnspacing": 1.2,
+    "legend.handletextpad": 0.5,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": MUTED,
+    "ytick.labelcolor": MUTED,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "soakea",
+}
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Lets a notebook show it even if pyplot was never imported."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+def grid(panels: Sequence[Panel], size: tuple[float, float] = HALF, columns: int = 3) -> Figure:
+    """A figure of panels in rows, each of `size` inches."""
+    columns = min(columns, len(panels))
+    rows = math.ceil(len(panels) / columns)
+    with _styled():
+        figure = _Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+        layout = figure.add_gridspec(rows, columns)
+        for place, panel in enumerate(panels):
+            panel(figure.add_subplot(layout[place]))
+    return figure
+
+
+def shortened(text: str, most: int) -> str:
+    """At most so many characters. Both ends stay, since similar names often differ at the end."""
+    tail = most // 3
+    return text if len(text) <= most else f"{text[: most - tail - 1]}…{text[-tail:]}"
+
+
+def literal(text: object, most: int = 36) -> str:
+    """A user's text as a label: no mathematics, no control characters, and of bounded length."""
+    label = shortened(printable(str(text)), most).replace("$", r"\$")
+    return f"\u200b{label}" if label.startswith("_") else label  # or a legend leaves it out
+
+
+def dots(axes: Axes, x: Any, y: Any, colour: str, **style: Any) -> None:
+    """A scatter of points. Many are stored as pixels, which keeps a page small."""
+    many = len(x) > _MAX_VECTOR_DOTS
+    usual: dict[str, Any] = {"marker": "o", "ms": 2.6 if many else 4.2, "mew": 0, "alpha": 0.7}
+    if len(x):
+        axes.plot(x, y, linestyle="none", color=colour, rasterized=many, **usual | style)
+
+
+def legend_above(axes: Axes, columns: int = 4) -> None:
+    """A legend where it hides no data."""
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.1)
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a log axis with numbers such as 20 and 0.5. Call it once the data are drawn."""
+    low, high = sorted(axis.get_view_interval())
+    decades = math.log10(high) - math.log10(low)
+    subs = (1,) if decades > 2.2 else (1, 2, 5)
+    wide = ticker.LogLocator(subs=subs, numticks=6)
+    axis.set_major_locator(wide if decades > 0.8 else ticker.MaxNLocator(4))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def inline_svg(figure: Figure) -> str:
+    """An `<svg>` element whose text is text, and whose greys follow the page's theme."""
+    file = io.StringIO()
+    with _styled(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the browser has the fonts
+        figure.savefig(file, format="svg", dpi=170, metadata={"Date": None})
+    svg = file.getvalue()
+    svg = re.sub(r"(?s)<metadata>.*?</metadata>|<style.*?</style>", "", svg[svg.index("<svg") :])
+    prefix = hashlib.sha256(svg.encode()).hexdigest()[:6]
+    # Matplotlib escapes angle brackets in text, so this touches none of the user's words.
+    return re.sub(r"<[^>]+>(?:\s+(?=<))?", lambda tag: _compact(tag[0], prefix), svg)
+
+
+def _compact(tag: str, prefix: str) -> str:
+    """A tag without needless digits and fonts, and with ids that no other figure has."""
+    tag = re.sub(r"\s+", " ", tag.strip())
+    tag = re.sub(r'(?<=<g) id="[^"]*"|font-family: [^;"]*;? ?| xmlns(:\w+)?="[^"]*"', "", tag)
+    tag = re.sub(r'( id="|href="#|url\(#)', rf"\1s{prefix}", tag)
+    tag = re.sub(r"(\.\d\d)\d+\b", r"\1", tag)
+    return re.sub(
+        r"#\w{6}\b", lambda c: f"var(--{_THEMED[c[0]]})" if c[0] in _THEMED else c[0], tag
+    )
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    """Our style on matplotlib's defaults. The user's settings come back afterwards."""
+    with matplotlib.style.context(["default", _STYLE]):
+        yield

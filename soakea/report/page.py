@@ -1,0 +1,66 @@
+"""HTML pages of one file each, which fetch nothing and in which users' text stays text.
+
+A template extends `base.html` and builds on `parts.html`. Its figures come from `drawing`.
+"""
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+import soakea
+from soakea.display import cell, printable
+from soakea.files.atomic import replacing
+from soakea.report.drawing import inline_svg
+
+
+def write_page(path: Path, template: str, **context: Any) -> None:
+    """Fill in a template, which needs a `title`, and replace the file whole or not at all."""
+    page = _environment().get_template(template).render(context)
+    with replacing(path) as file:
+        file.write(page.encode(errors="replace"))
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("soakea.report"),
+        autoescape=True,
+        finalize=_visible,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    style, script = (
+        files("soakea.report").joinpath("templates", name).read_text("utf-8")
+        for name in ("style.css", "sorting.js")
+    )
+    environment.globals |= {
+        "style": Markup(style),
+        "script": Markup(script),
+        "script_hash": Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
+        "version": soakea.__version__,
+    }
+    environment.filters |= {"cell": cell, "svg": lambda figure: Markup(inline_svg(figure))}
+    environment.tests |= {"numeric": _is_numeric, "numeric_column": _is_numeric_column}
+    return environment
+
+
+def _visible(value: Any) -> Any:
+    is_text = isinstance(value, str) and not isinstance(value, Markup) and not value.isprintable()
+    return printable(value, keep="\n") if is_text else value
+
+
+def _is_numeric(value: object) -> bool:
+    return value is None or (isinstance(value, Real) and not isinstance(value, bool))
+
+
+def _is_numeric_column(column: int, rows: Sequence[Sequence[object]]) -> bool:
+    return all(_is_numeric(row[column]) for row in rows)
