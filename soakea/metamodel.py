@@ -55,7 +55,7 @@ class Metamodel:
         return np.column_stack(slopes)
 
     def leave_one_out(self) -> tuple[Array, Array, Array]:
-        """For each row of the data: what was observed, and its prediction and deviation without it."""
+        """For each row of the data: its value, and its prediction and deviation without it."""
         return self.kriging._responses, *self.kriging.leave_one_out()
 
     def points(self, X: Any) -> Array:

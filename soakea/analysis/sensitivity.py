@@ -26,7 +26,7 @@ _POOR_QUALITY = 0.7
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """How a response depends on each input, with the inputs uniform and independent in their ranges.
+    """How a response depends on its inputs, taken as uniform and independent in their ranges.
 
     Arrays have a row for each of `names`.
 
@@ -109,8 +109,10 @@ def sensitivity(source: Any, *, output: str | None = None, seed: int = 0) -> Sen
     return Sensitivity(
         model.response,
         names,
-        *np.clip(indices, 0, 1),
-        *intervals,
+        first_order=np.clip(indices[0], 0, 1),
+        total=np.clip(indices[1], 0, 1),
+        first_order_interval=intervals[0],
+        total_interval=intervals[1],
         gradient=gradient,
         scaled_gradient=np.where(np.isnan(gradient), np.nan, scaled),
         main_effects=effects,

@@ -85,7 +85,7 @@ class _Estimator(RegressorMixin, BaseEstimator):
             self._scaling, varying=varying[varying], centre=centre, half_span=np.full(len(low), 0.5)
         )
         twin._inputs, twin.n_features_in_ = (self._inputs[:, varying] - low) / span, len(low)
-        vars(twin).pop("feature_names_in_", None)
+        twin.__dict__.pop("feature_names_in_", None)
         return twin
 
     def _jackknife(self, groups: int) -> Callable[[Array], Array]:
