@@ -1,0 +1,142 @@
+"""The studies of a comparison, each with the terms on which all variants meet it."""
+
+import os
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from soakea import checks
+from soakea.analysis.comparison.request import Request, StudyEntry
+from soakea.files.study_file import StudyFile, load_study
+from soakea.problem.call import Call
+from soakea.problem.goal import Goal, directions
+from soakea.problem.posing import pose
+from soakea.problem.simulator import Simulator
+from soakea.registry import load_simulator
+from soakea.study.optimize import DEFAULT_BUDGET
+from soakea.study.study import MAX_BUDGET
+
+MAX_STUDIES = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """A study in a comparison.
+
+    Attributes:
+        settings: What its study file says, as arguments of `minimize`.
+        reference: With several objectives, where hypervolumes end, if the user has said.
+    """
+
+    name: str
+    simulator: Simulator
+    settings: dict[str, Any]
+    goal: Goal
+    noisy: bool
+    budget: int
+    target: float | None
+    reference: list[float] | None
+
+    @property
+    def several(self) -> bool:
+        return len(self.goal.objectives) > 1
+
+
+def load_cases(request: Request, home: Path, folder: Path | None) -> list[Case]:
+    """Paths start from `home`. An external program's trials get their files in `folder`."""
+    entries, cases = request.entries(), dict[str, Case]()
+    checks.whole_number("the number of studies", len(entries), 1, MAX_STUDIES)
+    scratch = folder or Path(tempfile.gettempdir(), "soakea")
+    for given_name, entry in entries:
+        source = given_name if entry.study is None else entry.study
+        study = _load(source, home, scratch)
+        name = given_name or study.name
+        if name in cases and isinstance(source, str | os.PathLike):
+            name = str(source)  # as for old/model.toml and new/model.toml
+        if name in cases:
+            raise ValueError(f"two studies are called {name!r}")
+        with checks.located(f"study {name!r}"):
+            cases[name] = _case(name, study, entry, request)
+    return list(cases.values())
+
+
+def _load(source: Any, home: Path, scratch: Path) -> StudyFile:
+    if isinstance(source, str | os.PathLike):
+        path = home / source
+        is_file = path.is_file() or (path / "study.toml").is_file() or path.suffix
+        return load_study(path if is_file else Path(source), scratch)
+    if not callable(source):
+        raise TypeError(f"a study must be a name, a path or a Simulator, not {source!r}")
+    simulator = load_simulator(source)
+    if simulator.variables is None:
+        raise TypeError("a function needs its variables: soakea.Simulator(function, variables)")
+    name = simulator.name or getattr(simulator.function, "__name__", "simulator")
+    objective = directions(simulator.objective, simulator.maximize)
+    return StudyFile(name, scratch, simulator, {"objective": objective})
+
+
+def _case(name: str, study: StudyFile, entry: StudyEntry, request: Request) -> Case:
+    simulator = study.simulator
+    settings: dict[str, Any] = {"constraints": simulator.constraints} | study.settings
+    assert simulator.variables is not None
+    space, goal = pose(simulator.variables, settings["objective"], settings["constraints"])
+    Call(simulator.function, space)  # checks its signature
+    if outputs := getattr(simulator.function, "output_names", None):
+        goal.require_outputs(dict.fromkeys(outputs))
+    checks.optional(checks.positive_number, "timeout", settings.get("timeout"))
+    budget = _first(entry.budget, request.budget, settings.get("budget"), DEFAULT_BUDGET)
+    case = Case(
+        name=name,
+        simulator=simulator,
+        settings=settings,
+        goal=goal,
+        noisy=simulator.noisy or settings.get("replications", 1) > 1,
+        budget=checks.whole_number("budget", budget, 1, MAX_BUDGET),
+        target=_target(study, goal, entry, request),
+        reference=_reference(_first(entry.reference, request.reference), goal),
+    )
+    _refuse_what_cannot_be_scored(case, request.stop_at_target)
+    return case
+
+
+def _first(*candidates: Any) -> Any:
+    return next((candidate for candidate in candidates if candidate is not None), None)
+
+
+def _target(study: StudyFile, goal: Goal, entry: StudyEntry, request: Request) -> float | None:
+    terms = request if entry.target is None and entry.tolerance is None else entry
+    if terms.tolerance is None:
+        target = _first(terms.target, study.settings.get("target"))
+        return checks.optional(checks.finite_number, "target", target)
+    if terms.target is not None:
+        raise ValueError("give a target or a tolerance, not both")
+    if (optimum := known_optimum(study.simulator, goal)) is None:
+        raise ValueError("a tolerance needs a known optimum, which this study lacks; give a target")
+    return optimum + float(goal.signs[0]) * checks.finite_number("tolerance", terms.tolerance, 0)
+
+
+def known_optimum(simulator: Simulator, goal: Goal) -> float | None:
+    """The registered optimum, unless a study file has set the simulator another objective."""
+    own = directions(simulator.objective, simulator.maximize)
+    return simulator.optimum if own == goal.objectives else None
+
+
+def _reference(given: Any, goal: Goal) -> list[float] | None:
+    if given is None:
+        return None
+    count = len(goal.objectives)
+    if count < 2 or not hasattr(given, "__len__") or len(given) != count:
+        raise ValueError("a reference needs one value for each of several objectives")
+    return [checks.finite_number("the reference", value) for value in given]
+
+
+def _refuse_what_cannot_be_scored(case: Case, stop_at_target: bool) -> None:
+    if case.several and case.noisy:
+        raise ValueError("several objectives of a noisy simulator cannot be compared; choose one")
+    if case.several and case.target is not None:
+        raise ValueError("a target needs a single objective")
+    if stop_at_target and case.target is None:
+        raise ValueError("stop_at_target needs a target or a tolerance")
+    if stop_at_target and case.noisy:
+        raise ValueError("under noise, stop_at_target would let each run be its own judge")

@@ -1,0 +1,119 @@
+"""What to compare, as a comparison file or the arguments of `compare` say it."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from soakea import checks
+from soakea.files.settings import Section, checked, read_settings
+
+FORMAT = 1
+_TARGETS = {"target", "tolerance"}
+
+# Numbers are typed Any, because `checks` takes NumPy's too and words its complaints better.
+
+
+class Terms(Section):
+    """What all studies share, unless one has its own."""
+
+    budget: Any = None
+    target: Any = None
+    tolerance: Any = None
+    reference: Any = None
+
+
+class StudyEntry(Terms):
+    study: Any = None
+
+
+class Parts(Section):
+    strategy: Any = None
+    strategy_options: dict[str, Any] = Field(default_factory=dict)
+    optimizer: Any = None
+    optimizer_options: dict[str, Any] = Field(default_factory=dict)
+    replications: Any = None
+
+
+class VariantEntry(Parts):
+    studies: dict[str, Parts] = Field(default_factory=dict)
+
+
+class Request(Terms):
+    """A list of `studies` names them after their files or simulators."""
+
+    format: int = FORMAT
+    studies: Any
+    strategies: list[Any] = Field(default_factory=list)
+    optimizers: list[Any] = Field(default_factory=list)
+    variants: dict[str, VariantEntry] = Field(default_factory=dict)
+    common: VariantEntry = VariantEntry()
+    seeds: Any = 20
+    stop_at_target: bool = False
+    scoring_runs: Any = 20
+    checkpoints: Any = 4
+    workers: Any = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _readable_format(cls, table: dict[str, Any]) -> dict[str, Any]:
+        if table.get("format", FORMAT) != FORMAT:
+            raise ValueError(f"format {table['format']!r} is not known; it needs a newer soakea")
+        return table
+
+    @field_validator("strategies", "optimizers", mode="before")
+    @classmethod
+    def _listed(cls, given: Any) -> list[Any]:
+        if isinstance(given, str):
+            return [name.strip() for name in given.split(",") if name.strip()]
+        return _as_list(given)
+
+    def entries(self) -> list[tuple[str | None, StudyEntry]]:
+        """Each study with its name, if it was given one."""
+        if not isinstance(self.studies, Mapping):
+            return [(None, StudyEntry(study=study)) for study in _as_list(self.studies)]
+        entries: list[tuple[str | None, StudyEntry]] = []
+        for name, given in self.studies.items():
+            with checks.located(f"studies.{name}"):
+                table = given if isinstance(given, dict) else {"study": given}
+                entries.append((str(name), checked(table, StudyEntry)))
+        return entries
+
+
+class _AnyKeys(Section):
+    model_config = ConfigDict(extra="allow")
+
+
+def comparison_file(studies: Any) -> Path | None:
+    """The comparison file that stands in for the studies, if one does."""
+    listed = [] if isinstance(studies, Mapping) else _as_list(studies)
+    for path in (Path(study) for study in listed if isinstance(study, str | os.PathLike)):
+        if path.suffix.lower() == ".toml" and path.is_file():
+            keys = set(read_settings(path, _AnyKeys).model_extra or ())
+            if "simulator" not in keys and keys & {"studies", "variants", "strategies", "seeds"}:
+                if len(listed) > 1:
+                    raise ValueError(f"{path} is a comparison file, so give no study beside it")
+                return path
+    return None
+
+
+def make_request(studies: Any, file: Path | None, arguments: Mapping[str, Any]) -> Request:
+    """The arguments that are not None take precedence over all that a file says of them."""
+    given = {name: value for name, value in arguments.items() if value is not None}
+    if file is None:
+        return checked({"studies": studies} | given, Request)
+    request = read_settings(file, Request)
+    overruled = given.keys() | (_TARGETS if given.keys() & _TARGETS else set())
+    table = request.model_dump(exclude_unset=True, exclude=set(overruled))
+    if isinstance(request.studies, Mapping):
+        with checks.located(str(file)):
+            table["studies"] = {
+                name: entry.model_dump(exclude=set(overruled)) for name, entry in request.entries()
+            }
+    return checked(table | given, Request)
+
+
+def _as_list(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given]

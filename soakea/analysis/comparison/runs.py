@@ -1,0 +1,123 @@
+"""Making one run of a comparison, and scoring it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from soakea.analysis.comparison.cases import Case
+from soakea.analysis.comparison.store import Run, Shelf, Step
+from soakea.problem.goal import Goal
+from soakea.problem.space import Key
+from soakea.problem.trial import EARLIER, Trial
+from soakea.problem.variables import Choice
+from soakea.study.answers import find_answer, mean_interval
+from soakea.study.optimize import minimize
+from soakea.study.result import Result
+from soakea.threads import one_thread
+
+_SCORING_SEEDS = 2**32  # added to a run's seed, which gives streams that no search has drawn from
+
+
+class Scoring(NamedTuple):
+    """Under noise: the fresh runs that score an answer, and how often a search is asked for one."""
+
+    runs: int
+    checkpoints: int
+
+    def moments(self, budget: int) -> list[int]:
+        steps = range(1, self.checkpoints + 1)
+        return sorted({max(budget * step // self.checkpoints, 1) for step in steps})
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """One variant on one study. `settings` are arguments of `minimize`."""
+
+    case: Case
+    variant: str
+    settings: dict[str, Any]
+    scoring: Scoring | None
+    shelf: Shelf | None
+
+    def perform(self, seed: int) -> Run:
+        journal = self.shelf.journal(seed) if self.shelf else None
+        result = minimize(self.case.simulator, **self.settings, seed=seed, journal=journal)
+        paid = [trial for trial in result.trials if trial.origin != EARLIER]
+        remark = "" if result.success else result.message
+        if self.scoring:
+            steps, fresh = self._scored_answers(result, self.scoring)
+            if result.x is not None:
+                remark = "" if steps[-1][1] else "fresh runs of its answer fail or are infeasible"
+        else:
+            steps, fresh = _improvements(result.trials, self.case.goal), 0
+        space = self.case.goal.space
+        key = None if result.x is None else space.as_key(result.x)
+        run = Run(
+            steps=steps,
+            scoring=self.scoring,
+            calls=result.nfev,
+            failed=sum(trial.status != "ok" for trial in paid),
+            scoring_calls=fresh,
+            simulator_seconds=sum(trial.seconds for trial in paid),
+            overhead_seconds=sum(trial.overhead for trial in paid),
+            x=None if key is None else dict(zip(space.variables, key, strict=True)),
+            remark=remark,
+        )
+        if self.shelf:
+            self.shelf.save(seed, run)
+        return run
+
+    def _scored_answers(self, result: Result, scoring: Scoring) -> tuple[list[Step], int]:
+        """The score of what the run would have answered at each checkpoint, and the calls made."""
+        goal, supplied = self.case.goal, len(result.trials) - result.nfev
+        fresh: dict[Key, Sequence[Trial]] = {}
+        steps: list[Step] = []
+        for calls in scoring.moments(self.case.budget):
+            worked = [t for t in result.trials[: supplied + calls] if t.status == "ok"]
+            with one_thread():
+                answer = find_answer(worked, goal, noisy=True)
+            key = answer and goal.space.as_key(answer.trial.x)
+            if key and key not in fresh:
+                fresh[key] = self._replicate(key, result.seed, calls, scoring.runs)
+            steps.append((min(calls, result.nfev), _score(fresh[key], goal) if key else None))
+        return steps, sum(map(len, fresh.values()))
+
+    def _replicate(self, key: Key, seed: int, calls: int, runs: int) -> Sequence[Trial]:
+        """A study whose variables are all fixed. Its seeds depend on the run's seed alone."""
+        goal = self.case.goal
+        names, fixed = goal.space.variables, [Choice([value]) for value in key]
+        result = minimize(
+            self.case.simulator,
+            dict(zip(names, fixed, strict=True)) if goal.space.named else fixed,
+            budget=runs,
+            seed=seed + _SCORING_SEEDS,
+            objective=goal.objectives,
+            constraints=goal.description()["constraints"],
+            noisy=True,
+            timeout=self.settings["timeout"],
+            journal=self.shelf.scoring_journal(seed, calls, key) if self.shelf else None,
+        )
+        return result.trials[:runs]
+
+
+def _score(fresh: Sequence[Trial], goal: Goal) -> list[float] | None:
+    """The mean, unless most runs failed or they show that a constraint is broken."""
+    worked = [trial for trial in fresh if trial.status == "ok"]
+    if len(worked) < max(len(fresh) / 2, 2) or np.any(mean_interval(goal.excess(worked))[0] > 0):
+        return None
+    return [float(np.mean([trial.value for trial in worked]))]
+
+
+def _improvements(trials: Sequence[Trial], goal: Goal) -> list[Step]:
+    supplied = sum(trial.origin == EARLIER for trial in trials)
+    worked = [trial for trial in trials if trial.status == "ok"]
+    feasible = np.all(goal.excess(worked) <= 0, axis=1)
+    front = np.empty((0, len(goal.signs)))
+    steps: list[Step] = []
+    for trial, losses, allowed in zip(worked, goal.losses(worked), feasible, strict=True):
+        if allowed and not (front <= losses).all(axis=1).any():
+            front = np.vstack([front[(front < losses).any(axis=1)], losses])
+            steps.append((max(trial.number + 1 - supplied, 0), (losses * goal.signs).tolist()))
+    return steps

@@ -1,0 +1,85 @@
+"""Statistics of losses among which infinity stands for a run that has no answer."""
+
+import math
+from collections.abc import Mapping
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from soakea.arrays import Array
+
+LEVEL = 0.05
+_ROUNDING = 1e-12  # the relative difference below which two losses tie
+
+
+class PairedTest(NamedTuple):
+    """Wilcoxon's two-sided signed-rank test of two variants on the same seeds.
+
+    Attributes:
+        better, worse: The variants; which is which is proved only if `p_holm` is at most `LEVEL`.
+        wins, ties, losses: On how many seeds `better` did better, as well and worse.
+        effect: The matched-pairs rank-biserial correlation, from 0 to 1 for a clean sweep.
+        median_gain: The median of the differences; NaN if runs without an answer decide it.
+    """
+
+    better: str
+    worse: str
+    wins: int
+    ties: int
+    losses: int
+    effect: float
+    median_gain: float
+    p: float
+    p_holm: float
+
+
+def paired_tests(losses: Mapping[str, Array]) -> list[PairedTest]:
+    """Every pair of variants, corrected as one family."""
+    tests = [_signed_rank(*pair, losses) for pair in combinations(losses, 2)]
+    corrected = holm(np.array([test.p for test in tests])).tolist()
+    return [test._replace(p_holm=p) for test, p in zip(tests, corrected, strict=True)]
+
+
+def holm(p: Array) -> Array:
+    order = np.argsort(p)
+    corrected = np.empty(len(p))
+    corrected[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
+    return np.minimum(corrected, 1)
+
+
+def seeds_needed(pairs: int) -> int:
+    """The fewest seeds at which a clean sweep, whose p is 2 / 2ⁿ, survives the correction."""
+    return math.ceil(math.log2(2 * pairs / LEVEL))
+
+
+def quantile(losses: Array, share: float) -> Array:
+    """Along the first axis. NumPy's own gives NaN next to an infinity."""
+    ordered, position = np.sort(losses, axis=0), share * (len(losses) - 1)
+    low, high = ordered[math.floor(position)], ordered[math.ceil(position)]
+    weight = position % 1
+    return (1 - weight) * low + weight * high if weight else low
+
+
+def _signed_rank(first: str, second: str, losses: Mapping[str, Array]) -> PairedTest:
+    ours, theirs = losses[first], losses[second]
+    differ = ~np.isclose(ours, theirs, rtol=_ROUNDING, atol=0)
+    gains = np.subtract(theirs, ours, out=np.zeros(len(ours)), where=differ)
+    # The test needs only the ranks, and those are finite.
+    ranks = np.sign(gains[differ]) * stats.rankdata(np.abs(gains[differ]))
+    if ranks.sum() < 0:
+        return _signed_rank(second, first, losses)
+    middle = np.sort(gains)[(len(gains) - 1) // 2 : len(gains) // 2 + 1]
+    p = float(stats.wilcoxon(ranks).pvalue) if len(ranks) > 1 else 1.0
+    return PairedTest(
+        better=first,
+        worse=second,
+        wins=int(np.sum(gains > 0)),
+        ties=int(np.sum(gains == 0)),
+        losses=int(np.sum(gains < 0)),
+        effect=float(ranks.sum() / np.abs(ranks).sum()) if len(ranks) else 0.0,
+        median_gain=float(middle.mean()) if np.isfinite(middle).all() else math.nan,
+        p=p,
+        p_holm=p,
+    )

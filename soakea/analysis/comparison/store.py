@@ -1,0 +1,105 @@
+"""What is kept of a run, and where. `docs/formats.md` describes the files."""
+
+import hashlib
+import json
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from soakea.files.atomic import replacing
+from soakea.problem.trial import EARLIER
+from soakea.study.journal_reader import read_journal
+from soakea.study.parts import described
+
+Step = tuple[int, list[float] | None]
+
+
+class Run(BaseModel):
+    """All that a comparison needs of one run, so that its trials need not be held or read again.
+
+    Attributes:
+        steps: (calls, objectives) for each feasible trial that no earlier one was as good as.
+            Under noise, the score of the answer at each checkpoint, or None if it has none.
+        scoring: Under noise, the fresh runs per answer and the number of checkpoints.
+        calls, failed: The calls of the search, and how many of them failed.
+        scoring_calls: The calls that scored its answers.
+        x: The inputs of its answer.
+        remark: Why it has no feasible answer.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    format: Literal["soakea-comparison-run"] = "soakea-comparison-run"
+    version: Literal[1] = 1
+    steps: list[Step]
+    scoring: tuple[int, int] | None = None
+    calls: int
+    failed: int
+    scoring_calls: int = 0
+    simulator_seconds: float
+    overhead_seconds: float
+    x: dict[str, Any] | None
+    remark: str = ""
+
+
+class Shelf:
+    """The files of one variant on one study."""
+
+    def __init__(self, folder: Path, study: str, variant: str, settings: Any) -> None:
+        # Other settings lead to another folder, so that unlike runs are never pooled.
+        self.path = folder / "runs" / _file_name(study) / _file_name(variant, settings)
+
+    def journal(self, seed: int) -> Path:
+        return self.path / f"seed-{seed}.jsonl"
+
+    def scoring_journal(self, seed: int, calls: int, answer: Any) -> Path:
+        return self.path / f"seed-{seed}.at-{calls}-{_digest(answer)}.jsonl"
+
+    def load(self, seed: int) -> Run | None:
+        """A summary that cannot be read is no loss, since the journals give it again."""
+        with suppress(OSError, ValueError):
+            return Run.model_validate(json.loads(self._summary(seed).read_bytes()))
+        return None
+
+    def save(self, seed: int, run: Run) -> None:
+        with replacing(self._summary(seed)) as file:
+            file.write(json.dumps(run.model_dump()).encode() + b"\n")
+
+    def search_calls(self, seed: int) -> int:
+        return _calls_in(self.journal(seed))
+
+    def scoring_calls(self, seed: int, calls: int) -> int:
+        if not self.journal(seed).exists():
+            return 0
+        return min(map(_calls_in, self.path.glob(f"seed-{seed}.at-{calls}-*.jsonl")), default=0)
+
+    def has_other_settings(self) -> bool:
+        """Whether the variant is yet to be run, but was run before in another form."""
+        pattern = f"{self.path.name.rpartition('-')[0]}-{'?' * 8}"
+        return not self.path.exists() and any(self.path.parent.glob(pattern))
+
+    def _summary(self, seed: int) -> Path:
+        return self.path / f"seed-{seed}.json"
+
+
+def _file_name(name: str, settings: Any = None) -> str:
+    """The digest keeps apart names that differ only in case or in what a file name cannot hold."""
+    plain = re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-")
+    return f"{plain or 'x'}-{_digest([name, settings])}"
+
+
+def _digest(settings: Any) -> str:
+    return hashlib.sha256(json.dumps(described(settings), sort_keys=True).encode()).hexdigest()[:8]
+
+
+def _calls_in(journal: Path) -> int:
+    """The finished calls that resuming a journal will not make again."""
+    if not journal.exists() or not journal.stat().st_size:
+        return 0
+    history = read_journal(journal)
+    if history.stop and all(trial.status != "ok" for trial in history.trials):
+        return 0
+    return sum(t.status != "pending" and t.origin != EARLIER for t in history.trials)

@@ -1,0 +1,82 @@
+"""`soakea compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from soakea.cli.progress import progress_bar
+from soakea.cli.reply import FAILED, JsonFlag, replying, say
+
+
+def compare(
+    studies: Annotated[
+        list[str], Argument(help="Study files and registered simulators, or one comparison file.")
+    ],
+    strategies: Annotated[str | None, Option(help="Names, with commas between.")] = None,
+    optimizers: Annotated[str | None, Option(help="Names, with commas between.")] = None,
+    seeds: Annotated[int | None, Option(help="Runs of each variant.  [default: 20]")] = None,
+    budget: Annotated[int | None, Option(help="The most simulator calls of each run.")] = None,
+    workers: Annotated[int | None, Option(help="How many runs are made at a time.")] = None,
+    target: Annotated[float | None, Option(help="The value that counts as success.")] = None,
+    tolerance: Annotated[float | None, Option(help="A target this near a known optimum.")] = None,
+    stop_at_target: Annotated[bool, Option("--stop-at-target", help="End runs there.")] = False,
+    scoring_runs: Annotated[
+        int | None, Option(help="Under noise, fresh runs per answer.  [default: 20]")
+    ] = None,
+    checkpoints: Annotated[
+        int | None, Option(help="Under noise, answers scored per run.  [default: 4]")
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Check all and say the cost.")] = False,
+    out: Annotated[
+        Path | None, Option(help="The folder.  [default: FILE.run, or comparison.run]")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Set strategies and optimizers side by side over seeds. The same command again resumes."""
+    with replying(as_json) as reply:
+        from dataclasses import asdict
+
+        from soakea.analysis.comparison.plan import Plan
+        from soakea.analysis.comparison.request import comparison_file
+        from soakea.report.comparison import Comparison
+
+        folder = out or (comparison_file(studies) or Path("comparison")).with_suffix(".run")
+        arguments = {
+            "strategies": strategies,
+            "optimizers": optimizers,
+            "seeds": seeds,
+            "budget": budget,
+            "workers": workers,
+            "target": target,
+            "tolerance": tolerance,
+            "stop_at_target": stop_at_target or None,
+            "scoring_runs": scoring_runs,
+            "checkpoints": checkpoints,
+        }
+        plan = Plan(studies, arguments, folder.absolute())
+        cost = plan.cost()
+        say(str(cost))
+        reply.document = {"success": True, "message": str(cost), "cost": asdict(cost)}
+        reply.document["folder"] = folder
+        if dry_run:
+            return
+        reply.on_interrupt = "interrupted; the same command again resumes the comparison"
+        with progress_bar("runs", cost.runs) as show:
+            show(cost.finished, "")
+            standings = plan.carry_out(lambda finished: show(finished, ""))
+        comparison = Comparison(standings)
+        success = all(study.has_answer for study in standings)
+        verdicts = comparison.verdicts
+        reply.document |= {
+            "success": success,
+            "message": "\n".join(f"{name}: {text}" for name, text in verdicts.items()),
+            "verdicts": verdicts,
+            "winners": comparison.winners,
+            "summary": comparison.summary().to_dict("records"),
+            "tests": comparison.tests().to_dict("records"),
+            "runs": comparison.to_frame().to_dict("records"),
+        }
+        reply.text, reply.status = str(comparison), 0 if success else FAILED
+        comparison.save(folder)
+        reply.text += f"\n\nReport: {folder / 'report.html'}"

@@ -1,0 +1,81 @@
+"""A comparison's tables for people, shared by the terminal and the page."""
+
+import math
+from typing import Any
+
+from soakea.analysis.comparison.standings import Standings
+from soakea.analysis.comparison.verdicts import Verdict
+from soakea.display import cell
+
+Table = tuple[list[str], list[list[Any]]]  # the header and the rows
+
+_OUTCOMES = {
+    "median": "median",
+    "best_quartile": "best quartile",
+    "worst_quartile": "worst quartile",
+    "no_answer": "no answer",
+}
+_TARGET = {
+    "success_rate": "success %",
+    "median_calls_to_target": "median calls",
+    "mean_calls_of_successes": "mean if reached",
+    "expected_calls_to_target": "expected calls",
+}
+_EFFORT = {
+    "mean_calls": "calls",
+    "mean_failed": "failed",
+    "mean_simulator_seconds": "simulator s",
+    "mean_overhead_seconds": "overhead s",
+}
+
+
+def terms(standings: Standings) -> str:
+    """What was asked of every variant."""
+    case = standings.case
+    ways = {"min": "minimize", "max": "maximize"}
+    parts = [" and ".join(f"{ways[way]} {name}" for name, way in case.goal.objectives.items())]
+    parts.append(f"{standings.seeds:,} seed{'s' * (standings.seeds > 1)}, budget {case.budget:,}")
+    if case.target is not None:
+        parts.append(f"{'runs stop at the ' * standings.stopped}target {cell(case.target)}")
+    if standings.reference:
+        parts.append(f"hypervolume up to ({', '.join(map(cell, standings.reference))})")
+    if scoring := next(iter(standings.runs.values()))[0].scoring:
+        parts.append(f"answers scored on {scoring[0]:,} fresh runs")
+    return "; ".join(parts)
+
+
+def digits(standings: Standings) -> int:
+    """Variants that all converge differ only in the late digits, which noise would drown."""
+    return 5 if standings.case.noisy else 8
+
+
+def summary_tables(standings: Standings) -> dict[str, Table]:
+    """By title. The variants keep their order, so that no table suggests an unproved ranking."""
+    groups = {f"Final {standings.measure}": _OUTCOMES, "To the target": _TARGET}
+    groups["Mean per run"] = _EFFORT
+    if not standings.hits:
+        del groups["To the target"]
+    rows = {variant: standings.summary(variant) for variant in standings.runs}
+    return {
+        title: (
+            ["variant", *columns.values()],
+            [[name, *(_rounded(key, row[key]) for key in columns)] for name, row in rows.items()],
+        )
+        for title, columns in groups.items()
+    }
+
+
+def pair_table(verdict: Verdict) -> Table:
+    header = ["ahead", "behind", "wins", "ties", "losses", "effect", "median gain", "p", "Holm's p"]
+    tests = sorted(verdict.tests, key=lambda test: test.p)
+    return header, [[*test[:5], *(float(f"{value:.3g}") for value in test[5:])] for test in tests]
+
+
+def _rounded(key: str, value: float) -> float | None:
+    if not math.isfinite(value):
+        return None
+    if key in _OUTCOMES:
+        return value
+    if key.endswith("seconds"):
+        return float(f"{value:.3g}")
+    return round(100 * value if key == "success_rate" else value, 1)
