@@ -1,10 +1,8 @@
 """Table 7.11 of Liu (2009): success rate, and mean calls of the successful runs."""
 
 import argparse
-from concurrent.futures import ProcessPoolExecutor
-from itertools import repeat
-
-import numpy as np
+import os
+import sys
 
 import soakea
 
@@ -25,36 +23,48 @@ SETTINGS = {
 }
 
 
-def calls_to_solve(function: str, method: str, seed: int) -> float:
-    simulator = soakea.load_simulator(function)
-    if method in ("soakea", "defaults"):
-        options = dict(zip(KEYS, SETTINGS[function], strict=True)) if method == "soakea" else {}
-        settings = {"strategy": "periodic", "strategy_options": options}
-    else:
-        options = {"population": 1 if method == "annealing" else 10}
-        settings = {"strategy": "direct", "optimizer": method, "strategy_options": options}
-    target = simulator.optimum + TOLERANCES[function]
-    result = soakea.minimize(simulator, budget=5000, seed=seed, target=target, **settings)
-    return result.nfev if result.stop == "target" else np.nan
+def direct(optimizer: str, population: int) -> dict:
+    options = {"population": population}
+    return {"strategy": "direct", "optimizer": optimizer, "strategy_options": options}
+
+
+VARIANTS = {
+    "annealing": direct("annealing", 1),
+    "es": direct("es", 10),
+    "pso": direct("pso", 10),
+    "soakea": {
+        "strategy": "periodic",
+        "studies": {
+            function: {"strategy_options": dict(zip(KEYS, values, strict=True))}
+            for function, values in SETTINGS.items()
+        },
+    },
+    "defaults": {"strategy": "periodic"},
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--methods", nargs="+", choices=PUBLISHED, default=list(PUBLISHED))
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
     args = parser.parse_args()
+    comparison = soakea.compare(
+        {function: {"tolerance": tolerance} for function, tolerance in TOLERANCES.items()},
+        variants={method: VARIANTS[method] for method in args.methods},
+        seeds=args.runs,
+        budget=5000,
+        stop_at_target=True,
+        workers=args.workers,
+        announce=lambda cost: print(cost, file=sys.stderr),
+    )
     print("| Function | Method | Measured | Published | |\n|---|---|---|---|---|")
-    with ProcessPoolExecutor() as pool:
-        for index, function in enumerate(TOLERANCES):
-            for method in args.methods:
-                jobs = repeat(function), repeat(method), range(args.runs)
-                calls = np.array(list(pool.map(calls_to_solve, *jobs)))
-                solved = calls[np.isfinite(calls)]
-                rate, mean = 100 * len(solved) / args.runs, solved.mean() if len(solved) else np.nan
-                their_rate, their_mean = PUBLISHED[method][index]
-                verdict = "met" if rate >= their_rate and mean <= their_mean else "miss"
-                measured, theirs = f"{rate:.0f}%, {mean:.0f}", f"{their_rate}%, {their_mean}"
-                print(f"| {function} | {method} | {measured} | {theirs} | {verdict} |", flush=True)
+    for row in comparison.summary().itertuples():
+        rate, mean = round(100 * row.success_rate, 6), row.mean_calls_of_successes
+        their_rate, their_mean = PUBLISHED[row.variant][list(TOLERANCES).index(row.study)]
+        verdict = "met" if rate >= their_rate and mean <= their_mean else "miss"
+        measured, theirs = f"{rate:.0f}%, {mean:.0f}", f"{their_rate}%, {their_mean}"
+        print(f"| {row.study} | {row.variant} | {measured} | {theirs} | {verdict} |")
 
 
 if __name__ == "__main__":
