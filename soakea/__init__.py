@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from soakea.problem.trial import Trial
     from soakea.problem.variables import Choice, Integer, Ordered, Real
     from soakea.registry import load_simulator
+    from soakea.report.comparison import compare
     from soakea.study.optimize import maximize, minimize
     from soakea.study.result import Result, load_result
     from soakea.study.study import Study
@@ -32,6 +33,7 @@ __all__ = [
     "Study",
     "TaylorKriging",
     "Trial",
+    "compare",
     "hookimpl",
     "load_result",
     "load_simulator",
@@ -50,6 +52,7 @@ _HOMES = {
     "problem.trial": ["Trial"],
     "problem.variables": ["Choice", "Integer", "Ordered", "Real"],
     "registry": ["load_simulator"],
+    "report.comparison": ["compare"],
     "study.optimize": ["maximize", "minimize"],
     "study.result": ["Result", "load_result"],
     "study.study": ["Study"],
