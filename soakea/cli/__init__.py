@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import soakea
-from soakea.cli import init, listing, run, sensitivity
+from soakea.cli import compare, init, listing, report, run, sensitivity
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -16,6 +16,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("run")(run.run)
+app.command("compare")(compare.compare)
+app.command("report")(report.report)
 app.command("sensitivity")(sensitivity.sensitivity)
 app.command("init")(init.init)
 app.command("list")(listing.list_plugins)

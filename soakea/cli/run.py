@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -59,21 +60,44 @@ def run(
 
 
 def _run(study: StudyFile, reply: Reply) -> None:
-    from soakea.report.folder import write_run_folder
+    from soakea.processes import end_children
     from soakea.study.result import load_result
 
     journal = study.folder / "journal.jsonl"
     try:
         result = _optimize(study, journal)
     except KeyboardInterrupt:
+        end_children()  # not only after the report
         if journal.exists():
             reply.on_interrupt = "interrupted; the same command again resumes the run"
-            reply.document = _document(load_result(journal)) | {"folder": study.folder}
+            result = load_result(journal)
+            reply.document = _document(result) | {"folder": study.folder, "report": None}
+            _write_folder(result, study, reply, models=False)
         raise
-    reply.document = _document(result) | {"folder": study.folder}
+    reply.document = _document(result) | {"folder": study.folder, "report": None}
     reply.text = f"{result}\nFolder: {study.folder}"
     reply.status = 0 if result.success else FAILED
-    write_run_folder(result, study.folder)
+    _write_folder(result, study, reply, models=True)
+    if reply.document["report"]:
+        reply.text += f"\nReport: {reply.document['report']}"
+
+
+def _write_folder(result: Result, study: StudyFile, reply: Reply, models: bool) -> None:
+    """The journal holds everything, so a file that cannot be made does not fail the run."""
+    from soakea.report.folder import write_run_folder
+
+    try:
+        write_run_folder(result, study.folder)
+    except OSError as error:  # a spreadsheet may hold trials.csv open
+        warnings.warn(f"{error.filename} was not written: {error.strerror}", stacklevel=1)
+    page = study.folder / "report.html"
+    try:
+        from soakea.report.run_page import write_run_report
+
+        write_run_report(result, page, study.name, models)
+        reply.document["report"] = page
+    except Exception as error:
+        warnings.warn(f"{page} was not written: {type(error).__name__}: {error}", stacklevel=1)
 
 
 def _optimize(study: StudyFile, journal: Path) -> Result:

@@ -10,7 +10,7 @@ from soakea.files.atomic import replacing
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+FORMULA_STARTS = (*"=+-@\t\r", *"＝＋－＠")  # some spreadsheets take the wide forms for the usual
 
 
 def write_csv(frame: pd.DataFrame, path: Path, index: bool = False) -> None:

@@ -4,6 +4,7 @@ A *panel* is a function that draws on one `Axes`. `grid` makes a figure of one o
 page takes one figure per panel, so that they flow into a single column on a phone.
 """
 
+import base64
 import hashlib
 import io
 import math
@@ -19,6 +20,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from PIL import Image
 
 from soakea.display import printable
 
@@ -104,9 +106,17 @@ def dots(axes: Axes, x: Any, y: Any, colour: str, **style: Any) -> None:
         axes.plot(x, y, linestyle="none", color=colour, rasterized=many, **usual | style)
 
 
+def star(axes: Axes, x: Any, y: Any, **style: Any) -> None:
+    """Marks the answer."""
+    axes.plot([x], [y], "*", color=ORANGE, ms=13, mec=PAPER, mew=0.7, zorder=5, **style)
+
+
 def legend_above(axes: Axes, columns: int = 4) -> None:
-    """A legend where it hides no data."""
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.1)
+    """A legend where it hides no data, nor an axis's "1e9". Call it once the data are drawn."""
+    formatter = axes.yaxis.get_major_formatter()
+    formatter.set_locs(axes.get_yticks().tolist())
+    height = 1.08 if formatter.get_offset() else 1
+    axes.legend(loc="lower left", bbox_to_anchor=(0, height), ncols=columns, borderaxespad=0.1)
 
 
 def plain_log_ticks(axis: Axis) -> None:
@@ -114,7 +124,9 @@ def plain_log_ticks(axis: Axis) -> None:
     low, high = sorted(axis.get_view_interval())
     decades = math.log10(high) - math.log10(low)
     subs = (1,) if decades > 2.2 else (1, 2, 5)
-    wide = ticker.LogLocator(subs=subs, numticks=6)
+    wide = ticker.LogLocator(
+        subs=subs, numticks=4 if decades > 3.5 and axis is axis.axes.xaxis else 6
+    )
     axis.set_major_locator(wide if decades > 0.8 else ticker.MaxNLocator(4))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(ticker.NullLocator())
@@ -125,7 +137,7 @@ def inline_svg(figure: Figure) -> str:
     file = io.StringIO()
     with _styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the browser has the fonts
-        figure.savefig(file, format="svg", dpi=170, metadata={"Date": None})
+        figure.savefig(file, format="svg", dpi=150, metadata={"Date": None})
     svg = file.getvalue()
     svg = re.sub(r"(?s)<metadata>.*?</metadata>|<style.*?</style>", "", svg[svg.index("<svg") :])
     prefix = hashlib.sha256(svg.encode()).hexdigest()[:6]
@@ -135,6 +147,7 @@ def inline_svg(figure: Figure) -> str:
 
 def _compact(tag: str, prefix: str) -> str:
     """A tag without needless digits and fonts, and with ids that no other figure has."""
+    tag = re.sub(r'(?<=data:image/png;base64,)[^"]*', lambda png: _in_few_colours(png[0]), tag)
     tag = re.sub(r"\s+", " ", tag.strip())
     tag = re.sub(r'(?<=<g) id="[^"]*"|font-family: [^;"]*;? ?| xmlns(:\w+)?="[^"]*"', "", tag)
     tag = re.sub(r'( id="|href="#|url\(#)', rf"\1s{prefix}", tag)
@@ -142,6 +155,14 @@ def _compact(tag: str, prefix: str) -> str:
     return re.sub(
         r"#\w{6}\b", lambda c: f"var(--{_THEMED[c[0]]})" if c[0] in _THEMED else c[0], tag
     )
+
+
+def _in_few_colours(encoded: str) -> str:
+    """A PNG of dots, at a fraction of its size."""
+    smaller = io.BytesIO()
+    with Image.open(io.BytesIO(base64.b64decode(encoded))) as image:
+        image.quantize(16).save(smaller, "png")
+    return base64.b64encode(smaller.getvalue()).decode()
 
 
 @contextmanager

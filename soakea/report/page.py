@@ -18,7 +18,7 @@ from markupsafe import Markup
 import soakea
 from soakea.display import cell, printable
 from soakea.files.atomic import replacing
-from soakea.report.drawing import inline_svg
+from soakea.report.drawing import inline_svg, shortened
 
 
 def write_page(path: Path, template: str, **context: Any) -> None:
@@ -48,7 +48,13 @@ def _environment() -> jinja2.Environment:
         "script_hash": Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
         "version": soakea.__version__,
     }
-    environment.filters |= {"cell": cell, "svg": lambda figure: Markup(inline_svg(figure))}
+    environment.filters |= {
+        "cell": cell,
+        "counted": lambda count, noun: f"{count:,} {noun}{'s' * (count != 1)}",
+        "sentence": lambda text: f"{text[:1].upper()}{text[1:].removesuffix('.')}.",
+        "shortened": shortened,
+        "svg": lambda figure: Markup(inline_svg(figure)),
+    }
     environment.tests |= {"numeric": _is_numeric, "numeric_column": _is_numeric_column}
     return environment
 

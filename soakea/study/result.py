@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from soakea.display import cell, printable, table
+from soakea.display import cell, printable
 from soakea.metamodel import Metamodel
 from soakea.problem.goal import Goal
 from soakea.problem.space import Inputs, Space
@@ -18,6 +18,7 @@ from soakea.problem.trial import EARLIER, Outputs, Trial
 from soakea.study.answers import find_answer
 from soakea.study.journal_reader import read_journal
 from soakea.study.run_model import fit_run_model
+from soakea.study.summary import Section, as_html, as_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,35 +86,36 @@ class Result:
         return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def __str__(self) -> str:
+        return as_text(self._sections(), self._ending())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._sections(), self._ending())
+
+    def _sections(self) -> list[Section]:
+        if self.x is None:
+            return [Section("No answer", [])]
+        objectives, as_key = self._goal.objectives, self._space.as_key
+        others = [pair for pair in self.outputs.items() if pair[0] not in objectives]
+        verdicts = [(text, "met" if met else "NOT MET") for text, met in self.constraints.items()]
+        shown = self.pareto[:: len(self.pareto) // 12 + 1]
+        front = [[*map(trial.outputs.get, objectives), *as_key(trial.x)] for trial in shown]
+        sections = [
+            Section(self._headline(), list(zip(self.variables, as_key(self.x), strict=True))),
+            Section("Mean outputs" if self._noisy else "Outputs", others),
+            Section("Constraints", verdicts),
+            Section(
+                f"Pareto set, {len(shown)} of {len(self.pareto)}",
+                front,
+                header=[*objectives, *self.variables],
+                digits=4,
+            ),
+        ]
+        return [section for section in sections if section.rows]
+
+    def _ending(self) -> str:
         failed = sum(trial.status in ("failed", "timeout") for trial in self.trials)
         calls = f"{self.nfev} calls{f' ({failed} failed)' if failed else ''}, seed {self.seed}"
-        ending = f"{calls}: {printable(self.message)}"
-        if self.x is None:
-            return f"No answer\n{ending}"
-        sections = [self._headline(), table(self._inputs(self.x), "  ")]
-        others = [pair for pair in self.outputs.items() if pair[0] not in self._goal.objectives]
-        if others:
-            sections += ["Mean outputs" if self._noisy else "Outputs", table(others, "  ")]
-        if self.constraints:
-            verdicts = [
-                (text, "met" if met else "NOT MET") for text, met in self.constraints.items()
-            ]
-            sections += ["Constraints", table(verdicts, "  ")]
-        if self.pareto:
-            shown = self.pareto[:: len(self.pareto) // 12 + 1]
-            header = [*self._goal.objectives, *self.variables]
-            rows = [
-                [*map(t.outputs.get, self._goal.objectives), *self._space.as_key(t.x)]
-                for t in shown
-            ]
-            sections += [
-                f"Pareto set, {len(shown)} of {len(self.pareto)}",
-                table([header, *rows], "  ", 4),
-            ]
-        return "\n".join([*sections, ending])
-
-    def _inputs(self, x: Inputs) -> list[tuple[str, Any]]:
-        return list(zip(self.variables, self._space.as_key(x), strict=True))
+        return f"{calls}: {printable(self.message)}"
 
     def _headline(self) -> str:
         digits = 5 if self._noisy else 8
