@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from soakea.analysis.sensitivity import sensitivity
+    from soakea.files.model_file import load_model, save_model
     from soakea.hookspecs import hookimpl
     from soakea.kriging.estimators import Kriging, TaylorKriging
     from soakea.problem.contracts import Optimizer, Proposal, Setup, Strategy
@@ -35,16 +36,19 @@ __all__ = [
     "Trial",
     "compare",
     "hookimpl",
+    "load_model",
     "load_result",
     "load_simulator",
     "maximize",
     "minimize",
+    "save_model",
     "sensitivity",
 ]
 
 # Each name is imported on first use, so that `import soakea` loads no numerical library.
 _HOMES = {
     "analysis.sensitivity": ["sensitivity"],
+    "files.model_file": ["load_model", "save_model"],
     "hookspecs": ["hookimpl"],
     "kriging.estimators": ["Kriging", "TaylorKriging"],
     "problem.contracts": ["Optimizer", "Proposal", "Setup", "Strategy"],

@@ -26,6 +26,18 @@ class Covariance(ABC):
     def among(self, sites: Array) -> Gram:
         """θ -> a fresh matrix (n, n) and its pullback. What needs no θ is worked out once."""
 
+    def plainly_among(self, sites: Array) -> Gram:
+        """The same without a gradient, and so without the memory that it takes."""
+
+        def gram(theta: Array) -> tuple[Array, Pullback]:
+            cross, matrix = self.toward(theta, sites), np.empty((len(sites), len(sites)))
+            for start in range(0, len(sites), 128):
+                matrix[start : start + 128] = cross(sites[start : start + 128])
+            np.fill_diagonal(matrix, self.variance(theta, sites))
+            return matrix, lambda by_matrix: np.full(len(theta), np.nan)
+
+        return gram
+
     @abstractmethod
     def toward(self, theta: Array, sites: Array) -> Cross:
         """points -> a fresh matrix (m, n) of their covariances with the sites."""

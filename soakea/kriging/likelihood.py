@@ -54,12 +54,15 @@ class Likelihood:
     The drift's coefficients and the overall variance are profiled out (restricted likelihood).
     """
 
-    def __init__(self, parts: Parts, sites: Sites) -> None:
+    def __init__(self, parts: Parts, sites: Sites, differentiable: bool = True) -> None:
         self.parts, self.sites = parts, sites
         terms = parts.drift.terms(sites.points)
         self.orthonormalizer = orthonormalizer(terms)
         self.terms = terms @ self.orthonormalizer
-        self._gram = parts.covariance.among(sites.points)
+        covariance = parts.covariance
+        self._gram = (covariance.among if differentiable else covariance.plainly_among)(
+            sites.points
+        )
         self._repeats = (sites.counts - 1) * bool(len(parts.noise.prior))
         self.freedom = max(len(sites) + self._repeats.sum() - self.terms.shape[1], 1)
         self._take(sites.means)

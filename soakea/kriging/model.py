@@ -99,6 +99,15 @@ class KrigingModel:
         deviation = np.sqrt(self.variance / np.abs(precision))
         return Prediction(self.sites.means - self.beta / precision, deviation)
 
+    def equations(self, points: Array) -> tuple[Array, Array, Array, Array]:
+        """The covariances among the sites and with the points, the weights, and the multipliers."""
+        among = self.parts.covariance.plainly_among(self.sites.points)(self._of_covariance)[0]
+        among += np.diag(self.run_noise / self.variance / self.sites.counts)
+        crossed = self._cross(points)
+        solved = self.system.solve(self.right_sides(points, crossed))
+        weights, multipliers = np.hsplit(solved, [len(self.sites)])
+        return among, crossed, weights, multipliers @ self._orthonormalizer.T
+
     def jackknife(self, groups: int) -> Callable[[Array], Array]:
         """points -> the means (m, groups) of the models that each lack one group of the sites."""
         n, changes = len(self.sites), []

@@ -12,15 +12,17 @@ from soakea.kriging.sites import Sites
 
 @dataclass(frozen=True)
 class Noise:
-    """The log variance of one run is `features @ θ`; without features it is θ at every site."""
+    """The log variance of one run is `features @ θ + offset`; the default feature is 1."""
 
     prior: Prior
     features: Array | None = None
+    offset: Array | float = 0.0
 
     def variances(self, theta: Array, sites: int) -> Array:
         if not len(self.prior):
             return np.zeros(sites)
-        return np.exp(np.full(sites, theta[0]) if self.features is None else self.features @ theta)
+        logs = np.full(sites, theta[0]) if self.features is None else self.features @ theta
+        return np.exp(logs + self.offset)
 
     def pullback(self, by_log_variance: Array) -> Array:
         if self.features is None:
@@ -47,4 +49,4 @@ def replicated_noise(sites: Sites, level: Prior) -> Noise:
     real = max(unexplained, 0) / (weights.sum() - weights @ weights / weights.sum())
     own = np.zeros(len(sites))
     own[known] = deviations * real / (real + chance)
-    return Noise(level + Prior.fixed([1]), np.column_stack([np.ones(len(sites)), own]))
+    return Noise(level, offset=own)

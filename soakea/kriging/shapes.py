@@ -106,6 +106,19 @@ def power(exponent: float) -> Shape:
     return Shape(partial(_power, exponent), partial(_power_slope, exponent), False, sill=False)
 
 
+def _power_exponential(exponent: float, squared: Array) -> Array:
+    return np.exp(-(squared ** (exponent / 2)))
+
+
+def _power_exponential_slope(exponent: float, squared: Array, value: Array) -> Array:
+    return _over(exponent * value * np.log(value + 1e-300), squared)
+
+
+def power_exponential(exponent: float) -> Shape:
+    """exp(−h^exponent), for an exponent up to 2."""
+    return Shape(partial(_power_exponential, exponent), partial(_power_exponential_slope, exponent))
+
+
 def _logarithmic(squared: Array) -> Array:
     return -0.5 * np.log(np.where(squared > 0, squared, 1))
 

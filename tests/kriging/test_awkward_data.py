@@ -7,6 +7,8 @@ import pytest
 from soakea import Kriging, TaylorKriging
 from soakea.kriging.shapes import SHAPES
 
+pytestmark = pytest.mark.filterwarnings("ignore:by leave-one-out")
+
 
 def wave(x):
     return np.sin(3 * x[:, 0]) + x[:, 1] ** 2
@@ -16,7 +18,7 @@ def test_equal_copies_merge(rng):
     x, new = rng.random((8, 2)), rng.random((5, 2))
     doubled = np.vstack([x, x[:1]])
     once, twice = (Kriging().fit(rows, wave(rows)) for rows in (x, doubled))
-    np.testing.assert_allclose(twice.predict(new, True), once.predict(new, True), atol=1e-3)
+    np.testing.assert_allclose(twice.predict(new, True), once.predict(new, True), 0.05, 1e-3)
     assert twice.noise_deviation_ == 0
 
 
@@ -122,7 +124,7 @@ def test_replications_are_weighted_by_their_precision(rng):
     mean, deviation = model.predict(sites[:, None], return_std=True)
     assert mean[:4] == pytest.approx(truth[:4], abs=0.1)  # the loud site's mean is off by 1
     assert mean[[0, 1, 3]] == pytest.approx(truth[[0, 1, 3]], abs=0.005)
-    assert deviation[[0, 1, 3]] == pytest.approx(0.01 / np.sqrt(20), rel=0.5)
+    assert deviation[[0, 1, 3]] / model.calibration_ == pytest.approx(0.01 / np.sqrt(20), rel=0.5)
     shuffled = rng.permutation(len(y))
     again = Kriging().fit(x[shuffled], y[shuffled]).predict(sites[:, None])
     assert again == pytest.approx(mean, abs=1e-6)

@@ -10,8 +10,9 @@ from soakea.kriging.likelihood import Likelihood, Parts
 from soakea.kriging.model import KrigingModel
 from soakea.kriging.noise import Noise
 from soakea.kriging.prior import Prior
+from soakea.kriging.product import Product
 from soakea.kriging.random_drifts import Additive, RandomTaylor, Shared
-from soakea.kriging.shapes import SHAPES
+from soakea.kriging.shapes import SHAPES, power_exponential
 from soakea.kriging.sites import pool
 
 SCALES = Prior.normal(np.zeros(3), 2, -9, 9)
@@ -21,6 +22,9 @@ COVARIANCES = {name: Radial(shape, SCALES) for name, shape in SHAPES.items()} | 
     "sheared": Radial(SHAPES["matern52"], SCALES, shear=0.3),
     "blend": Blend(SHAPES["matern32"], SCALES, shear=0.3),
     "taylor": RandomTaylor(),
+    "product": Product(SHAPES["matern32"], SCALES),
+    "anova": Product(SHAPES["gaussian"], SCALES, anova=True),
+    "power exponential": Product(power_exponential(1.5), SCALES),
     "shared": Shared(),
     "additive": Additive(),
     "sum": Sum(Radial(SHAPES["gaussian"], SCALES), Radial(SHAPES["exponential"], SCALES)),

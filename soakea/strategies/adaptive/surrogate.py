@@ -81,9 +81,9 @@ class KrigingSurrogate:
     def believing(self, points: Array) -> KrigingSurrogate:
         model, means = self.model, self.model.mean(points)
         noise = np.concatenate([model.run_noise, self.run_variance(points, means)]) / model.variance
-        parts = replace(model.parts, noise=Noise(Prior.fixed([1]), np.log(noise)[:, None]))
+        parts = replace(model.parts, noise=Noise(Prior.fixed([0]), offset=np.log(noise)))
         likelihood = Likelihood(parts, model.sites + Sites.single(points, means))
-        solution = likelihood.solve(np.append(model.parts.split(model.theta)[0], 1))
+        solution = likelihood.solve(np.append(model.parts.split(model.theta)[0], 0))
         believer = KrigingModel(likelihood, solution._replace(variance=model.variance))
         return replace(self, model=believer)
 

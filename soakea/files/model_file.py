@@ -1,0 +1,142 @@
+"""Saved models: the data and the blueprint as JSON, from which the same model is solved again."""
+
+import base64
+import json
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, FiniteFloat
+
+from soakea import __version__, checks
+from soakea.files.atomic import replacing
+from soakea.files.settings import Section, checked
+from soakea.files.text import read_text
+from soakea.files.variable_tables import describe_space, read_space
+from soakea.kriging.base import MAX_INPUTS, Estimator
+from soakea.kriging.blueprint import MAX_GLOBAL_SITES, Blueprint
+from soakea.kriging.drifts import Monomials
+from soakea.kriging.estimators import MAX_TERMS, Kriging
+from soakea.kriging.recipe import COVARIANCES, FORMS, Recipe
+from soakea.kriging.scaling import Scaling
+from soakea.metamodel import Metamodel
+
+FORMAT, VERSION = "soakea-model", 1
+MAX_BYTES = 200 * 10**6
+
+Term = Annotated[list[Annotated[int, Field(ge=0)]], Field(max_length=4)]
+
+
+class _Scaling(Section):
+    varying: list[bool]
+    centre: list[FiniteFloat]
+    half_span: list[Annotated[FiniteFloat, Field(gt=0)]]
+    offset: FiniteFloat
+    scale: Annotated[FiniteFloat, Field(gt=0)]
+
+
+class _Saved(Section):
+    format: Literal["soakea-model"]
+    version: int
+    soakea: str
+    response: str | None
+    space: dict[str, Any] | None
+    feature_names: list[str] | None
+    covariance: str
+    form: str
+    exponent: Annotated[float, Field(gt=0, le=2)]
+    random_drift: bool
+    noisy: bool
+    drift: Annotated[list[Term], Field(max_length=MAX_TERMS)]
+    theta: list[Annotated[float, Field(ge=-300, le=300)]]
+    estimated: int
+    neighbours: Annotated[int, Field(ge=1, le=MAX_GLOBAL_SITES)] | None
+    calibration: Annotated[FiniteFloat, Field(ge=1)]
+    notes: list[str]
+    scaling: _Scaling
+    inputs: Annotated[int, Field(ge=1, le=MAX_INPUTS)]
+    rows: str
+
+
+def save_model(model: Metamodel | Estimator, path: str | os.PathLike[str]) -> None:
+    """Save a fitted estimator, or the model of a table or a run."""
+    kriging, named = (model.kriging, model) if isinstance(model, Metamodel) else (model, None)
+    if not isinstance(kriging, Estimator) or not kriging.__sklearn_is_fitted__():
+        raise TypeError(f"expected a fitted model, not {model!r}")
+    blueprint = kriging._blueprint
+    if blueprint is None or not isinstance(blueprint.drift, Monomials):
+        raise ValueError("a model with functions or a variogram of your own cannot be saved")
+    rows = np.column_stack([kriging._inputs, kriging._responses])
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "soakea": __version__,
+        "response": named and named.response,
+        "space": named and describe_space(named.space),
+        "feature_names": getattr(kriging, "feature_names_in_", None),
+        **vars(blueprint.recipe),
+        "drift": blueprint.drift.factors,
+        "theta": blueprint.theta,
+        "estimated": blueprint.estimated,
+        "neighbours": blueprint.neighbours,
+        "calibration": kriging.calibration_,
+        "notes": kriging.notes_,
+        "scaling": vars(kriging._scaling),
+        "inputs": kriging.n_features_in_,
+        "rows": base64.b64encode(rows.astype("<f8").tobytes()).decode(),
+    }
+    content = json.dumps(document, default=lambda array: array.tolist()).encode()
+    if len(content) > MAX_BYTES:
+        raise ValueError(f"the model exceeds the limit of {MAX_BYTES // 10**6} MB for a file")
+    with replacing(Path(path)) as file:
+        file.write(content)
+
+
+def is_model_file(path: Path) -> bool:
+    with path.open("rb") as file:
+        return FORMAT.encode() in file.read(64)
+
+
+def load_model(path: str | os.PathLike[str]) -> Any:
+    """What `save_model` saved. An estimator comes back as a `Kriging` that predicts the same."""
+    text = read_text(Path(path), MAX_BYTES)
+    with checks.located(str(path)):
+        if FORMAT not in text[:64]:
+            raise ValueError("this is not a model saved by soakea")
+        # Each comma or bracket would become a Python object of many times its size.
+        if sum(map(text.count, ",[{")) > 10**6:
+            raise ValueError("it holds far more entries than any model has")
+        try:
+            document = json.loads(text)
+            if document["version"] != VERSION:
+                raise ValueError(f"version {document['version']!r} needs a newer soakea")
+            return _restored(checked(document, _Saved))
+        except (LookupError, AttributeError, RecursionError, json.JSONDecodeError) as error:
+            raise ValueError(f"the model is damaged ({error!r})") from None
+
+
+def _restored(saved: _Saved) -> Metamodel | Kriging:
+    rows = np.frombuffer(base64.b64decode(saved.rows), "<f8").reshape(-1, saved.inputs + 1)
+    stored = saved.scaling
+    arrays = map(np.array, (stored.varying, stored.centre, stored.half_span))
+    scaling = Scaling(*arrays, stored.offset, stored.scale)  # type: ignore[call-arg]
+    checks.one_of("covariance", saved.covariance, COVARIANCES)
+    checks.one_of("form", saved.form, FORMS)
+    recipe = Recipe(saved.covariance, saved.form, saved.exponent, saved.random_drift, saved.noisy)
+    drift = Monomials([tuple(term) for term in saved.drift])
+    kriging = Kriging()
+    sites = kriging._prepare(rows[:, :-1], rows[:, -1], scaling)
+    if saved.neighbours is None and len(sites) > MAX_GLOBAL_SITES:
+        raise ValueError(f"a global model holds at most {MAX_GLOBAL_SITES:,} distinct rows")
+    if len(saved.theta) != len(recipe.parts(sites, drift).prior):
+        raise ValueError("the model is damaged (its parameters do not fit its covariance)")
+    kriging._adopt(
+        Blueprint(recipe, drift, np.array(saved.theta), saved.estimated, saved.neighbours)
+    )
+    kriging.calibration_, kriging.notes_ = saved.calibration, saved.notes
+    if saved.feature_names is not None:
+        kriging.feature_names_in_ = np.array(saved.feature_names, dtype=object)
+    if saved.space is None:
+        return kriging
+    return Metamodel(read_space(saved.space), kriging, saved.response or "")

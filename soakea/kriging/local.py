@@ -1,0 +1,97 @@
+"""Local Kriging: a small model for each cell of a large table."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from soakea.arrays import Array, Indices
+from soakea.kriging.model import KrigingModel, Prediction
+from soakea.kriging.sites import Sites
+
+_NEIGHBOURS_PER_MEMBER = 5
+
+
+class LocalModel:
+    """Each point is predicted from the sites nearest to the centre of its cell.
+
+    A cell holds a fraction of those sites, so the rest surround it; and all its points share one
+    factorization. The surface jumps slightly between cells.
+
+    Args:
+        solve: Makes the model of some sites.
+        scales: The inverse range along each input, by which nearness is measured.
+    """
+
+    def __init__(
+        self, sites: Sites, solve: Callable[[Sites], KrigingModel], scales: Array, neighbours: int
+    ) -> None:
+        self.sites, self._solve, self._scales, self._neighbours = sites, solve, scales, neighbours
+        self._tree = KDTree(sites.points * scales)
+        size = max(neighbours // _NEIGHBOURS_PER_MEMBER, 1)
+        self._cells = KDTree([cell.mean(axis=0) for cell in _halved(self._tree.data, size)])
+        self._lean: dict[int, KrigingModel] = {}
+
+    def mean(self, points: Array) -> Array:
+        mean = np.empty(len(points))
+        for cell, rows in self._by_cell(points):
+            mean[rows] = self._lean_model(cell).mean(points[rows])
+        return mean
+
+    def gradient(self, points: Array) -> Array:
+        gradient = np.empty(points.shape)
+        for cell, rows in self._by_cell(points):
+            gradient[rows] = self._lean_model(cell).gradient(points[rows])
+        return gradient
+
+    def predict(self, points: Array) -> Prediction:
+        both = np.empty((2, len(points)))
+        for cell, rows in self._by_cell(points):
+            both[:, rows] = self._solve(self.sites[self._near(cell)]).predict(points[rows])
+        return Prediction(*both)
+
+    def leave_one_out(self, every: int = 1) -> Prediction:
+        """With `every`, in one of so many cells only; the other sites get NaN."""
+        both = np.full((2, len(self.sites)), np.nan)
+        for cell, members in list(self._by_cell(self.sites.points))[::every]:
+            rows = np.union1d(self._near(cell), members)
+            left_out = np.array(self._solve(self.sites[rows]).leave_one_out())
+            both[:, members] = left_out[:, np.searchsorted(rows, members)]
+        return Prediction(*both)
+
+    def spot_check(self) -> Prediction:
+        """Leave-one-out in some thirty cells, or as many as hold a thousand sites."""
+        return self.leave_one_out(max(min(self._cells.n // 30, len(self.sites) // 1000), 1))
+
+    def jackknife(self, groups: int) -> Callable[[Array], Array]:
+        """So many sites leave no doubt worth the cost of measuring it."""
+        return lambda points: np.tile(self.mean(points)[:, None], groups)
+
+    def example(self) -> KrigingModel:
+        return self._solve(self.sites[self._near(self._cells.n // 2)])
+
+    def _near(self, cell: int) -> Indices:
+        return np.sort(self._tree.query(self._cells.data[cell], self._neighbours)[1])
+
+    def _lean_model(self, cell: int) -> KrigingModel:
+        """Kept without its factors, which only a variance needs and which would fill the memory."""
+        if cell not in self._lean:
+            self._lean[cell] = self._solve(self.sites[self._near(cell)])
+            del self._lean[cell].system
+        return self._lean[cell]
+
+    def _by_cell(self, points: Array) -> Iterator[tuple[int, Indices]]:
+        cells = self._cells.query(points * self._scales)[1]
+        order = np.argsort(cells, kind="stable")
+        found, starts = np.unique(cells[order], return_index=True)
+        return zip(found.tolist(), np.split(order, starts[1:]), strict=True)
+
+
+def _halved(points: Array, size: int) -> Iterator[Array]:
+    """Groups of at most `size`, from cutting across the widest extent again and again."""
+    if len(points) <= size:
+        yield points
+    else:
+        order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
+        for half in np.array_split(order, 2):
+            yield from _halved(points[half], size)
