@@ -77,6 +77,7 @@ class _Reader:
                 raise _Newer(line["version"])
             settings = line["study"]
             space = read_space(settings)
+            space.rules = list(settings["rules"])  # in words only: functions cannot be stored
             self._history = History(settings, space, Goal.described(settings, space))
             self._asked, self._outcomes = [], {}
             return
