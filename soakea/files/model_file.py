@@ -119,8 +119,8 @@ def load_model(path: str | os.PathLike[str]) -> Any:
 def _restored(saved: _Saved) -> Metamodel | Kriging:
     rows = np.frombuffer(base64.b64decode(saved.rows), "<f8").reshape(-1, saved.inputs + 1)
     stored = saved.scaling
-    arrays = map(np.array, (stored.varying, stored.centre, stored.half_span))
-    scaling = Scaling(*arrays, stored.offset, stored.scale)  # type: ignore[call-arg]
+    varying, centre, half_span = map(np.array, (stored.varying, stored.centre, stored.half_span))
+    scaling = Scaling(varying, centre, half_span, stored.offset, stored.scale)
     checks.one_of("covariance", saved.covariance, COVARIANCES)
     checks.one_of("form", saved.form, FORMS)
     recipe = Recipe(saved.covariance, saved.form, saved.exponent, saved.random_drift, saved.noisy)

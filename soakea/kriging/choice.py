@@ -117,8 +117,8 @@ class Chooser:
                 weak = np.minimum(guided[:d], 0)
                 guided[d : 2 * d], guided[:d] = 2 * weak + 1, guided[:d] - weak
                 starts[2] = guided + np.concatenate([weak / 2, -weak, 0 * noise])
-        starts = np.unique(np.clip(starts, prior.low, prior.high), axis=0)
-        return Fit(recipe, likelihood, min(map(likelihood.solve, starts), key=lambda s: s.loss))
+        distinct = np.unique(np.clip(starts, prior.low, prior.high), axis=0)
+        return Fit(recipe, likelihood, min(map(likelihood.solve, distinct), key=lambda s: s.loss))
 
     def _climb(self, fit: Fit, evaluations: int) -> Fit:
         return fit._replace(solution=fit.likelihood.maximize(fit.solution, evaluations, 1e-4))
