@@ -41,6 +41,17 @@ class Metamodel:
     def __repr__(self) -> str:
         return f"<model of {self.response} from {', '.join(self.space.variables)}>"
 
+    @property
+    def notes(self) -> list[str]:
+        """The fit's notes. Those on coordinates that never varied are put in the user's names."""
+        notes = [note for note in self.kriging.notes_ if "is constant" not in note]
+        unseen = ~self.kriging._scaling.varying
+        if names := [name for name, columns in self.space.columns.items() if unseen[columns].any()]:
+            notes.append(
+                f"the model has not seen some values of {', '.join(names)}, and only guesses at them"
+            )
+        return notes
+
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """The mean response at each row; with `return_std`, also that mean's standard deviation."""
         return self.kriging.predict(self.points(X), return_std=return_std)

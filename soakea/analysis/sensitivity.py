@@ -182,7 +182,7 @@ def _main_effect(model: Metamodel, name: str, points: Array) -> tuple[list[Any],
 def _notes(model: Metamodel, varies: bool, quality: float) -> list[str]:
     if not varies:
         return [f"nothing varies: {model.response} is the same in every run"]
-    notes = list(model.kriging.notes_)
+    notes = model.notes
     if quality < _POOR_QUALITY:
         notes.append("the model is poor, so these shares are rough; more runs would help")
     if model.space.rules:

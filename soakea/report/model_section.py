@@ -2,12 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
 from soakea.analysis.sensitivity import sensitivity
 from soakea.metamodel import Metamodel
 from soakea.report import model_panels
-from soakea.report.drawing import HALF, THIRD, grid, shortened
+from soakea.report.drawing import HALF, THIRD, grid
 
 
 class ModelSection:
@@ -22,9 +20,7 @@ class ModelSection:
     ) -> None:
         self.found = found = sensitivity(model)
         self.lone = len(found.names) == 1
-        self.notes = _named(
-            model, model.kriging.notes_ if self.lone and found.varies else found.notes
-        )
+        self.notes = model.notes if self.lone and found.varies else found.notes
         self.shown = model_panels.ranked_inputs(found)[:most]
         if not found.varies:
             return
@@ -38,14 +34,3 @@ class ModelSection:
             self.importance = grid([model_panels.importance_panel(found)])
             effects = model_panels.main_effect_panels(found, model.space, self.shown)
             self.main_effects = [grid([panel], size) for panel in effects]
-
-
-def _named(model: Metamodel, notes: list[str]) -> list[str]:
-    """Kriging numbers the coordinates that never varied, but the reader knows inputs by name."""
-    kept = [note for note in notes if not note.endswith("is constant and is ignored")]
-    if len(kept) < len(notes):
-        unseen = np.isinf(model.kriging.range_)
-        names = [name for name, columns in model.space.columns.items() if unseen[columns].any()]
-        listed = shortened(", ".join(names), 300)
-        kept.append(f"the model has not seen some values of {listed}, and only guesses at them")
-    return kept

@@ -19,18 +19,22 @@ def warn_if_random(trials: Sequence[Trial]) -> None:
             answers = f"{other.value:g} and {trial.value:g} at {trial.x}"
             warnings.warn(f"the simulator gave both {answers}; {_ADVICE}", stacklevel=4)
             return
-    if len(worked) > 20 and _is_rough(worked[-500:]):
+    if len(worked) > 20 and _is_rough(worked):
         message = "the simulator's value jumps between points that are almost the same"
         warnings.warn(f"{message}; {_ADVICE}", stacklevel=4)
 
 
 def _is_rough(trials: list[Trial]) -> bool:
-    """No point is run twice, but a search that chases luck runs many side by side."""
+    """No point is run twice, but a search that chases luck runs many side by side.
+
+    Between those, noise shows as slopes thousands of times steeper than across the first design.
+    """
     from scipy.spatial import KDTree
 
-    points, values = np.array([t.point for t in trials]), np.array([t.value / 2 for t in trials])
-    distances, neighbours = KDTree(points).query(points, [2])
-    close = distances[:, 0] < 1e-4
-    jumps = np.abs(values - values[neighbours[:, 0]])[close]
-    spread = np.median(values) - values.min()
-    return close.sum() >= 8 and np.quantile(jumps, 0.3) > 0.01 * spread > 0
+    values = np.array([trial.value / 2 for trial in trials])
+    spread, values = np.ptp(values[:10]), values[-500:]
+    points = np.array([trial.point for trial in trials[-500:]])
+    distances, neighbours = (found[:, 0] for found in KDTree(points).query(points, [2]))
+    jumps, close = np.abs(values - values[neighbours]), distances < 1e-4
+    steep = close & (jumps / 1000 > spread * np.maximum(distances, 1e-6))
+    return bool(steep.sum() >= max(8, 0.6 * close.sum()))

@@ -116,3 +116,11 @@ def test_randomness_that_was_not_declared_is_noticed():
         soakea.minimize(sum, LINE, budget=3, earlier=([[0.5], [0.5]], [1, 2]))
     with pytest.warns(UserWarning, match="jumps between points.*noisy=True"):
         soakea.minimize(parabola, LINE, budget=60, seed=0)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["b2", "ackley", "rastrigin"])
+def test_fine_ripples_are_not_taken_for_noise(name):
+    for optimizer, population in (("annealing", 1), ("pso", 10)):
+        settings = {"optimizer": optimizer, "strategy_options": {"population": population}}
+        assert soakea.minimize(name, budget=700, seed=0, strategy="direct", **settings).success
