@@ -1,0 +1,77 @@
+"""The cells of an xlsx workbook."""
+
+import io
+import re
+import zipfile
+import zlib
+from typing import IO, Any
+
+from soakea.files.tables.sheet import MAX_PREAMBLE, Cell, Sheet, check_size, find
+
+MAX_UNPACKED = 10**9
+_SPARSE_AREA = 2 * 10**6  # beyond this, a sheet must fill a hundredth of its rectangle
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""")
+
+
+def read_workbook(content: bytes, name: str | None) -> Sheet:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        _check_archive(content)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+        for title in visible if name is None else [find("sheet", name, book.sheet_names)]:
+            if (page := book.get_sheet_by_name(title)).start is not None:
+                break
+        else:
+            raise ValueError("it holds no rows")
+        rows = [list(map(_cell, row)) for row in page.to_python()]
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise ValueError(f"it is not a readable xlsx workbook ({error})") from None
+    first = page.start[0] + 1
+    sheet = Sheet(rows, list(range(first, first + len(rows))))
+    if name is None and len(book.sheet_names) > 1:
+        others = ", ".join(repr(other) for other in book.sheet_names if other != title)
+        sheet.notes.append(f"read the sheet {title!r}; sheet= (--sheet) picks one of {others}")
+    return sheet
+
+
+def _cell(value: Any) -> Cell:
+    return float(value) if type(value) in (int, float) else str(value).strip()
+
+
+def _check_archive(content: bytes) -> None:
+    """Calamine holds a sheet's whole rectangle in memory, so its size is found out first."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise ValueError("it is not an xlsx workbook; save it as xlsx or CSV")
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
+            raise ValueError(f"it unpacks to more than the limit of {MAX_UNPACKED // 10**6:,} MB")
+        for member in archive.infolist():
+            if member.file_size > max(10**7, 200 * member.compress_size):
+                raise ValueError("it unpacks to over 200 times its size, which no real table does")
+            with archive.open(member) as part:
+                _check_rectangle(part)
+
+
+def _check_rectangle(part: IO[bytes]) -> None:
+    height = width = filled = 0
+    rest = b""
+    while chunk := part.read(2**20):
+        block = rest + chunk
+        rest = block[max(block.rfind(b"<"), len(block) - 1000, 0) :]  # a tag may be cut in two
+        if places := _FILLED_CELL.findall(block):
+            letters, numbers = map(set, zip(*places, strict=True))
+            height = max(height, *(int(number[:12]) for number in numbers))
+            width = max(width, *map(_column_number, letters))
+            filled += len(places)
+            check_size(height, width, MAX_PREAMBLE)
+    if height * width > max(_SPARSE_AREA, 100 * filled):
+        raise ValueError(
+            f"a sheet spreads {filled:,} cells over {height:,} rows and {width:,} columns; "
+            "delete the stray ones"
+        )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((code - 64) * 26**place for place, code in enumerate(letters[:8].upper()[::-1]))
