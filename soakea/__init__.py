@@ -4,10 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from soakea.analysis.fitting.fit import fit
     from soakea.analysis.sensitivity import sensitivity
     from soakea.files.model_file import load_model, save_model
     from soakea.hookspecs import hookimpl
+    from soakea.kriging.detrended import DetrendedKriging
     from soakea.kriging.estimators import Kriging, TaylorKriging
+    from soakea.kriging.penalized import PenalizedKriging
+    from soakea.kriging.variograms.empirical import empirical_variogram
+    from soakea.kriging.variograms.model import Variogram
     from soakea.problem.contracts import Optimizer, Proposal, Setup, Strategy
     from soakea.problem.simulator import Simulator
     from soakea.problem.trial import Trial
@@ -21,10 +26,12 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Choice",
+    "DetrendedKriging",
     "Integer",
     "Kriging",
     "Optimizer",
     "Ordered",
+    "PenalizedKriging",
     "Proposal",
     "Real",
     "Result",
@@ -34,7 +41,10 @@ __all__ = [
     "Study",
     "TaylorKriging",
     "Trial",
+    "Variogram",
     "compare",
+    "empirical_variogram",
+    "fit",
     "hookimpl",
     "load_model",
     "load_result",
@@ -47,10 +57,15 @@ __all__ = [
 
 # Each name is imported on first use, so that `import soakea` loads no numerical library.
 _HOMES = {
+    "analysis.fitting.fit": ["fit"],
     "analysis.sensitivity": ["sensitivity"],
     "files.model_file": ["load_model", "save_model"],
     "hookspecs": ["hookimpl"],
+    "kriging.detrended": ["DetrendedKriging"],
     "kriging.estimators": ["Kriging", "TaylorKriging"],
+    "kriging.penalized": ["PenalizedKriging"],
+    "kriging.variograms.empirical": ["empirical_variogram"],
+    "kriging.variograms.model": ["Variogram"],
     "problem.contracts": ["Optimizer", "Proposal", "Setup", "Strategy"],
     "problem.simulator": ["Simulator"],
     "problem.trial": ["Trial"],

@@ -14,11 +14,14 @@ from matplotlib.figure import Figure
 
 from soakea import checks
 from soakea.analysis.sensitivity import _model, sensitivity
+from soakea.kriging.variograms.empirical import EmpiricalVariogram
+from soakea.kriging.variograms.model import Variogram
 from soakea.metamodel import Metamodel
 from soakea.report import model_panels, run_panels
 from soakea.report.drawing import HALF, THIRD, Panel, grid
 from soakea.report.run_facts import RunFacts
 from soakea.report.run_page import write_run_report
+from soakea.report.variogram_panel import variogram_panel
 from soakea.study.result import Result
 
 __all__ = [
@@ -30,6 +33,7 @@ __all__ = [
     "save_report",
     "slices",
     "timing",
+    "variogram",
 ]
 
 _MAX_PANELS = 12  # unless the inputs are named
@@ -88,6 +92,16 @@ def main_effects(
 def model_check(source: Any, *, output: str | None = None) -> Figure:
     """Each point as predicted from the others, against what was observed."""
     return grid([model_panels.check_panel(_model(source, output))])
+
+
+def variogram(
+    measured: EmpiricalVariogram | Sequence[EmpiricalVariogram], *models: Variogram
+) -> Figure:
+    """An empirical variogram, or a panel for each of several directions, with any models."""
+    each = [measured] if isinstance(measured, EmpiricalVariogram) else measured
+    if not isinstance(each, Sequence) or {type(one) for one in each} != {EmpiricalVariogram}:
+        raise TypeError("expected the result of empirical_variogram, or a list of them")
+    return _panels([variogram_panel(one, models) for one in each])
 
 
 def save_report(result: Result, path: str | os.PathLike[str], *, title: str | None = None) -> None:

@@ -104,7 +104,7 @@ class Estimator(RegressorMixin, BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_model")
 
-    def _estimate(self, sites: Sites) -> Blueprint | KrigingModel:
+    def _estimate(self, sites: Sites) -> Blueprint | KrigingModel | LocalModel:
         """A blueprint where one can describe the model, since only that can be saved."""
         raise NotImplementedError
 
@@ -134,7 +134,7 @@ class Estimator(RegressorMixin, BaseEstimator):
         self._sites = sites.moved(scaling.inward(sites.points))
         return self._sites
 
-    def _adopt(self, estimated: Blueprint | KrigingModel) -> None:
+    def _adopt(self, estimated: Blueprint | KrigingModel | LocalModel) -> None:
         self._blueprint = estimated if isinstance(estimated, Blueprint) else None
         self._model = (
             estimated.build(self._sites) if isinstance(estimated, Blueprint) else estimated

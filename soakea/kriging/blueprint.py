@@ -28,14 +28,15 @@ class Blueprint:
 
     def build(self, sites: Sites) -> KrigingModel | LocalModel:
         if self.neighbours is None or self.neighbours >= len(sites):
-            return self._solve(sites)
+            return self.solve(sites)
         d = sites.points.shape[1]
         scales = np.exp(self.theta[:d])
         if self.recipe.form == "anova":  # an input with a small share counts for little
             scales = scales * np.sqrt(1 / (1 + np.exp(-self.theta[d : 2 * d])))
-        return LocalModel(sites, self._solve, scales, self.neighbours)
+        return LocalModel(sites, self.solve, scales, self.neighbours)
 
-    def _solve(self, sites: Sites) -> KrigingModel:
+    def solve(self, sites: Sites) -> KrigingModel:
+        """The global model of these sites."""
         parts = self.recipe.parts(sites, self.drift, self.theta[: sites.points.shape[1]])
         likelihood = Likelihood(parts, sites, differentiable=False)
         return KrigingModel(likelihood, likelihood.solve(self.theta))

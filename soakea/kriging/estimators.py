@@ -14,19 +14,25 @@ from soakea.kriging import drifts
 from soakea.kriging.base import Estimator
 from soakea.kriging.blueprint import DEFAULT_NEIGHBOURS, MAX_GLOBAL_SITES, Blueprint
 from soakea.kriging.choice import CANDIDATES, Chooser
+from soakea.kriging.local import LocalModel
+from soakea.kriging.model import KrigingModel
 from soakea.kriging.recipe import COVARIANCES, FORMS, Recipe
 from soakea.kriging.scaling import Scaling
 from soakea.kriging.sites import Sites
+from soakea.kriging.variograms.model import Variogram
+from soakea.kriging.variograms.parts import inverse_ranges, krige
 
 ORDERS = {"auto": 1, "simple": 0, "ordinary": 1, "linear": 2, "quadratic": 3, "cubic": 4}
 MAX_TERMS = 1000
-_EXPONENTS = (1.9, 1.5, 1.0, 1.75, 1.99)
+EXPONENTS = (1.9, 1.5, 1.0, 1.75, 1.99)
 
 Basis = Sequence[Callable[[Array], ArrayLike]]
 
 
-class _Configured(Estimator):
-    covariance: str
+class Configured(Estimator):
+    """An estimator with the settings of `Kriging`, whose drift a subclass supplies."""
+
+    covariance: str | Variogram
     form: str
     range: ArrayLike | None
     range_sd: float | None
@@ -37,14 +43,38 @@ class _Configured(Estimator):
     def _drift(self, sites: Sites) -> drifts.Drift:
         raise NotImplementedError
 
-    def _estimate(self, sites: Sites) -> Blueprint:
-        drift, given = self._drift(sites), self._given_scales()
-        terms = drift.terms(sites.points[:1]).shape[1]
+    def _estimate(self, sites: Sites) -> Blueprint | KrigingModel | LocalModel:
+        if isinstance(self.covariance, Variogram):
+            return self._with_variogram(self.covariance, self._drift(sites), sites)
+        return self._blueprint_with(self._drift(sites), sites)
+
+    def _with_variogram(
+        self, variogram: Variogram, drift: drifts.Drift, sites: Sites
+    ) -> KrigingModel | LocalModel:
+        settings = (self.range, self.range_sd, self.exponent)
+        is_set = any(setting is not None for setting in settings)
+        if is_set or self.form not in ("auto", "radial") or self.noise not in ("auto", False):
+            raise ValueError("a Variogram leaves no form, range, exponent or noise to set")
+        if self._known_mean() is not None and not variogram.shape.sill:
+            raise ValueError(f"the {variogram.model} variogram needs a constant in the drift")
+        self.structure_ = f"{variogram.model} variogram, as given"
+        solve = partial(krige, variogram, drift, self._scaling)
+        neighbours = self._neighbours(drift.terms(sites.points[:1]).shape[1], sites)
+        if neighbours is None or neighbours >= len(sites):
+            return solve(sites)
+        return LocalModel(sites, solve, inverse_ranges(variogram, self._scaling), neighbours)
+
+    def _neighbours(self, terms: int, sites: Sites) -> int | None:
         neighbours = checks.optional(
             checks.whole_number, "neighbours", self.neighbours, terms + 1, MAX_GLOBAL_SITES
         )
         if neighbours is None and len(sites) > MAX_GLOBAL_SITES:
-            neighbours = DEFAULT_NEIGHBOURS + 2 * terms
+            return DEFAULT_NEIGHBOURS + 2 * terms
+        return neighbours
+
+    def _blueprint_with(self, drift: drifts.Drift, sites: Sites) -> Blueprint:
+        given, terms = self._given_scales(), drift.terms(sites.points[:1]).shape[1]
+        neighbours = self._neighbours(terms, sites)
         # A few points cannot tell noise from a short range, and a given range is taken at its word.
         recipes = self._recipes(given is not None)
         is_open = self.noise == "auto" and given is None and len(sites) >= terms + 6
@@ -75,7 +105,7 @@ class _Configured(Estimator):
             return list(dict.fromkeys(replace(recipe, form=form) for recipe in CANDIDATES))
         if form == "auto":
             form = "product" if name == "power_exponential" else "radial"
-        exponents = _EXPONENTS if name == "power_exponential" else (1.5,)
+        exponents = EXPONENTS if name == "power_exponential" else (1.5,)
         if self.exponent is not None:
             exponents = (checks.positive_number("exponent", self.exponent),)
             if self.exponent > 2 or (name == "power" and self.exponent == 2):
@@ -101,13 +131,13 @@ class _Configured(Estimator):
         return np.log(self._scaling.half_span / each)
 
 
-class Kriging(_Configured):
+class Kriging(Configured):
     """Kriging: a drift plus a correlated error. What is left at "auto" is chosen by evidence.
 
     Args:
         covariance: "gaussian", "matern52", "matern32", "exponential", "power_exponential",
             "spherical", "linear", "cubic1", "cubic2", "nugget", or the variograms "power" and
-            "logarithmic".
+            "logarithmic". A `Variogram` is used just as it is, and interpolates the rows' means.
         form: "radial" (of the distance), "product" (of one factor per input) or "anova" (a product
             that weighs main effects against interactions). A named covariance is radial unless
             this is given, but for the power-exponential, which is a product.
@@ -135,7 +165,7 @@ class Kriging(_Configured):
     def __init__(
         self,
         *,
-        covariance: str = "auto",
+        covariance: str | Variogram = "auto",
         form: str = "auto",
         drift: str | Basis = "auto",
         range: ArrayLike | None = None,
@@ -159,16 +189,10 @@ class Kriging(_Configured):
         return checks.finite_number("mean", self.mean) if self.drift == "simple" else None
 
     def _drift(self, sites: Sites) -> drifts.Drift:
-        if isinstance(self.drift, str):
-            return _taylor_drift(sites, ORDERS[checks.one_of("drift", self.drift, ORDERS)])
-        basis: Any = self.drift
-        if not isinstance(basis, Sequence) or not all(map(callable, basis)):
-            raise TypeError(f"drift must be a name or a list of functions, not {self.drift!r}")
-        _check_term_count(len(basis) + 1, sites)
-        return drifts.Functions(partial(_basis_terms, basis, self._scaling))
+        return drift_from("drift", self.drift, ORDERS, sites, self._scaling)
 
 
-class TaylorKriging(_Configured):
+class TaylorKriging(Configured):
     """Kriging whose drift is every monomial of degree below `order` (Liu, 2009).
 
     Order 1 is ordinary Kriging and order 3 a full quadratic. The default is 3, or the highest
@@ -179,7 +203,7 @@ class TaylorKriging(_Configured):
         self,
         order: int | None = None,
         *,
-        covariance: str = "matern52",
+        covariance: str | Variogram = "matern52",
         form: str = "auto",
         range: ArrayLike | None = None,
         range_sd: float | None = None,
@@ -207,6 +231,18 @@ class TaylorKriging(_Configured):
             if self.order_ < 3:
                 self.notes_.append(f"{n} distinct points allow a drift of order {self.order_} only")
         return _taylor_drift(sites, self.order_)
+
+
+def drift_from(
+    setting: str, basis: Any, orders: dict[str, int], sites: Sites, scaling: Scaling
+) -> drifts.Drift:
+    """From a user's setting: a name among `orders`, or a list of functions."""
+    if isinstance(basis, str):
+        return _taylor_drift(sites, orders[checks.one_of(setting, basis, orders)])
+    if not isinstance(basis, Sequence) or not all(map(callable, basis)):
+        raise TypeError(f"{setting} must be a name or a list of functions, not {basis!r}")
+    _check_term_count(len(basis) + 1, sites)
+    return drifts.Functions(partial(_basis_terms, basis, scaling))
 
 
 def _taylor_drift(sites: Sites, order: int) -> drifts.Drift:

@@ -1,7 +1,7 @@
 """How correlation falls with h, the distance divided by the range."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -125,6 +125,46 @@ def _logarithmic(squared: Array) -> Array:
 
 def _logarithmic_slope(squared: Array, value: Array) -> Array:
     return _over(-1.0, squared)
+
+
+def _de_wijs(squared: Array) -> Array:
+    return _logarithmic(np.maximum(squared, 1))
+
+
+def _de_wijs_slope(squared: Array, value: Array) -> Array:
+    return _over(-1.0 * (squared > 1), squared)
+
+
+DE_WIJS = Shape(_de_wijs, _de_wijs_slope, definite=False, sill=False)  # ln h, but never negative
+
+
+def _unbounded(coefficients: list[float], squared: Array) -> Array:
+    return -polynomial.polyval(np.sqrt(squared), coefficients)
+
+
+def _unbounded_slope(coefficients: list[float], squared: Array, value: Array) -> Array:
+    h = np.sqrt(squared)
+    return _over(-polynomial.polyval(h, polynomial.polyder(coefficients)), h)
+
+
+def polynomial_variogram(coefficients: list[float]) -> Shape:
+    """The variogram Σ coefficientsₖ·hᵏ."""
+    value, slope = partial(_unbounded, coefficients), partial(_unbounded_slope, coefficients)
+    return Shape(value, slope, definite=False, sill=False)
+
+
+def _stretched(shape: Shape, factor: float, squared: Array) -> Array:
+    return shape.value(factor * squared)
+
+
+def _stretched_slope(shape: Shape, factor: float, squared: Array, value: Array) -> Array:
+    return factor * shape.slope(factor * squared, value)
+
+
+def stretched(shape: Shape, factor: float) -> Shape:
+    """The shape at `factor`·h²."""
+    value, slope = partial(_stretched, shape, factor), partial(_stretched_slope, shape, factor)
+    return replace(shape, value=value, slope=slope)
 
 
 # The first nine are those of Liu (2009). Spherical and cubic2 are definite up to three inputs only.

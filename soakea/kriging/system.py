@@ -39,6 +39,10 @@ class System:
             whitened = right_sides @ self._root.T
         return np.square(whitened, out=whitened) @ self._signs
 
+    def whiten(self, columns: Array) -> Array:
+        """L⁻¹·columns, where K = L·Lᵀ is a true covariance."""
+        return self._root[: self._size, : self._size] @ columns
+
     def precision(self) -> Array:
         """The block (n, n) of B⁻¹ that belongs to the sites."""
         plus, minus = np.split(self._root[:, : self._size], [self._positive])

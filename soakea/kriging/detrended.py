@@ -1,0 +1,134 @@
+"""Detrended Kriging for random simulation (van Beers and Kleijnen, 2001)."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from soakea import checks
+from soakea.arrays import Array
+from soakea.kriging import drifts
+from soakea.kriging.base import Estimator
+from soakea.kriging.blueprint import MAX_GLOBAL_SITES, Blueprint
+from soakea.kriging.choice import Chooser
+from soakea.kriging.estimators import EXPONENTS, Basis, drift_from
+from soakea.kriging.model import KrigingModel, Prediction
+from soakea.kriging.recipe import Recipe
+from soakea.kriging.sites import Sites
+from soakea.kriging.variograms.empirical import empirical_variogram
+from soakea.kriging.variograms.model import CLASSICAL, Variogram
+from soakea.kriging.variograms.parts import krige
+
+_SIGNALS = {"constant": 1, "linear": 2, "quadratic": 3, "cubic": 4}
+_VARIOGRAMS = ("auto", "likelihood", "unbounded_linear", "best", *CLASSICAL)
+
+
+class DetrendedKriging(Estimator):
+    """A signal fitted by ordinary least squares, plus ordinary Kriging of what it leaves.
+
+    The nugget is taken for noise, so the mean response is predicted. `equations` are those of the
+    residuals.
+
+    Args:
+        signal: "constant", "linear", "quadratic", "cubic", or a list of functions of X.
+        variogram: A model to fit to the residuals' empirical variogram, with most weight on the
+            short lags, or "likelihood" for a power-exponential covariance with a range per input.
+            "auto" is "unbounded_linear" for one input and "likelihood" for several.
+
+    Attributes:
+        variogram_: The fitted `Variogram`, or None after "likelihood".
+        noise_deviation_: The square root of the nugget.
+    """
+
+    def __init__(self, signal: str | Basis = "linear", *, variogram: str = "auto") -> None:
+        self.signal = signal
+        self.variogram = variogram
+
+    def _estimate(self, sites: Sites) -> KrigingModel:
+        name, d = checks.one_of("variogram", self.variogram, _VARIOGRAMS), sites.points.shape[1]
+        checks.whole_number("the number of distinct rows", len(sites), 2, MAX_GLOBAL_SITES)
+        if name == "auto":
+            name = "unbounded_linear" if d == 1 else "likelihood"
+        signal = _Signal(drift_from("signal", self.signal, _SIGNALS, sites, self._scaling), sites)
+        residuals, constant = replace(sites, means=signal.residuals), drifts.taylor(d, 1)
+        self.variogram_ = None if name == "likelihood" else self._fit_variogram(name, residuals)
+        if self.variogram_ is not None:
+            model = krige(self.variogram_, constant, self._scaling, residuals, smooth=True)
+        else:
+            recipes = [Recipe("power_exponential", "product", p, noisy=True) for p in EXPONENTS]
+            fit = Chooser(residuals, constant, None).choose(recipes, False, False)
+            theta = fit.solution.theta
+            model = Blueprint(fit.recipe, constant, theta, len(theta)).solve(residuals)
+        self.structure_ = f"detrended, {name}"
+        return _Detrended(model, signal)
+
+    def _fit_variogram(self, name: str, residuals: Sites) -> Variogram:
+        scaling = self._scaling
+        inputs, values = scaling.outward(residuals.points), scaling.scale * residuals.means
+        if residuals.replicated:  # the nugget is the noise of one run, not of a mean
+            signal = scaling.offset + scaling.scale * self._sites.means - values
+            inputs, values = self._inputs, self._responses - signal[self._site_of]
+        fitted = empirical_variogram(inputs, values).fit(name, nugget=True, weights="short")
+        # A signal that leaves nothing still needs a system that can be solved.
+        return replace(fitted, nugget=max(fitted.nugget, (1e-15 * scaling.scale) ** 2))
+
+
+class _Signal:
+    """The least-squares fit of every run, in a basis that is orthonormal over the runs."""
+
+    def __init__(self, drift: drifts.Drift, sites: Sites) -> None:
+        self.drift, terms = drift, drift.terms(sites.points)
+        self.to_basis = drifts.orthonormalizer(terms * np.sqrt(sites.counts)[:, None])
+        self.basis = terms @ self.to_basis
+        self.weights = self.basis * sites.counts[:, None]  # of each mean in each coefficient
+        self.coefficients = self.to_basis @ (sites.means @ self.weights)
+        self.residuals = sites.means - terms @ self.coefficients
+
+    def __call__(self, points: Array) -> Array:
+        return self.drift.terms(points) @ self.coefficients
+
+
+class _Detrended(KrigingModel):
+    """The residuals' model with the signal added back, and the signal's own error allowed for."""
+
+    def __init__(self, of_residuals: KrigingModel, signal: _Signal) -> None:
+        vars(self).update(vars(of_residuals))
+        self._signal = signal
+
+    @cached_property
+    def _signal_covariance(self) -> Array:
+        among, weights = self.equations(self.sites.points[:1])[0], self._signal.weights
+        return self.variance * weights.T @ among @ weights
+
+    @cached_property
+    def _kriged_basis(self) -> Array:
+        """The dual coefficients (terms, n + 1) with which each basis function is kriged."""
+        return self.system.solve(np.pad(self._signal.basis.T, [(0, 0), (0, 1)]))
+
+    def mean(self, points: Array) -> Array:
+        return super().mean(points) + self._signal(points)
+
+    def _predict(self, points: Array, covariances: Array) -> Prediction:
+        mean, deviation = super()._predict(points, covariances)
+        missed = self._signal.drift.terms(points) @ self._signal.to_basis
+        missed -= self.right_sides(points, covariances) @ self._kriged_basis.T
+        added = np.maximum(np.sum(missed @ self._signal_covariance * missed, axis=1), 0)
+        return Prediction(mean + self._signal(points), np.sqrt(deviation**2 + added))
+
+    def gradient(self, points: Array) -> Array:
+        signal = self._signal
+        return super().gradient(points) + signal.drift.gradient(points, signal.coefficients)
+
+    def leave_one_out(self) -> Prediction:
+        """The signal too is fitted without the site; the deviation is the residual's alone."""
+        signal, (mean, deviation) = self._signal, super().leave_one_out()
+        slack = 1 - np.sum(signal.basis * signal.weights, axis=1)
+        pull = signal.residuals / np.where(slack > 1e-10, slack, np.nan)
+        missed = self._kriged_basis.T[:-1] / self.system.precision_diagonal()[:, None]
+        shift = pull * np.sum(missed * signal.weights, axis=1)
+        return Prediction(mean + signal(self.sites.points) - shift, deviation)
+
+    def jackknife(self, groups: int) -> Callable[[Array], Array]:
+        of_residuals = super().jackknife(groups)
+        return lambda points: of_residuals(points) + self._signal(points)[:, None]

@@ -1,0 +1,156 @@
+"""The choice of drift terms by penalized regression (Li, Zhao, Wang and Li, 2021)."""
+
+import warnings
+from collections import Counter
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import RidgeCV, enet_path
+
+from soakea import checks
+from soakea.arrays import Array
+from soakea.kriging import drifts
+from soakea.kriging.blueprint import Blueprint
+from soakea.kriging.estimators import MAX_TERMS, Configured
+from soakea.kriging.model import KrigingModel
+from soakea.kriging.recipe import Recipe
+from soakea.kriging.sites import Sites
+
+_L1_SHARES = {"lasso": 1.0, "adaptive_lasso": 1.0, "elastic_net": 0.7}
+_ORDERS = {"linear": 2, "quadratic": 3, "cubic": 4}
+_MAX_SITES = 1000  # on which the terms are chosen
+_MAX_ROUNDS = 5
+_FOLDS = 10
+_ALL_NOISE = 12.0  # the log ratio of the noise's variance to the covariance's
+
+
+class PenalizedKriging(Configured):
+    """Kriging that keeps only the drift terms which a penalized regression finds.
+
+    It alternates between choosing terms on data whitened by the covariance, and estimating the
+    covariance with those terms, unpenalized, until a choice recurs. The penalty is the strongest
+    within one standard error of the best by cross-validation.
+
+    Args:
+        penalty: "lasso", "adaptive_lasso" or "elastic_net".
+        candidates: The monomials up to "linear", "quadratic" or "cubic", in the centred inputs.
+            They may outnumber the points.
+        covariance, noise: As in `Kriging`.
+
+    Attributes:
+        terms_: The terms kept beside the constant, such as "x0", "x1^2" and "x0*x2".
+    """
+
+    form = "auto"
+    range = range_sd = exponent = neighbours = None
+
+    def __init__(
+        self,
+        penalty: str = "lasso",
+        *,
+        candidates: str = "quadratic",
+        covariance: str = "gaussian",
+        noise: bool | str = "auto",
+    ) -> None:
+        self.penalty = penalty
+        self.candidates = candidates
+        self.covariance = covariance
+        self.noise = noise
+
+    def _estimate(self, sites: Sites) -> Blueprint:
+        penalty, d = checks.one_of("penalty", self.penalty, _L1_SHARES), sites.points.shape[1]
+        order = _ORDERS[checks.one_of("candidates", self.candidates, _ORDERS)]
+        checks.whole_number("the number of candidates", drifts.taylor_size(d, order), 1, MAX_TERMS)
+        if not self._recipes(False)[0].shape.definite:
+            raise ValueError(f"the {self.covariance} covariance cannot whiten the data")
+        candidates = drifts.taylor(d, order)
+        some = sites[np.random.default_rng(0).permutation(len(sites))[:_MAX_SITES]]
+        terms = candidates.terms(some.points)
+        terms /= np.where(terms.std(axis=0) > 1e-12, terms.std(axis=0), 1)
+        table = np.column_stack([terms, some.means])
+        whitened = table * np.sqrt(some.counts)[:, None]  # no correlation is known yet
+        tried: dict[tuple[int, ...], Blueprint] = {}
+        while (kept := _select(whitened, penalty)) not in tried:
+            drift = drifts.Monomials([candidates.factors[term] for term in (0, *kept)])
+            tried[kept] = self._refit(drift, sites, some)
+            if len(tried) == _MAX_ROUNDS:
+                break
+            whitened = tried[kept].solve(some).system.whiten(table)
+        self.terms_ = [self._name(candidates.factors[term]) for term in kept]
+        return tried[kept]
+
+    def _refit(self, drift: drifts.Drift, sites: Sites, some: Sites) -> Blueprint:
+        """A range per input can fit mere noise, so correlation must pass Akaike's test."""
+        correlated = self._blueprint_with(drift, sites)
+        if self.noise not in ("auto", True):
+            return correlated
+        theta = np.append(np.zeros(sites.points.shape[1]), _ALL_NOISE)
+        white = Blueprint(Recipe("nugget", noisy=True), drift, theta, 1, correlated.neighbours)
+        return min(correlated, white, key=lambda one: _misfit(one.solve(some)) + one.estimated)
+
+    def _name(self, factors: tuple[int, ...]) -> str:
+        numbered = [f"x{column}" for column in np.arange(self.n_features_in_)]
+        names = np.array(getattr(self, "feature_names_in_", numbered))[self._scaling.varying]
+        powers = Counter(factors).items()
+        return "*".join(f"{names[axis]}" + f"^{power}" * (power > 1) for axis, power in powers)
+
+
+def _misfit(model: KrigingModel) -> float:
+    """The negative log likelihood, without the prior."""
+    return model.loss - model.parts.prior.penalty(model.theta)[0]
+
+
+def _select(table: Array, penalty: str) -> tuple[int, ...]:
+    """The columns to keep, of a table that starts with the constant and ends with the response."""
+    constant = table[:, 0] / np.linalg.norm(table[:, 0])
+    centred = table - np.outer(constant, constant @ table)
+    terms, response, n = centred[:, 1:-1], centred[:, -1], len(table)
+    if n < 4 or np.linalg.norm(response) <= 1e-12 * np.linalg.norm(table[:, -1]):
+        return ()
+    terms, response = terms / _size(terms), response / _size(response)
+    if penalty == "adaptive_lasso":
+        terms = terms * np.abs(_pilot_coefficients(terms, response))
+    share = _L1_SHARES[penalty]
+    strongest = np.abs(response @ terms).max() / (n * share)
+    if not strongest:
+        return ()
+    strengths = strongest * np.geomspace(1.001, 1e-4 if penalty == "adaptive_lasso" else 1e-3, 40)
+    folds, errors = np.arange(n) % _FOLDS, []
+    for fold in np.unique(folds):
+        out = folds == fold
+        path = _path(terms[~out], response[~out], share, strengths)
+        errors.append(np.mean((terms[out] @ path - response[out, None]) ** 2, axis=0))
+    active = _path(terms, response, share, strengths) != 0
+    refittable = active.sum(axis=0) <= n - 3
+    error = np.where(refittable, np.mean(errors, axis=0), np.inf)
+    margin = np.std(errors, axis=0, ddof=1)[error.argmin()] / np.sqrt(len(errors))
+    chosen = np.argmax(error <= error.min() + margin)
+    return tuple((1 + np.flatnonzero(active[:, chosen])).tolist())
+
+
+def _size(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2))) or 1.0
+
+
+def _pilot_coefficients(terms: Array, response: Array) -> Array:
+    """By least squares where the points are plenty, and otherwise by ridge regression."""
+    if len(terms) > 2 * terms.shape[1]:
+        return np.linalg.lstsq(terms, response)[0]
+    ridge = RidgeCV(np.geomspace(1e-2, 1e3, 11), fit_intercept=False)
+    return np.asarray(ridge.fit(terms, response).coef_)
+
+
+def _path(terms: Array, response: Array, share: float, strengths: Array) -> Array:
+    """The coefficients (terms, strengths)."""
+    with warnings.catch_warnings():  # a rough fit at the weak end only loses the cross-validation
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        _, path, _ = enet_path(
+            np.asfortranarray(terms),
+            np.ascontiguousarray(response),
+            l1_ratio=share,
+            alphas=strengths,
+            precompute=False,
+            check_input=False,
+            max_iter=200,
+        )
+    return np.asarray(path)

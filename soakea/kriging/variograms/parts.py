@@ -1,0 +1,56 @@
+"""From a variogram to the one Kriging model, with nothing left to estimate."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.kriging.covariances import Radial
+from soakea.kriging.drifts import Drift
+from soakea.kriging.likelihood import Likelihood, Parts
+from soakea.kriging.model import KrigingModel
+from soakea.kriging.noise import EXACT, Noise
+from soakea.kriging.prior import Prior
+from soakea.kriging.scaling import Scaling
+from soakea.kriging.shapes import Shape
+from soakea.kriging.sites import Sites
+from soakea.kriging.variograms.model import Variogram
+
+
+def inverse_ranges(variogram: Variogram, scaling: Scaling) -> Array:
+    """In the model's coordinates."""
+    return scaling.half_span / variogram.ranges(len(scaling.varying))[scaling.varying]
+
+
+def krige(
+    variogram: Variogram, drift: Drift, scaling: Scaling, sites: Sites, *, smooth: bool = False
+) -> KrigingModel:
+    """Interpolate the sites' means or, if `smooth`, take the nugget for the noise of one run."""
+    scales, shape = inverse_ranges(variogram, scaling), variogram.shape
+    # The solver wants covariances near 1: γ's limit, or else its value across the data.
+    level = variogram.nugget + variogram.sill
+    if not shape.sill:
+        level = abs(float(variogram.of_squared(np.square(2 * scales).sum()))) or level
+    if not level:
+        raise ValueError("the variogram is 0 everywhere; it needs a sill or a nugget")
+    sill, nugget, noise = variogram.sill / level, variogram.nugget / level, EXACT
+    if smooth and nugget:
+        nugget, noise = 0.0, Noise(Prior.fixed([np.log(nugget)]))
+    weighted = Shape(
+        partial(_value, shape, sill, nugget), partial(_slope, shape, sill), shape.definite
+    )
+    if variogram.model == "spherical":
+        weighted = replace(weighted, definite=len(scales) <= 3)
+    parts = Parts(Radial(weighted, Prior.fixed(np.log(scales))), drift, noise)
+    likelihood = Likelihood(parts, sites, differentiable=False)
+    solution = likelihood.solve(parts.prior.mean)
+    return KrigingModel(likelihood, solution._replace(variance=level / scaling.scale**2))
+
+
+def _value(shape: Shape, sill: float, nugget: float, squared: Array) -> Array:
+    return np.where(squared == 0, nugget, 0.0) + sill * shape.value(squared)
+
+
+def _slope(shape: Shape, sill: float, squared: Array, value: Array) -> Array:
+    return sill * shape.slope(squared, shape.value(squared))
