@@ -1,12 +1,11 @@
 """How an output is read from what a program printed or wrote."""
 
-import csv
 import json
 import math
 import re
 import statistics
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path, PurePath
 from typing import Any, Literal, Self
 
@@ -14,6 +13,9 @@ from pydantic import model_validator
 
 from soakea import checks
 from soakea.files.settings import Section
+from soakea.files.tables.delimited import cells_of, split
+from soakea.files.tables.numerals import BadCell, proven_marks, read_numbers
+from soakea.files.tables.sheet import WHITESPACE, position
 from soakea.problem.trial import SimulatorError
 from soakea_simulators.external.decoding import tail
 from soakea_simulators.external.numerals import captured_number, last_lone_number, read_number
@@ -62,7 +64,7 @@ class Reading(Section):
             cause = "the program did not write it"
         except OSError as error:
             cause = error.strerror or str(error)
-        except (ValueError, OverflowError, csv.Error) as error:
+        except (ValueError, OverflowError) as error:
             cause = str(error)
         source = self.file or "standard output"
         raise SimulatorError(f"cannot read the output {name!r} from {source}: {cause}")
@@ -119,47 +121,44 @@ def _descend(value: Any, steps: list[str]) -> tuple[Any, list[str]]:
         return value[int(steps[0])], steps[1:]
     names = list(value) if isinstance(value, dict) else []
     for taken in range(len(steps), 0, -1):
-        if (position := _position(".".join(steps[:taken]), names)) is not None:
-            return value[names[position]], steps[taken:]
+        if (place := position(".".join(steps[:taken]), names)) is not None:
+            return value[names[place]], steps[taken:]
     raise ValueError(checks.unknown("key", steps[0], names))
 
 
-def _position(name: str, names: Iterable[str]) -> int | None:
-    """Where the name stands: as it is spelt, or else in any letter case and spacing."""
-    for plain in (str, lambda text: " ".join(text.casefold().split())):
-        found = [position for position, other in enumerate(names) if plain(other) == plain(name)]
-        if len(found) > 1:
-            raise ValueError(f"{name!r} is there {len(found)} times")
-        if found:
-            return found[0]
-    return None
-
-
 def _csv_column(text: str, name: str, last_only: bool) -> list[float]:
-    """The numbers under a heading. The header is the first line that has it."""
+    """The numbers under a heading. No row is passed over: a last one may tell of a crash."""
     lines = text.split("\n")
-    headers = (
-        (number, separator, header, position)
-        for number, line in enumerate(lines[:100], start=1)
-        for separator in ",;\t|"
-        for header in [next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
-        if (position := _position(name, header)) is not None
-    )
-    if not (found := next(headers, None)):
-        headings = re.findall(r'[^,;\t|"]+', text.lstrip().partition("\n")[0])
-        raise ValueError(checks.unknown("column", name, map(str.strip, headings)))
-    skipped, separator, header, position = found
-    reader = csv.reader(lines[skipped:], delimiter=separator, skipinitialspace=True)
-    rows = [(skipped + reader.line_num, row) for row in reader if "".join(row).strip()]
+    skipped, separator, header, place = _header(lines, name)
+    sheet = split(lines[skipped:], separator, first=skipped + 1)
+    rows = [(line, row) for line, row in zip(sheet.lines, sheet.rows, strict=True) if any(row)]
     if not rows:
         raise ValueError("there are no rows under the header")
-    column = "\n".join(row[position].strip() for _, row in rows if len(row) > position)
-    # 1,234 may be a thousand: only a cell that cannot be shows that commas are decimal.
-    decimal = re.search(r"(?m)^[+-]?(0,|\d{4,},|\d*,(?!\d{3}(,|$)))", column) and "." not in column
-    numbers = []
-    for number, row in rows[-1 if last_only else 0 :]:
-        with checks.located(f"line {number}"):
-            if len(row) < len(header) - (header[-1] == "") or "".join(row[len(header) :]).strip():
-                raise ValueError(f"it has {len(row)} cells, and the header has {len(header)}")
-            numbers.append(read_number(row[position].replace(",", "." if decimal else ",")))
-    return numbers
+    marks = proven_marks(row[place] for _, row in rows[-1000:] if len(row) > place)
+    rows = rows[-1:] if last_only else rows
+    for line, row in rows:
+        if len(row) < len(header) - (header[-1] == "") or any(row[len(header) :]):
+            raise ValueError(f"line {line}: it has {len(row)} cells, and the header {len(header)}")
+
+    def usual_mark(digits: str) -> str | None:
+        if marks == {","}:
+            return ","
+        return "." if marks or "." in digits else None  # programs do not group with points
+
+    try:
+        numbers, _ = read_numbers([row[place] for _, row in rows], usual_mark=usual_mark)
+    except BadCell as error:
+        raise ValueError(f"line {rows[error.index][0]}: {error}") from None
+    return list(map(float, numbers))
+
+
+def _header(lines: list[str], name: str) -> tuple[int, str, list[str], int]:
+    """The first line with the heading: its number, separator and cells, and the heading's place."""
+    for separators in (",;\t|", WHITESPACE):  # whitespace last, as a title may hold the word too
+        for number, line in enumerate(lines[:100], start=1):
+            for separator in separators:
+                header = cells_of(line, separator)
+                if (place := position(name, header)) is not None:
+                    return number, separator, header, place
+    headings = re.findall(r'[^,;\t|"]+', next(filter(str.strip, lines), ""))
+    raise ValueError(checks.unknown("column", name, map(str.strip, headings)))

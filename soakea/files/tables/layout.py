@@ -53,9 +53,8 @@ def lay_out(sheet: Sheet) -> Layout:
     empty = [row.line for row in rows if row.cells.count("") == len(row.cells)]
     rows = _without(rows, empty, "empty", sheet)
     comments = [row for row in rows if is_comment(row.cells)]
-    if 2 * sum(any(map(is_number, row.cells[1:])) for row in comments) > len(rows):
-        if len(comments) >= len(rows) - 1:  # labels such as #1, #2
-            comments = []
+    if sum(any(map(is_number, row.cells[1:])) for row in comments) >= max(len(rows) - 1, 2):
+        comments = []  # every row has a label such as #1
     commented = {row.line for row in comments}
     rows = [row for row in rows if row.line not in commented]
     if not rows:
