@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import soakea
-from soakea.cli import compare, init, listing, report, run, sensitivity
+from soakea.cli import compare, fit, init, listing, predict, report, run, sensitivity
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -18,6 +18,8 @@ app = typer.Typer(
 app.command("run")(run.run)
 app.command("compare")(compare.compare)
 app.command("report")(report.report)
+app.command("fit")(fit.fit)
+app.command("predict")(predict.predict)
 app.command("sensitivity")(sensitivity.sensitivity)
 app.command("init")(init.init)
 app.command("list")(listing.list_plugins)

@@ -1,26 +1,63 @@
 """`soakea sensitivity`."""
 
+import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from soakea.cli.reply import JsonFlag, replying
+from soakea.cli.table_options import Decimal, Encoding, Ignore, Inputs, Sheet, listed
 
 
 def sensitivity(
-    source: Annotated[Path, Argument(help="A run's folder or journal.")],
-    response: Annotated[str | None, Option(help="The output to explain.")] = None,
+    source: Annotated[Path, Argument(help="A table, a saved model, or a run's folder or journal.")],
+    response: Annotated[str | None, Option(help="The column or output to explain.")] = None,
+    inputs: Inputs = None,
+    ignore: Ignore = None,
     seed: Annotated[int, Option(help="Of the sampling.")] = 0,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Show which inputs matter."""
     with replying(as_json) as reply:
         import soakea
+        from soakea.files.model_file import is_model_file
 
-        found = soakea.sensitivity(soakea.load_result(source), output=response, seed=seed)
+        if source.is_dir() or _is_json(source):
+            if inputs or ignore:
+                raise ValueError(f"--inputs and --ignore are for a table, which {source} is not")
+            is_model = source.is_file() and is_model_file(source)
+            subject = soakea.load_model(source) if is_model else soakea.load_result(source)
+        elif response is None:
+            raise ValueError(f"say with --response which column of {source} to explain")
+        else:
+            reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
+            subject = _fitted(source, response, listed(inputs) or None, listed(ignore), **reading)
+            response = None
+        found = soakea.sensitivity(subject, output=response, seed=seed)
         effects = found.main_effects.items()
         reply.document = vars(found) | {
             "main_effects": {name: {"values": x, "means": y} for name, (x, y) in effects}
         }
         reply.text = str(found)
+
+
+def _is_json(path: Path) -> bool:
+    """As journals and saved models are, and no table is."""
+    with path.open("rb") as file:
+        return path.suffix == ".jsonl" or file.read(64).lstrip(b"\xef\xbb\xbf \r\n")[:1] == b"{"
+
+
+def _fitted(*table: Any, **reading: Any) -> Any:
+    """The model that `soakea fit` would save, without the cost of ranking it."""
+    from soakea.analysis.fitting.columns import read_dataset
+    from soakea.analysis.fitting.fit import choose_model
+    from soakea.kriging.estimators import Kriging
+
+    dataset = read_dataset(*table, **reading)
+    for note in dataset.notes:
+        warnings.warn(note, stacklevel=2)
+    return choose_model(dataset, Kriging())[0]

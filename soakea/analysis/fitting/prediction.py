@@ -1,0 +1,71 @@
+"""A model's predictions with their intervals, and the equations behind them."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from soakea.arrays import Array, Mask
+from soakea.metamodel import Metamodel
+
+MAX_EXPORTED_NUMBERS = 20_000_000
+
+
+def predictions(
+    model: Metamodel, points: pd.DataFrame, level: float = 0.95, single_run: bool = False
+) -> dict[str, Any]:
+    """Columns for these points. The interval is of the mean response, or of a single run."""
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level:g}")
+    coordinates = _coordinates(model, points)
+    mean, deviation = model.kriging.predict(coordinates, return_std=True)
+    if single_run:
+        deviation = np.hypot(deviation, model.kriging.noise_deviation_)
+    margin = stats.norm.ppf(0.5 + level / 2) * deviation
+    return {
+        "mean": mean,
+        "deviation": deviation,
+        "lower": mean - margin,
+        "upper": mean + margin,
+        "extrapolated": _extrapolated(model, coordinates),
+    }
+
+
+def equations(model: Metamodel, points: pd.DataFrame) -> dict[str, Any]:
+    """`Kriging.equations` as lists, with the sites in the user's variables."""
+    coordinates, sites = _coordinates(model, points), len(model.kriging._sites)
+    if sites * (sites + 2 * len(points)) > MAX_EXPORTED_NUMBERS:
+        raise ValueError(f"the equations exceed the limit of {MAX_EXPORTED_NUMBERS:,} numbers")
+    found = model.kriging.equations(coordinates)
+    return {
+        "format": "soakea-equations",
+        "version": 1,
+        "inputs": list(model.space.variables),
+        **{name: array.tolist() for name, array in found._asdict().items()},
+        "sites": model.space.keys(found.sites),
+    }
+
+
+def _coordinates(model: Metamodel, points: pd.DataFrame) -> Array:
+    fixed = {
+        name: [variable.all_values()[0]] * len(points)
+        for name, variable in model.space.variables.items()
+        if not variable.width
+    }
+    return model.points({**points, **fixed})
+
+
+def _extrapolated(model: Metamodel, coordinates: Array) -> Mask:
+    seen = model.kriging._inputs
+    beyond = (coordinates < seen.min(axis=0) - 1e-9) | (coordinates > seen.max(axis=0) + 1e-9)
+    outside: Mask = np.any(beyond, axis=1)
+    if outside.any():
+        names = [name for name, at in model.space.columns.items() if beyond[:, at].any()]
+        warnings.warn(
+            f"extrapolation: {outside.sum():,} of {len(outside):,} points lie outside the "
+            f"data's range of {', '.join(names)}",
+            stacklevel=3,
+        )
+    return outside

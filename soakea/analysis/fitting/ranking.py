@@ -1,0 +1,90 @@
+"""Cross-validation in which every fold makes all choices anew."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from soakea.analysis.fitting.contest import hold_contest, paired_p, rms
+from soakea.analysis.fitting.regression import MEAN, Forecast, baselines
+from soakea.analysis.fitting.sample import Sample
+from soakea.arrays import Array
+from soakea.kriging.estimators import Kriging
+from soakea.kriging.liu import relative_error
+
+_CHOICE = "the whole choice"
+_MAX_LEAVE_ONE_OUT = 20
+
+
+class Score(NamedTuple):
+    """Errors at rows left out. `aare` is in %, and `coverage` the share inside the 95% interval."""
+
+    name: str
+    rmse: float
+    aare: float
+    coverage: float
+    detail: str = ""
+
+
+class PairedTest(NamedTuple):
+    leader: str
+    runner_up: str
+    p: float
+
+    def __str__(self) -> str:
+        verdict = "is ahead of" if self.p < 0.05 else "cannot be told from"
+        return f"{self.leader} {verdict} {self.runner_up} (paired t-test, p = {self.p:.2g})"
+
+
+@dataclass(frozen=True)
+class Validation:
+    """`error` is that of the whole choice, and `skilful` names the models that beat the mean."""
+
+    ranking: list[Score]
+    error: Score
+    leaders: PairedTest
+    skilful: list[str]
+    folds: int
+
+
+def cross_validate(sample: Sample, default: Kriging, is_open: bool) -> Validation:
+    sites = sample.sites
+    folds = sites if sites <= _MAX_LEAVE_ONE_OUT else 10 if sites <= 50 else 5
+    fold_of, actual = sample.shuffled_sites() % folds, sample.responses
+    forecasts: dict[str, Array] = defaultdict(lambda: np.full((3, len(actual)), np.nan))
+    for fold in range(folds):
+        held = fold_of == fold
+        for name, forecast in _forecasts(sample[~held], sample[held], default, is_open).items():
+            forecasts[name][:, held] = forecast
+    complete = {name: Forecast(*f) for name, f in forecasts.items() if np.isfinite(f[0]).all()}
+    error = _score(_CHOICE, complete.pop(_CHOICE), actual)
+    scores = {name: _score(name, forecast, actual) for name, forecast in complete.items()}
+    ranking = sorted(scores.values(), key=lambda score: score.rmse)
+    # Replications share their prediction, so a distinct point counts once in a test.
+    misses = {name: sample.by_site(np.abs(f.mean - actual)) for name, f in complete.items()}
+    first, second = ranking[0].name, ranking[1].name
+    skilful = [
+        name
+        for name, score in scores.items()
+        if score.rmse < 0.95 * scores[MEAN].rmse and paired_p(misses[name], misses[MEAN]) < 0.1
+    ]
+    leaders = PairedTest(first, second, paired_p(misses[first], misses[second]))
+    return Validation(ranking, error, leaders, skilful, folds)
+
+
+def _forecasts(
+    known: Sample, asked: Sample, default: Kriging, is_open: bool
+) -> dict[str, Forecast]:
+    contest, found = hold_contest(known, default, is_open), {}
+    for name, model in contest.models.items():
+        mean, deviation = model.predict(asked.points, return_std=True)
+        margin = 1.96 * np.hypot(deviation, model.noise_deviation_)
+        found[name] = Forecast(mean, mean - margin, mean + margin)
+    return found | baselines(known, asked) | {_CHOICE: found[contest.winner]}
+
+
+def _score(name: str, forecast: Forecast, actual: Array) -> Score:
+    inside = (forecast.lower <= actual) & (actual <= forecast.upper)
+    aare = relative_error(forecast.mean, actual)
+    return Score(name, rms(forecast.mean - actual), aare, float(inside.mean()))

@@ -1,0 +1,83 @@
+"""`soakea predict`."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from soakea.cli.destinations import check_destinations
+from soakea.cli.reply import JsonFlag, replying
+from soakea.cli.table_options import Decimal, Encoding, Sheet
+from soakea.display import table
+
+_SHOWN_ROWS = 200
+
+
+def predict(
+    model: Annotated[Path, Argument(help="A saved model.")],
+    points: Annotated[Path | None, Argument(help="A table with a column for each input.")] = None,
+    grid: Annotated[
+        int | None, Option(help="Predict on a grid of so many steps per input.")
+    ] = None,
+    level: Annotated[float, Option(help="Of the intervals.")] = 0.95,
+    single_run: Annotated[
+        bool, Option("--single-run", help="Give the interval of one noisy run, not of the mean.")
+    ] = False,
+    out: Annotated[Path | None, Option(help="Write the predictions to this CSV file.")] = None,
+    equations: Annotated[
+        Path | None, Option(help="Write the Kriging system and its solution to this JSON file.")
+    ] = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Predict from a saved model, with intervals."""
+    with replying(as_json) as reply:
+        import pandas as pd
+
+        from soakea.analysis.fitting import prediction
+        from soakea.analysis.fitting.points import grid_points, listed_points
+        from soakea.files.atomic import replacing
+        from soakea.files.csv_writer import write_csv
+        from soakea.files.model_file import load_model
+        from soakea.files.table import read_table
+        from soakea.metamodel import Metamodel
+
+        check_destinations([model, points], out=out, equations=equations)
+        loaded = load_model(model)
+        named = loaded if isinstance(loaded, Metamodel) else Metamodel.of(loaded)
+        if points is not None and grid is None:
+            listed = read_table(points, sheet=sheet, encoding=encoding, decimal=decimal)
+            asked = listed_points(listed, named.space)
+            for note in listed.notes:
+                warnings.warn(note, stacklevel=1)
+        elif points is None and grid is not None:
+            asked = grid_points(named.space, grid)
+        else:
+            raise ValueError("give either a table of points or --grid")
+
+        found = prediction.predictions(named, asked, level, single_run)
+        both = asked.join(pd.DataFrame(found, asked.index), lsuffix=" (input)")
+        lines = [] if out else [table([both.columns, *both[:_SHOWN_ROWS].to_numpy(object)])]
+        if not out and len(both) > _SHOWN_ROWS:
+            lines.append(f"... and {len(both) - _SHOWN_ROWS:,} more; --out writes them all")
+        if equations:
+            content = json.dumps(prediction.equations(named, asked))
+            with replacing(equations) as file:
+                file.write(content.encode())
+            lines.append(f"Equations: {equations}")
+        if out:
+            write_csv(both, out)
+            lines.append(f"Predictions: {out} ({len(both):,} rows)")
+        reply.text = "\n".join(lines)
+        reply.document = {
+            "success": True,
+            "response": named.response,
+            "level": level,
+            "interval": "single run" if single_run else "mean",
+            "points": {name: asked[name].to_numpy() for name in asked},
+            **found,
+        }

@@ -1,0 +1,87 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import soakea
+from soakea.cli import app
+from soakea.report.folder import write_run_folder
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """A table of noisy runs, with its model and report."""
+    folder, rng = tmp_path_factory.mktemp("fit"), np.random.default_rng(0)
+    runs = pd.DataFrame({"feed rate": rng.uniform(0, 3, 60), "metal": ["tin", "<b>zinc"] * 30})
+    runs["wear"] = np.sin(runs["feed rate"]) + (runs.metal == "tin") + rng.normal(0, 0.05, 60)
+    runs.to_csv(folder / "runs.csv", index=False)
+    files = ["--out", str(folder / "model"), "--report", str(folder / "page.html")]
+    with pytest.raises(SystemExit, match="0"):
+        app(["fit", str(folder / "runs.csv"), "--response", "Wear", "--diagnostics", *files])
+    return folder
+
+
+def test_report(folder):
+    page = (folder / "page.html").read_text("utf-8")
+    assert all(part in page for part in ("Ranking", "RESET", "Main effects", "paired t-test"))
+    assert "<b>zinc" not in page
+
+
+def test_predict_matches_columns_and_warns_of_extrapolation(cli, folder):
+    Path("new.csv").write_text("id,METAL, Feed Rate\na,Tin,1.5\nb,<b>zinc,1.5\nc,tin,4\n")
+    found = cli("predict", folder / "model", "new.csv", "--json", "--out", "out.csv").json
+    assert found["mean"][:2] == pytest.approx(np.sin(1.5) + np.array([1, 0]), abs=0.06)
+    assert found["extrapolated"] == [False, False, True]
+    assert "range of feed rate" in found["warnings"][0]
+    assert pd.read_csv("out.csv").upper.tolist() == pytest.approx(found["upper"])
+    run = cli("predict", folder / "model", "new.csv", "--json", "--single-run").json
+    assert run["lower"][0] < found["lower"][0] < found["mean"][0]
+    assert run["upper"][0] - run["mean"][0] == pytest.approx(1.96 * 0.05, rel=0.5)
+
+
+def test_exported_equations_give_the_predictions(cli, folder):
+    found = cli("predict", folder / "model", "--grid", 3, "--equations", "e.json", "--json").json
+    saved = {key: np.array(value) for key, value in json.loads(Path("e.json").read_text()).items()}
+    assert len(found["mean"]) == 6
+    assert saved["weights"] @ saved["responses"] == pytest.approx(found["mean"], abs=1e-5)
+    assert saved["right_sides"] @ saved["dual"] == pytest.approx(found["mean"], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["new.csv"], "row 3, column 'metal'"),
+        (["--grid", 600_000], "limit of 1,000,000"),
+        (["--grid", 2, "--level", 95], "between 0 and 1"),
+        (["new.csv", "--out", "new.csv"], "would overwrite"),
+        ([], "either a table of points or --grid"),
+    ],
+)
+def test_predict_refuses(cli, folder, arguments, message):
+    Path("new.csv").write_text("metal,feed rate\ntin,1\nlead,2\n")
+    ran = cli("predict", folder / "model", *arguments)
+    assert ran.status == 2
+    assert message in ran.err
+
+
+def test_sensitivity_of_a_table_is_that_of_its_saved_model(cli, folder):
+    of_table = cli("sensitivity", folder / "runs.csv", "--response", "wear", "--json").json
+    of_model = cli("sensitivity", folder / "model", "--json").json
+    assert of_table["total"] == pytest.approx(of_model["total"], abs=1e-6)
+    assert of_table["total"][1] == pytest.approx(0.25 / (0.25 + 0.083), abs=0.05)
+    assert "--response" in cli("sensitivity", folder / "runs.csv").err
+
+
+def test_a_runs_trials(cli):
+    def simulate(x):
+        if x > 0.8:
+            raise RuntimeError("diverged")
+        return x * x
+
+    write_run_folder(soakea.minimize(simulate, {"x": (0, 1)}, budget=8, seed=1), Path())
+    trials = pd.read_csv("trials.csv")
+    found = cli("fit", "trials.csv", "--response", trials.columns[2], "--json").json
+    assert found["inputs"] == ["x"]
+    assert found["rows"] == (trials.status == "ok").sum() < len(trials)
