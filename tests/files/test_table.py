@@ -167,6 +167,8 @@ def test_our_own_csv_and_data_frames(tmp_path):
 
 def test_workbooks(save):
     book = workbook([], ["Results"], list(EXPECTED), *zip(*EXPECTED.values(), strict=True))
+    book.create_sheet("Cover", 0)["A1"] = "Exported today"
+    book.create_sheet("Empty")
     book.create_sheet("Second")["B3"] = "y"
     book["Second"]["B4"], book["Second"]["B5"] = 1, "oops"
     table = read_table(save(book))

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from typing import IO, Any
 
+from soakea.files.tables.numerals import is_number
 from soakea.files.tables.sheet import MAX_PREAMBLE, Cell, Sheet, check_size, find
 
 MAX_UNPACKED = 10**9
@@ -20,12 +21,11 @@ def read_workbook(content: bytes, name: str | None) -> Sheet:
         _check_archive(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-        for title in visible if name is None else [find("sheet", name, book.sheet_names)]:
-            if (page := book.get_sheet_by_name(title)).start is not None:
-                break
-        else:
+        titles = visible if name is None else [find("sheet", name, book.sheet_names)]
+        page = max(map(book.get_sheet_by_name, titles), key=_promise, default=None)
+        if page is None or page.start is None:
             raise ValueError("it holds no rows")
-        rows = [list(map(_cell, row)) for row in page.to_python()]
+        title, rows = page.name, [list(map(_cell, row)) for row in page.to_python()]
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise ValueError(f"it is not a readable xlsx workbook ({error})") from None
     first = page.start[0] + 1
@@ -34,6 +34,13 @@ def read_workbook(content: bytes, name: str | None) -> Sheet:
         others = ", ".join(repr(other) for other in book.sheet_names if other != title)
         sheet.notes.append(f"read the sheet {title!r}; sheet= (--sheet) picks one of {others}")
     return sheet
+
+
+def _promise(page: Any) -> tuple[int, bool]:
+    """A sheet with rows of numbers goes before a cover sheet, and that before an empty one."""
+    rows = page.to_python(nrows=MAX_PREAMBLE)
+    numbered = sum(any(is_number(_cell(value)) for value in row) for row in rows)
+    return min(numbered, 2), bool(rows)
 
 
 def _cell(value: Any) -> Cell:
