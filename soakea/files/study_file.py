@@ -9,10 +9,17 @@ from typing import Any, NamedTuple
 from soakea import checks
 from soakea.files.python_file import load_python
 from soakea.files.settings import checked, read_settings
-from soakea.files.study_schema import GoalSection, PythonSection, RegisteredSection, StudySchema
+from soakea.files.study_schema import (
+    GoalSection,
+    PythonSection,
+    RegisteredSection,
+    StudySchema,
+    VariablesSchema,
+)
 from soakea.files.variable_tables import read_variables
 from soakea.problem.goal import directions
 from soakea.problem.simulator import Simulator
+from soakea.problem.variables import Variable
 from soakea.registry import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY, Registry, load_simulator
 
 
@@ -47,6 +54,12 @@ def load_study(source: str | Path, out: Path | None = None) -> StudyFile:
     checks.one_of("study file or simulator", str(source), Registry().offers("simulator"))
     schema = checked({"simulator": {"name": str(source)}}, StudySchema)
     return _assemble(schema, path, out or path.with_suffix(".run"))
+
+
+def load_variables(path: Path) -> dict[str, Variable]:
+    schema = read_settings(path, VariablesSchema)
+    with checks.located(str(path)):
+        return read_variables(schema.model_dump(exclude_unset=True)["variables"])
 
 
 def _assemble(schema: StudySchema, path: Path, out: Path) -> StudyFile:

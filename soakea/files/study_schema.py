@@ -90,3 +90,11 @@ class StudySchema(_StudySection):
         if table.get("format", FORMAT) != FORMAT:
             raise ValueError(f"format {table['format']!r} is not known; it needs a newer soakea")
         return table
+
+
+class VariablesSchema(Section):
+    """Any file with a study's [variables]."""
+
+    model_config = ConfigDict(extra="allow")
+
+    variables: dict[str, VariableSection]

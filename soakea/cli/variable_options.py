@@ -1,0 +1,62 @@
+"""Variables for the commands that have no simulator: from a file, or spelt out in options."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from soakea import checks
+
+if TYPE_CHECKING:
+    from soakea.problem.variables import Variable
+
+VariablesFile = Annotated[
+    Path | None, Option("--variables", help="A TOML file with [variables], such as a study file.")
+]
+VariableSpecs = Annotated[
+    list[str] | None,
+    Option("--variable", help="As name=low:high, name=low:high:levels or name=a,b,c; repeatable."),
+]
+
+
+def read_variable_options(path: Path | None, specs: list[str] | None) -> dict[str, Variable]:
+    from soakea.files.study_file import load_variables
+
+    variables = load_variables(path) if path else {}
+    for spec in specs or []:
+        name, _, values = (part.strip() for part in spec.partition("="))
+        with checks.located(f"--variable {spec}"):
+            if not name or not values:
+                raise ValueError("expected name=low:high, name=low:high:levels or name=a,b,c")
+            variables[name] = _variable(values)
+    return variables
+
+
+def _variable(text: str) -> Variable:
+    import numpy as np
+
+    from soakea.problem.variables import MAX_LEVELS, Choice, Ordered, Real
+
+    if ":" not in text:
+        values = [_value(part.strip()) for part in text.split(",")]
+        return (
+            Choice(values) if any(isinstance(v, str) for v in values) else Ordered(sorted(values))
+        )
+    low, high, *levels = (_value(part.strip()) for part in text.split(":", 2))
+    span = Real(checks.finite_number("low", low), checks.finite_number("high", high))
+    if not levels:
+        return span
+    spaced = np.linspace(
+        span.low, span.high, checks.whole_number("levels", levels[0], 2, MAX_LEVELS)
+    )
+    return Ordered(_value(f"{value:.15g}") for value in spaced)
+
+
+def _value(text: str) -> int | float | str:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
