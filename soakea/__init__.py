@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from soakea.analysis.fitting.fit import fit
     from soakea.analysis.sensitivity import sensitivity
+    from soakea.analysis.suggestion import suggest
     from soakea.files.model_file import load_model, save_model
     from soakea.hookspecs import hookimpl
     from soakea.kriging.detrended import DetrendedKriging
@@ -53,12 +54,14 @@ __all__ = [
     "minimize",
     "save_model",
     "sensitivity",
+    "suggest",
 ]
 
 # Each name is imported on first use, so that `import soakea` loads no numerical library.
 _HOMES = {
     "analysis.fitting.fit": ["fit"],
     "analysis.sensitivity": ["sensitivity"],
+    "analysis.suggestion": ["suggest"],
     "files.model_file": ["load_model", "save_model"],
     "hookspecs": ["hookimpl"],
     "kriging.detrended": ["DetrendedKriging"],

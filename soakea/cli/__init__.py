@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import soakea
-from soakea.cli import compare, fit, init, listing, predict, report, run, sensitivity
+from soakea.cli import compare, fit, init, listing, predict, report, run, sensitivity, suggest
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -21,6 +21,7 @@ app.command("report")(report.report)
 app.command("fit")(fit.fit)
 app.command("predict")(predict.predict)
 app.command("sensitivity")(sensitivity.sensitivity)
+app.command("suggest")(suggest.suggest)
 app.command("init")(init.init)
 app.command("list")(listing.list_plugins)
 

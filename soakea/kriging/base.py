@@ -203,6 +203,13 @@ class Estimator(RegressorMixin, BaseEstimator):
         twin.__dict__.pop("feature_names_in_", None)
         return twin
 
+    def _error_covariance(self, inputs: Array) -> Array:
+        """Of the predictions at these rows, uncalibrated. A local model gives only its diagonal."""
+        points = self._scaling.inward(inputs)
+        if isinstance(self._model, LocalModel):
+            return np.diag((self._scaling.scale * self._model.predict(points).deviation) ** 2)
+        return self._scaling.scale**2 * self._model.jointly_with(points)(points)[1]
+
     def _jackknife(self, groups: int) -> Callable[[Array], Array]:
         means, scaling = self._model.jackknife(groups), self._scaling
         return lambda inputs: scaling.offset + scaling.scale * means(scaling.inward(inputs))

@@ -10,9 +10,10 @@ from soakea.hookspecs import hookimpl
 def soakea_strategies() -> dict[str, Callable[..., Any]]:
     from soakea.strategies.adaptive.strategy import Adaptive
     from soakea.strategies.direct import Direct
+    from soakea.strategies.explore import Explore
     from soakea.strategies.periodic import Periodic
 
-    return {"adaptive": Adaptive, "periodic": Periodic, "direct": Direct}
+    return {"adaptive": Adaptive, "periodic": Periodic, "direct": Direct, "explore": Explore}
 
 
 @hookimpl

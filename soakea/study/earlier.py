@@ -54,6 +54,8 @@ def _key(inputs: Mapping[str, Any], space: Space) -> Key:
 
 def _rows(source: Any, space: Space, goal: Goal) -> Iterable[tuple[int, Row]]:
     """Each row with the number by which the user knows it."""
+    if isinstance(source, Table):
+        return _table_rows(source, space, goal)
     if isinstance(source, str | os.PathLike):
         if not _is_journal(Path(source)):
             return _table_rows(read_table(source), space, goal)
@@ -81,7 +83,7 @@ def _table_rows(table: Table, space: Space, goal: Goal) -> list[tuple[int, Row]]
     if status and "pending" in (states := table.texts(status)):
         table.notes.append(f"{states.count('pending')} unfinished runs are left out")
         table = table.where([state != "pending" for state in states])
-    inputs = {name: _values(table, name, variable) for name, variable in space.variables.items()}
+    inputs = table_inputs(table, space)
     states = table.texts(status) if status else ["ok"] * len(table)
     reasons = table.texts(reason) if reason else [""] * len(table)
     outputs = _outputs(table.where([state == "ok" for state in states]), space, goal)
@@ -97,6 +99,10 @@ def _table_rows(table: Table, space: Space, goal: Goal) -> list[tuple[int, Row]]
     for note in table.notes:
         warnings.warn(f"{table.source}: {note}", stacklevel=2)
     return rows
+
+
+def table_inputs(table: Table, space: Space) -> dict[str, list[Any]]:
+    return {name: _values(table, name, variable) for name, variable in space.variables.items()}
 
 
 def _own_column(table: Table, name: str) -> str | None:

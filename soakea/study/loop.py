@@ -25,7 +25,7 @@ def drive(study: Study, runner: Runner, stops: Stops, synchronous: bool) -> Resu
 
     So a result is safe on disk even while this thread is busy choosing the next point.
     """
-    stops.begin(study._setup, study._design_size, study.trials)
+    stops.begin(study._setup, getattr(study._chosen, "initial", None), study.trials)
     slots = max(runner.workers, 1)
     running: dict[Future[Trial], int] = {}
 

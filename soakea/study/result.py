@@ -27,6 +27,7 @@ _STOPS = {
     "budget": "the budget is spent",
     "exhausted": "space exhausted: every point has been simulated",
     "strategy": "the strategy has finished",
+    "accuracy": "the model is as accurate as asked",
     "target": "the target is reached",
     "time_limit": "the time limit is reached",
     "callback": "the callback asked to stop",
@@ -49,7 +50,7 @@ class Result:
         nfev: The number of simulator calls, failures included.
         success: Whether there is an answer that meets the constraints.
         stop: What ended the run: "budget", "target", "time_limit", "callback", "exhausted",
-            "strategy" or "failures"; "open" if nothing has.
+            "accuracy", "strategy" or "failures"; "open" if nothing has.
         message: The same in words.
         trials: Every trial.
         variables: The variables by name.
@@ -75,7 +76,7 @@ class Result:
         self.constraints = answer.met if answer else {}
         self.pareto = answer.pareto if answer else ()
         self.success = bool(answer and all(answer.met.values())) and stop != "failures"
-        self.message = "; ".join(filter(None, [_STOPS[stop], answer and answer.remark]))
+        self.message = "; ".join(filter(None, [_STOPS.get(stop, stop), answer and answer.remark]))
         if finished and not answer:
             self.message = f"all {len(finished)} calls failed; the last: {finished[-1].reason}"
         elif stop == "failures":

@@ -20,6 +20,7 @@ from soakea.problem.space import Key, Variables
 from soakea.problem.trial import EARLIER, Outcome, Trial
 from soakea.registry import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY, Registry
 from soakea.strategies.finals import Finals
+from soakea.strategies.replications import Replicated
 from soakea.study.earlier import read_earlier
 from soakea.study.journal import Journal
 from soakea.study.ledger import Ledger
@@ -151,8 +152,12 @@ class Study:
         )
         with checks.located("strategy"):
             strategy = self._make_strategy(self._setup)
-        self._design_size: int | None = getattr(strategy, "initial", None)
-        return Finals(strategy, self._setup) if self._noisy and self._space.dimension else strategy
+        self._chosen = strategy
+        if not self._noisy or not self._space.dimension:
+            return strategy
+        if getattr(strategy, "seeks_optimum", True):
+            return Finals(strategy, self._setup)
+        return Replicated(strategy, self._replications or 1)
 
     def _open(
         self, parts: dict[str, Any], any_seed: bool, supplied: list[tuple[Key, Outcome]]
@@ -189,6 +194,11 @@ class Study:
             journal.flush()
             self._strategy = self._new_strategy(len(self._ledger.trials) - self._ledger.calls)
 
+    def _expect(self, keys: list[Key]) -> None:
+        """Take note of runs that are under way elsewhere."""
+        for key in keys:
+            self._ledger.add(self._trial(key, EARLIER, seed=0))
+
     def _record(self, number: int, outcome: Outcome) -> Trial:
         if self._journal:
             self._journal.told(self._ledger.trials[number], outcome)
@@ -198,7 +208,7 @@ class Study:
         return finished
 
     def _finish(self, stop: str | None) -> Result:
-        stop = stop or self._exhaustion() or "strategy"
+        stop = stop or self._exhaustion() or getattr(self._chosen, "stop", "strategy")
         if self._journal:
             self._journal.stopped(stop)
         return self._result(stop)

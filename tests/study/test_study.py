@@ -92,7 +92,7 @@ def test_tells_out_of_order_are_matched_by_trial(strategy):
         study.tell(soakea.Study(SQUARE, seed=1).ask()[0], 1)
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", ["adaptive", "periodic", "direct"])
 def test_a_corner_optimum_and_a_fixed_variable(strategy):
     budget = 300 if strategy == "direct" else 30
     bounds = [(0.1, 0.7), (0.3, 0.3), (-2, 5)]

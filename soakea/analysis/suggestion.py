@@ -1,0 +1,101 @@
+"""One step of a study whose simulator is a laboratory: results in, the next runs out."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from soakea import checks
+from soakea.analysis.fitting.columns import read_dataset
+from soakea.files.table import Table, read_table
+from soakea.problem.posing import Constraints
+from soakea.problem.space import Bounds, Space
+from soakea.study.earlier import table_inputs
+from soakea.study.study import Study
+
+GOALS = ("explore", "minimize", "maximize")
+MAX_COUNT = 200
+
+
+def suggest(
+    data: Any,
+    response: str,
+    *,
+    goal: str = "explore",
+    count: int = 1,
+    variables: Mapping[str, Bounds] | None = None,
+    ignore: Sequence[str] = (),
+    constraints: Constraints = (),
+    noisy: bool | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """The next runs to make, as a table with an empty column for their response.
+
+    Args:
+        data: The runs so far, as a path or a data frame. Rows whose response is empty count as
+            under way, so nothing is suggested near them.
+        goal: "explore" for an accurate model, or "minimize" or "maximize".
+        variables: The inputs with their ranges. By default they are the other columns but those to
+            `ignore`, between their extremes.
+        constraints: As for `minimize`, in the names of columns.
+        noisy: Whether results are random; by default, whether repeated rows differ.
+    """
+    checks.one_of("goal", goal, GOALS)
+    count = checks.whole_number("count", count, 1, MAX_COUNT)
+    table = _as_table(data)
+    response = table.find(response)
+    values = table.numbers(response, allow_missing=True)
+    done = np.isfinite(values)
+    if not variables:
+        variables = _variables_of(table, response, ignore, constraints)
+    space = Space(variables)
+    keys = list(zip(*table_inputs(table, space).values(), strict=True))
+    if noisy is None:
+        results = {
+            (key, value) for key, value in zip(keys, values.tolist(), strict=True) if value == value
+        }
+        noisy = len(results) > len({key for key, _ in results})
+    study = Study(
+        variables,
+        seed=seed,
+        objective=response,
+        maximize=goal == "maximize",
+        constraints=constraints,
+        noisy=noisy,
+        strategy="explore" if goal == "explore" else "adaptive",
+        strategy_options={"batch": count} if goal == "explore" else None,
+        earlier=table.where(done.tolist()) if done.any() else None,
+    )
+    study._expect([key for key, is_done in zip(keys, done, strict=True) if not is_done])
+    runs = pd.DataFrame([trial.x for trial in study.ask(count)], columns=list(space.variables))
+    if len(runs) < count:
+        warnings.warn(f"only {len(runs)} points are left that have not been run", stacklevel=2)
+    return runs.assign(**{response: np.nan})
+
+
+def _as_table(data: Any) -> Table:
+    if isinstance(data, str | os.PathLike):
+        return read_table(data)
+    if not isinstance(data, Table | pd.DataFrame):
+        raise TypeError(f"data must be a path or a data frame, not {type(data).__name__}")
+    return data if isinstance(data, Table) else Table.from_frame(data)
+
+
+def _variables_of(
+    table: Table, response: str, ignore: Sequence[str], constraints: Constraints
+) -> Mapping[str, Bounds]:
+    """Planned rows show the ranges as well as finished ones do."""
+    if constraints:
+        raise ValueError("with constraints, give the variables, to tell them from the outputs")
+    skipped = {*map(table.find, ignore), response}
+    names = [name for name in table.names if name not in skipped]
+    frame = table.frame(names, allow_missing=names).set_axis(table.lines)
+    dataset = read_dataset(frame.assign(**{response: 0.0}), response)
+    for note in dataset.notes:
+        warnings.warn(note, stacklevel=3)
+    return dataset.space.variables

@@ -1,0 +1,65 @@
+"""`soakea suggest`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from soakea.cli.destinations import check_destinations
+from soakea.cli.reply import JsonFlag, replying
+from soakea.cli.table_options import Decimal, Encoding, Ignore, Sheet, listed
+from soakea.cli.variable_options import VariablesFile, VariableSpecs, read_variable_options
+from soakea.display import table
+
+
+def suggest(
+    data: Annotated[Path, Argument(help="A table of the runs so far.")],
+    response: Annotated[str, Option(help="The column of results.")],
+    goal: Annotated[str, Option(help="explore, minimize or maximize.")] = "explore",
+    count: Annotated[int, Option(help="How many runs to suggest.")] = 1,
+    variables: VariablesFile = None,
+    variable: VariableSpecs = None,
+    constraint: Annotated[
+        list[str] | None, Option(help='Such as "a + b <= 9"; repeatable.')
+    ] = None,
+    noisy: Annotated[bool, Option("--noisy", help="The results are random.")] = False,
+    ignore: Ignore = None,
+    seed: Annotated[int, Option(help="Another seed gives other good runs.")] = 0,
+    out: Annotated[Path | None, Option(help="Write the runs to this CSV file.")] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw the old and new runs into this picture.")
+    ] = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Suggest the next runs, given a table of results."""
+    with replying(as_json) as reply:
+        import soakea
+        from soakea.files.csv_writer import write_csv
+        from soakea.files.table import read_table
+
+        check_destinations([data, variables], out=out, plot=plot)
+        results = read_table(data, sheet=sheet, encoding=encoding, decimal=decimal)
+        runs = soakea.suggest(
+            results,
+            response,
+            goal=goal,
+            count=count,
+            variables=read_variable_options(variables, variable),
+            ignore=listed(ignore),
+            constraints=constraint or (),
+            noisy=noisy or None,
+            seed=seed,
+        )
+        inputs = runs.iloc[:, :-1]
+        reply.document = {"success": True, "goal": goal, "runs": inputs.to_dict("records")}
+        reply.text = table([inputs.columns, *inputs.to_numpy(object)])
+        if out:
+            write_csv(runs, out)
+        if plot:
+            from soakea.report.suggestion_figure import suggestion_figure
+
+            old = results.frame(runs.columns, allow_missing=[response])
+            suggestion_figure(old.set_axis(runs.columns, axis=1), runs).savefig(plot)

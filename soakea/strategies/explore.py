@@ -1,0 +1,171 @@
+"""Sequential design: runs for an accurate model rather than for an optimum."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from soakea import checks
+from soakea.arrays import Array, Indices
+from soakea.kriging.sites import Sites
+from soakea.problem.contracts import Proposal, Setup
+from soakea.problem.trial import Trial
+from soakea.strategies.designs import FirstDesign, first_new, remote_point
+from soakea.strategies.evidence import Evidence
+
+if TYPE_CHECKING:
+    from soakea.kriging.estimators import Kriging
+
+CRITERIA = ("mean_variance", "variance", "leave_one_out", "bootstrap")
+_CANDIDATES = 700
+_MAX_BATCH = 200
+
+
+class Explore:
+    """Spend the runs on an accurate model of the whole space.
+
+    Args:
+        criterion: Where to run next: "mean_variance", where the Kriging variance falls most on
+            average; "variance", where it is largest; "leave_one_out", where it is large and the
+            model has erred; or "bootstrap", where replications disagree most.
+        accuracy: Stop once no standard deviation, in the response's units, is above this.
+        batch: The points chosen per fit of the model; by default a tenth of those so far.
+        initial: The size of the first design.
+    """
+
+    seeks_optimum = False
+
+    def __init__(
+        self,
+        setup: Setup,
+        *,
+        criterion: str = "mean_variance",
+        accuracy: float | None = None,
+        batch: int | None = None,
+        initial: int | None = None,
+    ) -> None:
+        if setup.goal.limits or len(setup.goal.objectives) > 1:
+            raise ValueError("'explore' supports neither several objectives nor limits on outputs")
+        self._setup, self._criterion = setup, checks.one_of("criterion", criterion, CRITERIA)
+        if criterion == "bootstrap" and (setup.replications or 1) < 2:
+            raise ValueError("the criterion 'bootstrap' needs replications of 2 or more")
+        self._accuracy = checks.optional(checks.positive_number, "accuracy", accuracy)
+        self._batch = checks.optional(checks.whole_number, "batch", batch, 1, _MAX_BATCH)
+        self._design = FirstDesign(setup, initial)
+        self.initial, self.stop = self._design.size, "strategy"
+
+    def propose(
+        self, trials: Sequence[Trial], memory: Mapping[str, Any], rng: np.random.Generator
+    ) -> Proposal | None:
+        space, evidence = self._setup.space, Evidence(trials, self._setup.goal)
+        if self._design.is_open(trials, evidence):
+            return self._design.propose(evidence, rng)
+        queue = memory.get("queue")
+        if not queue:
+            batch, worst = self._next_batch(trials, evidence, rng)
+            # A handful of runs can agree by chance.
+            if worst <= (self._accuracy or -1) and len(evidence.points) > 2 * space.inputs + 4:
+                self.stop = "accuracy"
+                return None
+            queue = batch.tolist()
+        point = np.array(queue[:1]).reshape(-1, space.dimension)
+        if not self._setup.noisy or not queue:
+            new = first_new(space, point, evidence.taken) if queue else None
+            new = remote_point(space, evidence, rng) if new is None else new
+            return None if new is None else Proposal(new, "explore", {"queue": queue[1:]})
+        return Proposal(point[0], "explore", {"queue": queue[1:]})
+
+    def _next_batch(
+        self, trials: Sequence[Trial], evidence: Evidence, rng: np.random.Generator
+    ) -> tuple[Array, float]:
+        """The points to run, and the largest deviation that is left without them."""
+        from soakea.kriging.estimators import Kriging
+
+        sites, size = evidence.objectives[0], self._batch or min(len(trials) // 10 + 1, _MAX_BATCH)
+        candidates = self._candidates(evidence, rng)
+        if not len(candidates):
+            return candidates, np.inf
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # early models are poor, which is why runs are added
+            if self._criterion == "bootstrap":
+                model = Kriging(covariance="power", exponent=1, range=1).fit(
+                    sites.points, sites.means
+                )
+            else:
+                worked = [trial for trial in trials if trial.status == "ok"]
+                model = Kriging(noise=self._setup.noisy or "auto")
+                model.fit([trial.point for trial in worked], [trial.value for trial in worked])
+        variance = model.predict(candidates, return_std=True)[1] ** 2
+        weights = np.ones(len(candidates))
+        if self._criterion == "bootstrap":
+            doubts = bootstrap_variance(model.equations(candidates).weights, sites)
+            weights, variance = doubts / np.maximum(variance, 1e-300), doubts
+        elif self._criterion == "leave_one_out":
+            weights = _local_errors(model, candidates)
+        places = np.vstack([evidence.pending, candidates])
+        noise = model.noise_deviation_**2 / (self._setup.replications or 1)
+        picker = _Picker(model._error_covariance(places), noise, len(evidence.pending))
+        picks = picker.pick(size, weights, on_average=self._criterion == "mean_variance")
+        return candidates[picks], float(np.sqrt(variance.max()))
+
+    def _candidates(self, evidence: Evidence, rng: np.random.Generator) -> Array:
+        space, sites = self._setup.space, evidence.points
+        points = space.sample(_CANDIDATES, rng)
+        if self._criterion == "bootstrap":  # midway between neighbours, as in the source
+            near = KDTree(sites).query(sites, min(2 * space.inputs + 1, len(sites)))[1][:, 1:]
+            middles = (sites[:, None] + sites[near]).reshape(-1, space.dimension) / 2
+            points = rng.permutation(middles)[:_CANDIDATES]
+        else:  # errors are largest at the bounds, which no uniform sample touches
+            points[::4] = 0.5 + 1.25 * (points[::4] - 0.5)
+        points = np.unique(space.snap(points), axis=0)
+        to_failed = cdist(points, evidence.failed).min(axis=1, initial=np.inf)
+        return points[
+            (space.violation(points) == 0) & (to_failed > cdist(points, sites).min(axis=1))
+        ]
+
+
+def bootstrap_variance(weights: Array, sites: Sites) -> Array:
+    """The variance of predictions over endless resamples of each site's runs (Barnes, 2012)."""
+    return weights**2 @ (sites.scatter / sites.counts**2)
+
+
+def _local_errors(model: Kriging, candidates: Array) -> Array:
+    """The squared leave-one-out error at the nearest run, tempered by the mean of all."""
+    errors = np.nan_to_num(model.leave_one_out().mean - model._responses) ** 2
+    return errors[KDTree(model._inputs).query(candidates)[1]] + errors.mean()
+
+
+class _Picker:
+    """Picks candidates one by one. A pick lowers the variance about it whatever its result will be.
+
+    The first `pending` rows of the covariance are points that are already running.
+    """
+
+    def __init__(self, covariance: Array, noise: float, pending: int) -> None:
+        self._covariance, self._pending = covariance, pending
+        self._noise = noise + 1e-9 * covariance.diagonal().max() + 1e-300
+        for row in range(pending):
+            self._observe(row)
+
+    def pick(self, count: int, weights: Array, on_average: bool) -> Indices:
+        picks, weights = [], weights.copy()
+        for _ in range(min(count, len(weights))):
+            among = self._covariance[self._pending :, self._pending :]
+            gains = np.maximum(among.diagonal(), 0)
+            if on_average:
+                gains = np.square(among).sum(axis=1) / (gains + self._noise)
+            if not (gains * weights).any():
+                break
+            picks.append(int(np.argmax(gains * weights)))
+            weights[picks[-1]] = 0
+            self._observe(self._pending + picks[-1])
+        return np.array(picks, dtype=int)
+
+    def _observe(self, row: int) -> None:
+        column = self._covariance[row].copy()
+        self._covariance -= np.outer(column, column / (abs(column[row]) + self._noise))
