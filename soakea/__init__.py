@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from soakea.analysis.fitting.fit import fit
+    from soakea.analysis.planning.plan import plan
     from soakea.analysis.sensitivity import sensitivity
     from soakea.analysis.suggestion import suggest
+    from soakea.analysis.validation.validate import validate
     from soakea.files.model_file import load_model, save_model
     from soakea.hookspecs import hookimpl
     from soakea.kriging.detrended import DetrendedKriging
@@ -52,16 +54,20 @@ __all__ = [
     "load_simulator",
     "maximize",
     "minimize",
+    "plan",
     "save_model",
     "sensitivity",
     "suggest",
+    "validate",
 ]
 
 # Each name is imported on first use, so that `import soakea` loads no numerical library.
 _HOMES = {
     "analysis.fitting.fit": ["fit"],
+    "analysis.planning.plan": ["plan"],
     "analysis.sensitivity": ["sensitivity"],
     "analysis.suggestion": ["suggest"],
+    "analysis.validation.validate": ["validate"],
     "files.model_file": ["load_model", "save_model"],
     "hookspecs": ["hookimpl"],
     "kriging.detrended": ["DetrendedKriging"],

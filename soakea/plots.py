@@ -13,14 +13,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from soakea import checks
+from soakea.analysis.planning.result import Plan
 from soakea.analysis.sensitivity import _model, sensitivity
+from soakea.analysis.validation.result import Validation
 from soakea.kriging.variograms.empirical import EmpiricalVariogram
 from soakea.kriging.variograms.model import Variogram
 from soakea.metamodel import Metamodel
 from soakea.report import model_panels, run_panels
 from soakea.report.drawing import HALF, THIRD, Panel, grid
+from soakea.report.plan_panels import plan_panels
 from soakea.report.run_facts import RunFacts
 from soakea.report.run_page import write_run_report
+from soakea.report.validation_panels import validation_panels
 from soakea.report.variogram_panel import variogram_panel
 from soakea.study.result import Result
 
@@ -29,10 +33,12 @@ __all__ = [
     "main_effects",
     "model_check",
     "pareto",
+    "plan",
     "progress",
     "save_report",
     "slices",
     "timing",
+    "validation",
     "variogram",
 ]
 
@@ -102,6 +108,20 @@ def variogram(
     if not isinstance(each, Sequence) or {type(one) for one in each} != {EmpiricalVariogram}:
         raise TypeError("expected the result of empirical_variogram, or a list of them")
     return _panels([variogram_panel(one, models) for one in each])
+
+
+def plan(planned: Plan) -> Figure:
+    """The pilot's points along the first two inputs, and the variance at each step."""
+    if not isinstance(planned, Plan):
+        raise TypeError("expected the result of soakea.plan")
+    return grid(plan_panels(planned))
+
+
+def validation(found: Validation) -> Figure:
+    """Measured and simulated along each input, their differences, and their distributions."""
+    if not isinstance(found, Validation):
+        raise TypeError(f"expected the result of validate, not {type(found).__name__}")
+    return grid(validation_panels(found), columns=2)
 
 
 def save_report(result: Result, path: str | os.PathLike[str], *, title: str | None = None) -> None:

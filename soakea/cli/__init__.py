@@ -6,7 +6,19 @@ from typing import Annotated
 import typer
 
 import soakea
-from soakea.cli import compare, fit, init, listing, predict, report, run, sensitivity, suggest
+from soakea.cli import (
+    compare,
+    fit,
+    init,
+    listing,
+    plan,
+    predict,
+    report,
+    run,
+    sensitivity,
+    suggest,
+    validate,
+)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -22,6 +34,8 @@ app.command("fit")(fit.fit)
 app.command("predict")(predict.predict)
 app.command("sensitivity")(sensitivity.sensitivity)
 app.command("suggest")(suggest.suggest)
+app.command("plan")(plan.plan)
+app.command("validate")(validate.validate)
 app.command("init")(init.init)
 app.command("list")(listing.list_plugins)
 

@@ -1,0 +1,1 @@
+"""Comparing a simulation with measurements."""

@@ -1,0 +1,92 @@
+"""Regression of differences whose noise is partly known.
+
+    d = Xβ + u + e,   u ~ N(0, C),   eᵢ ~ N(0, σ²wᵢ)
+
+C is the known covariance of the simulation's error. The size σ and the shape w of the measurement
+noise are unknown, so every answer is averaged over them, weighted by restricted likelihood and
+Jeffreys's prior. With C = 0 and one shape, that gives exactly the F-test and Student's intervals.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import chdtrc, ndtr, softmax
+
+from soakea.arrays import Array
+
+_STEPS = 64
+_NEGLIGIBLE = 25  # in log weight
+
+
+class Regression(NamedTuple):
+    """For each of g guesses at the noise: a log weight, β (g, p) and its covariance (g, p, p)."""
+
+    log_weights: Array
+    coefficients: Array
+    covariances: Array
+
+    def p_value(self) -> float:
+        """Of the hypothesis that β = 0."""
+        beta = self.coefficients
+        wald = np.sum(beta * np.linalg.solve(self.covariances, beta[..., None])[..., 0], axis=1)
+        tails = chdtrc(beta.shape[1], np.maximum(wald, 0))
+        return min(float(softmax(self.log_weights) @ tails), 1.0)
+
+    def mean(self) -> Array:
+        return np.asarray(softmax(self.log_weights) @ self.coefficients)
+
+    def interval(self, contrast: Array, level: float) -> tuple[float, float, float]:
+        """The estimate of contrastᵀβ, and the ends of an interval that misses at this level."""
+        weights, means = softmax(self.log_weights), self.coefficients @ contrast
+        deviations = np.sqrt(contrast @ self.covariances @ contrast)
+        low, high = (means - 10 * deviations).min(), (means + 10 * deviations).max()
+
+        def excess(value: float, share: float) -> float:
+            return float(weights @ ndtr((value - means) / deviations)) - share
+
+        ends = [
+            brentq(excess, low, high, (share,), xtol=1e-6 * deviations.min(), maxiter=500)
+            for share in (level / 2, 1 - level / 2)
+        ]
+        return float(weights @ means), ends[0], ends[1]
+
+
+def regress(
+    terms: Array, differences: Array, known: Array, shapes: Sequence[tuple[float, Array]]
+) -> Regression:
+    """`shapes` holds the candidates for w, each after its prior probability."""
+    parts = []
+    for prior, shape in shapes:
+        root = np.sqrt(shape)
+        spectrum, axes = np.linalg.eigh(known / np.outer(root, root))
+        part = _over_sizes(
+            axes.T @ (terms / root[:, None]), axes.T @ (differences / root), np.maximum(spectrum, 0)
+        )
+        log_weights = part.log_weights + np.log(prior) - np.log(root).sum()
+        parts.append(part._replace(log_weights=log_weights))
+    return Regression(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _over_sizes(terms: Array, differences: Array, spectrum: Array) -> Regression:
+    """A wide grid of log σ², and then a fine one where the weight lies."""
+    centre = np.log(max(np.mean(differences**2), spectrum.max(), 1e-200))
+    logs = np.linspace(centre - 28, centre + 20, _STEPS)
+    weights = _at_sizes(terms, differences, spectrum, logs).log_weights
+    first, last = np.flatnonzero(weights > weights.max() - _NEGLIGIBLE)[[0, -1]]
+    logs = np.linspace(logs[max(first - 1, 0)], logs[min(last + 1, _STEPS - 1)], _STEPS)
+    return _at_sizes(terms, differences, spectrum, logs)
+
+
+def _at_sizes(terms: Array, differences: Array, spectrum: Array, logs: Array) -> Regression:
+    sizes = np.exp(logs)[:, None]
+    precisions = 1 / (sizes + spectrum)
+    weighted = terms.T * precisions[:, None, :]
+    information = weighted @ terms
+    covariances = np.linalg.inv(information)
+    beta = (covariances @ (weighted @ differences)[..., None])[..., 0]
+    misfit = np.sum(precisions * (differences - beta @ terms.T) ** 2, axis=1)
+    likelihood = (np.log(precisions).sum(axis=1) - np.linalg.slogdet(information)[1] - misfit) / 2
+    prior = np.log(np.linalg.norm(sizes * precisions, axis=1) * (logs[1] - logs[0]))
+    return Regression(likelihood + prior, beta, covariances)

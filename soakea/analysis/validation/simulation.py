@@ -1,0 +1,85 @@
+"""The simulation's mean at any inputs, and how well its runs tell it."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import ndtri, stdtrit
+
+from soakea.arrays import Array, Indices, Mask
+from soakea.kriging.estimators import Kriging
+from soakea.kriging.model import KrigingModel
+from soakea.kriging.sites import Sites, places
+
+MAX_MODEL_SITES = 2000
+_SAME_PLACE = 1e-9  # of each input's range
+_SITES_THAT_SHOW_NOISE = 20
+_POOLED_WEIGHT = 4  # in runs: how far a site's own variance is drawn towards the common one
+
+
+class Simulated(NamedTuple):
+    """The mean at some points, its error's covariance, and which of them were run."""
+
+    mean: Array
+    covariance: Array
+    direct: Mask
+
+
+def nearest(known: Array, points: Array) -> tuple[Indices, Mask]:
+    """For each point: the nearest known one, and whether that is the same place."""
+    distances, indices = KDTree(known).query(points)
+    return np.asarray(indices), np.asarray(distances) <= _SAME_PLACE
+
+
+def by_site(points: Array, values: Array) -> tuple[Sites, Indices]:
+    distinct, site_of = places(points)
+    return Sites.pooled(distinct, site_of, values), site_of
+
+
+class Simulation:
+    """A table of runs. Repeated inputs are replications."""
+
+    def __init__(self, points: Array, responses: Array) -> None:
+        self._points, self._responses = points, responses
+        self.sites, self._site_of = by_site(points, responses)
+        self._repeats = len(responses) - len(self.sites)
+        self.shows_noise = self._repeats > 0 or len(self.sites) >= _SITES_THAT_SHOW_NOISE
+        self.notes: list[str] = []
+
+    def at(self, points: Array) -> Simulated:
+        """The runs' own mean at those distinct points that were run, and Kriging's elsewhere."""
+        site, direct = nearest(self.sites.points, points)
+        mean, covariance, noise = self.sites.means[site], np.zeros((len(points),) * 2), 0.0
+        if not direct.all() or (self.shows_noise and not self._repeats):
+            kriging = self._model_near(points)
+            noise = kriging.noise_deviation_**2
+            if not direct.all():
+                mean[~direct] = kriging.predict(points[~direct])
+                covariance = _error_covariance(kriging, points)
+                self.notes = [f"the simulation's model: {note}" for note in kriging.notes_]
+        run = site[direct]
+        variances = self._run_variances()[run] if self._repeats else noise
+        covariance[np.ix_(direct, direct)] = np.diag(variances / self.sites.counts[run])
+        return Simulated(mean, covariance, direct)
+
+    def _run_variances(self) -> Array:
+        sites = self.sites
+        common = sites.scatter.sum() / self._repeats
+        own = (sites.scatter + _POOLED_WEIGHT * common) / (sites.counts - 1 + _POOLED_WEIGHT)
+        # Few replications tell the variance poorly, so it is widened as Student's t is.
+        return np.asarray(own * (stdtrit(self._repeats, 0.975) / ndtri(0.975)) ** 2)
+
+    def _model_near(self, points: Array) -> Kriging:
+        rows = np.ones(len(self._responses), bool)
+        if len(self.sites) > MAX_MODEL_SITES:  # a local model would have no error covariance
+            each = max(MAX_MODEL_SITES // len(points), 2)
+            rows = np.isin(self._site_of, KDTree(self.sites.points).query(points, each)[1])
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # kept in `notes_`
+            return Kriging(covariance="matern52").fit(self._points[rows], self._responses[rows])
+
+
+def _error_covariance(kriging: Kriging, points: Array) -> Array:
+    model, inside = kriging._model, kriging._points(points)
+    assert isinstance(model, KrigingModel)
+    return kriging._scaling.scale**2 * model.jointly_with(inside)(inside)[1]

@@ -1,0 +1,67 @@
+"""`soakea validate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from soakea import checks
+from soakea.cli.destinations import check_destinations
+from soakea.cli.reply import JsonFlag, replying
+from soakea.cli.table_options import Decimal, Encoding, Ignore, Inputs, Sheet, listed
+
+
+def validate(
+    measured: Annotated[Path, Argument(help="A table of measurements.")],
+    simulated: Annotated[Path, Argument(help="A table of runs, at the same or other inputs.")],
+    response: Annotated[str, Option(help="The column to compare.")],
+    inputs: Inputs = None,
+    ignore: Ignore = None,
+    level: Annotated[float, Option(help="How often a correct simulation may be rejected.")] = 0.05,
+    plot: Annotated[Path | None, Option(help="Draw it in this png, svg or pdf file.")] = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Test whether a simulation matches measurements."""
+    with replying(as_json) as reply:
+        import soakea
+
+        check_destinations([measured, simulated], plot=plot)
+        kind = plot.suffix[1:].lower() if plot else "png"
+        checks.one_of("--plot format", kind, ["png", "svg", "pdf"])
+        found = soakea.validate(
+            measured,
+            simulated,
+            response,
+            listed(inputs) or None,
+            ignore=listed(ignore),
+            level=level,
+            sheet=sheet,
+            encoding=encoding,
+            decimal=decimal,
+        )
+        reply.text = str(found)
+        if plot:
+            from soakea import plots
+            from soakea.files.atomic import replacing
+
+            with replacing(plot) as file:
+                plots.validation(found).savefig(file, format=kind, dpi=150)
+            reply.text += f"\nPlot: {plot}"
+        reply.document = {
+            "success": True,
+            "response": found.response,
+            "level": found.level,
+            "rejected": found.rejected,
+            "p": found.p,
+            "exact": found.exact,
+            "effects": [effect._asdict() for effect in found.effects],
+            "ks": found.ks._asdict(),
+            "ks_interpolated": found.ks_interpolated._asdict() | {"valid_test": False},
+            "findings": found.findings,
+            "inputs": found.inputs.to_dict("list"),
+            "points": found.points.to_dict("list"),
+            "plot": plot,
+        }
