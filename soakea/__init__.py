@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from soakea.analysis.fitting.fit import fit
     from soakea.analysis.planning.plan import plan
+    from soakea.analysis.reduction.reduce import reduce
+    from soakea.analysis.reduction.reduced import load_reduced
     from soakea.analysis.sensitivity import sensitivity
     from soakea.analysis.suggestion import suggest
     from soakea.analysis.validation.validate import validate
@@ -50,11 +52,13 @@ __all__ = [
     "fit",
     "hookimpl",
     "load_model",
+    "load_reduced",
     "load_result",
     "load_simulator",
     "maximize",
     "minimize",
     "plan",
+    "reduce",
     "save_model",
     "sensitivity",
     "suggest",
@@ -65,6 +69,8 @@ __all__ = [
 _HOMES = {
     "analysis.fitting.fit": ["fit"],
     "analysis.planning.plan": ["plan"],
+    "analysis.reduction.reduce": ["reduce"],
+    "analysis.reduction.reduced": ["load_reduced"],
     "analysis.sensitivity": ["sensitivity"],
     "analysis.suggestion": ["suggest"],
     "analysis.validation.validate": ["validate"],

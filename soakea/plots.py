@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from soakea import checks
 from soakea.analysis.planning.result import Plan
+from soakea.analysis.reduction.reduced import Reduced
 from soakea.analysis.sensitivity import _model, sensitivity
 from soakea.analysis.validation.result import Validation
 from soakea.kriging.variograms.empirical import EmpiricalVariogram
@@ -22,6 +23,7 @@ from soakea.metamodel import Metamodel
 from soakea.report import model_panels, run_panels
 from soakea.report.drawing import HALF, THIRD, Panel, grid
 from soakea.report.plan_panels import plan_panels
+from soakea.report.reduction_panels import reduction_panels
 from soakea.report.run_facts import RunFacts
 from soakea.report.run_page import write_run_report
 from soakea.report.validation_panels import validation_panels
@@ -35,6 +37,7 @@ __all__ = [
     "pareto",
     "plan",
     "progress",
+    "reduction",
     "save_report",
     "slices",
     "timing",
@@ -122,6 +125,11 @@ def validation(found: Validation) -> Figure:
     if not isinstance(found, Validation):
         raise TypeError(f"expected the result of validate, not {type(found).__name__}")
     return grid(validation_panels(found), columns=2)
+
+
+def reduction(reduced: Reduced, data: Any, values: Any = None) -> Figure:
+    """The data as given to `reduce`, the rebuilt surface, its error and the kept points."""
+    return grid(reduction_panels(reduced, data, values), (4.7, 3.6), columns=2)
 
 
 def save_report(result: Result, path: str | os.PathLike[str], *, title: str | None = None) -> None:

@@ -13,6 +13,8 @@ from soakea.cli import (
     listing,
     plan,
     predict,
+    rebuild,
+    reduce,
     report,
     run,
     sensitivity,
@@ -36,6 +38,8 @@ app.command("sensitivity")(sensitivity.sensitivity)
 app.command("suggest")(suggest.suggest)
 app.command("plan")(plan.plan)
 app.command("validate")(validate.validate)
+app.command("reduce")(reduce.reduce)
+app.command("rebuild")(rebuild.rebuild)
 app.command("init")(init.init)
 app.command("list")(listing.list_plugins)
 

@@ -55,6 +55,24 @@ class System:
         return self._signs @ np.square(self._root[:, : self._size])
 
 
+def solve_each(covariances: Array, terms: Array, right_sides: Array) -> Array:
+    """B⁻¹·v for many small systems at once: K (m, n, n), F (m, n, p) and v (m, n + p).
+
+    A drift term that is zero at every site is left out of its system.
+    """
+    m, n, p = terms.shape
+    bordered = np.zeros((m, n + p, n + p))
+    bordered[:, :n, :n] = covariances
+    bordered[:, :n, n:] = terms
+    bordered[:, n:, :n] = terms.transpose(0, 2, 1)
+    border = np.arange(n, n + p)
+    bordered[:, border, border] = ~terms.any(axis=1)
+    try:
+        return np.linalg.solve(bordered, right_sides[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        return (np.linalg.pinv(bordered, hermitian=True) @ right_sides[..., None])[..., 0]
+
+
 def _by_cholesky(covariances: Array, terms: Array) -> tuple[Array, int, float]:
     n, p = terms.shape
     lower = _cholesky(covariances)

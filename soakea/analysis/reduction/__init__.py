@@ -1,0 +1,1 @@
+"""Keeping few points of a large data set, from which Kriging rebuilds the rest."""

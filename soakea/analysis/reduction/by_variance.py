@@ -1,0 +1,112 @@
+"""Selection by a limit on the Kriging variance, after Brodkin (1991)."""
+
+import warnings
+from bisect import bisect_left
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from soakea.analysis.reduction.model import LocalModel
+from soakea.analysis.reduction.selection import Selection, corners
+from soakea.arrays import Array, Mask
+from soakea.kriging.variograms.empirical import empirical_variogram
+from soakea.kriging.variograms.model import Variogram
+
+_NEIGHBOURS = {2: 13, 3: 23}
+_LAG_SHARE = 0.25  # of the extent: local Kriging uses only the short lags
+_MIN_WIDTH, _MAX_CUTS = 16, 7
+
+
+def select(
+    points: Array, values: Array, limit: float, on_grid: bool, detrend: bool
+) -> tuple[LocalModel, Mask]:
+    model = _fitted_model(points, values, detrend)
+    if limit <= model.nugget:
+        warnings.warn(
+            f"the variance limit is not above the nugget of {model.nugget:.4g}, so no point"
+            " there can be dropped",
+            stacklevel=4,
+        )
+        return model, np.ones(len(points), bool)
+    start = corners(points)
+    if on_grid:
+        start |= _lattice(points, model, _widest_spacing(model, limit))
+    # The lattice meets the limit in its interior; borders and holes may need more.
+    selection = Selection(model, points, values, start, by_variance=True)
+    selection.insert(limit)
+    return model, selection.kept
+
+
+def partition(grid: Array) -> list[list[float]]:
+    """Per axis, the cuts where the means of rows or columns cross their median."""
+    cuts = []
+    for axis, size in enumerate(grid.shape):
+        layers = np.moveaxis(grid, axis, 0).reshape(size, -1)
+        means = np.nansum(layers, axis=1) / np.maximum(np.isfinite(layers).sum(axis=1), 1)
+        width, starts = max(_MIN_WIDTH, size // (_MAX_CUTS + 1) + 1), [0]
+        for change in (np.flatnonzero(np.diff(means > np.median(means))) + 1).tolist():
+            if starts[-1] + width <= change <= size - width:
+                starts.append(change)
+        cuts.append([start - 0.5 for start in starts[1:]])
+    return cuts
+
+
+def pattern_variance(model: LocalModel, spacing: int) -> float:
+    """The largest variance in an interior tile of the X pattern, `spacing` from centre to edge.
+
+    In two dimensions the tile is kriged from 13 points: its own five and the next tiles' centres.
+    """
+    axes = len(model.ranges)
+    centres = [2 * np.array(one) for one in product((-1, 0, 1), repeat=axes)]
+    sites = spacing * np.array([*centres, *product((-1, 1), repeat=axes)], float)
+    # By symmetry, one quadrant of the tile is enough.
+    steps = np.unique(np.linspace(0, spacing, 9).round())
+    nodes = np.array(list(product(steps, repeat=axes)))
+    return float(model.weights(sites - nodes[:, None])[1].max())
+
+
+def _widest_spacing(model: LocalModel, limit: float) -> int:
+    extent = np.subtract(model.high, model.low).max()
+    widest = int(min(min(model.ranges) / np.sqrt(len(model.ranges)), extent / 2))
+    spacings = range(1, widest + 1)
+    return max(bisect_left(spacings, True, key=lambda one: pattern_variance(model, one) > limit), 1)
+
+
+def _lattice(points: Array, model: LocalModel, spacing: int) -> Mask:
+    """The tiles' corners and centres. The last row and column count as corners."""
+    phase = (points - model.low) % (2 * spacing)
+    at_corner = ((phase == 0) | (points == model.high)).all(axis=1)
+    return np.asarray(at_corner | (phase == spacing).all(axis=1))
+
+
+def _fitted_model(points: Array, values: Array, detrend: bool) -> LocalModel:
+    axes = points.shape[1]
+    low, high = (tuple(end.tolist()) for end in (points.min(axis=0), points.max(axis=0)))
+    model = LocalModel(low, high, (1.0,) * axes, "spherical")
+    if detrend:
+        trend = np.linalg.lstsq(model.trend_terms(points), values)[0]
+        model = replace(model, trend=tuple(trend.tolist()))
+    residuals = values - model.trend_at(points)
+    variogram = Variogram.from_axes([_along(points, residuals, axis) for axis in range(axes)])
+    return replace(
+        model,
+        ranges=tuple(variogram.ranges(axes).tolist()),
+        sill=variogram.sill,
+        nugget=variogram.nugget,
+        neighbours=_NEIGHBOURS[axes],
+        linear_drift=True,
+    )
+
+
+def _along(points: Array, values: Array, axis: int) -> Variogram:
+    """The spherical model along an axis, from the short lags if there are pairs at those."""
+    spans, direction = np.ptp(points, axis=0), np.eye(points.shape[1])[axis]
+    for max_lag in (_LAG_SHARE * float(spans[axis]), None):
+        try:
+            measured = empirical_variogram(points, values, direction=direction, max_lag=max_lag)
+        except ValueError:
+            continue
+        if len(measured.lags) >= 3 or max_lag is None:
+            return measured.fit("spherical", nugget=len(measured.lags) >= 3, weights="short")
+    return Variogram("spherical", float(values.var()), float(spans.max()) or 1.0)

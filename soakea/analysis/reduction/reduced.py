@@ -1,0 +1,120 @@
+"""A reduced data set, as users hold it."""
+
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from soakea import checks
+from soakea.analysis.reduction.content import MAX_POINTS, Content
+from soakea.arrays import Array
+from soakea.files import reduced_file
+from soakea.files.atomic import replacing
+from soakea.files.text import read_bytes
+
+_BLOCK = 100_000  # nodes whose coordinates are held at once
+
+
+class Reduced:
+    """The kept points of a data set, and the model that rebuilds the rest.
+
+    Attributes:
+        points, values: What was kept. A grid's coordinates are its indices.
+        shape: The original grid's, or None for scattered data.
+        names: Of the coordinates, and then of the value.
+        total: How many points had a value.
+        max_error, rmse, max_variance: As measured by rebuilding all those points.
+    """
+
+    def __init__(self, content: Content, measured: reduced_file.Measured) -> None:
+        self._content, self._measured = content, measured
+        self.points, self.values, self.names = content.points, content.values, content.names
+        self.shape = None if content.present is None else content.present.shape
+        self.method, self.total = measured.method, measured.total
+        self.max_error, self.rmse = measured.max_error, measured.rmse
+        self.max_variance = measured.max_variance
+
+    def __repr__(self) -> str:
+        return (
+            f"{len(self.values):,} of {self.total:,} points ({self.share:.2%}), with a largest"
+            f" error of {self.max_error:.6g} and an RMSE of {self.rmse:.4g}"
+        )
+
+    @property
+    def share(self) -> float:
+        """Of the points, that which was kept."""
+        return len(self.values) / self.total
+
+    def rebuild(
+        self,
+        *,
+        factor: int | None = None,
+        shape: Sequence[int] | None = None,
+        at: ArrayLike | None = None,
+        return_variance: bool = False,
+    ) -> Any:
+        """The surface, or the surface and its variance; by default on the original grid.
+
+        Args:
+            factor: Turns an axis of n nodes into (n − 1)·factor + 1.
+            shape: The nodes per axis of a grid over the data's box.
+            at: Points (rows, axes), instead of a grid.
+        """
+        if sum(option is not None for option in (factor, shape, at)) > 1:
+            raise ValueError("give only one of factor, shape and at")
+        if at is None:
+            both = self._on_grid(self.axes(factor=factor, shape=shape))
+        else:
+            targets, axes = np.asarray(at, dtype=float), self.points.shape[1]
+            if targets.shape[1:] != (axes,) or not np.isfinite(targets).all():
+                raise ValueError(f"at must be a table of finite numbers with {axes} columns")
+            both = self._content.krige(targets)
+        return both if return_variance else both[0]
+
+    def axes(self, *, factor: int | None = None, shape: Sequence[int] | None = None) -> list[Array]:
+        """The coordinates along each axis of the grid that `rebuild` gives."""
+        if shape is None:
+            if self.shape is None:
+                raise ValueError("scattered data have no grid of their own; give a shape, or at")
+            factor = checks.whole_number("factor", 1 if factor is None else factor)
+            shape = [(size - 1) * factor + 1 for size in self.shape]
+        if np.shape(shape) != self.points.shape[1:]:
+            raise ValueError(f"shape needs {self.points.shape[1]} numbers, not {shape!r}")
+        sizes = [checks.whole_number("each size in shape", size) for size in shape]
+        checks.whole_number("the number of grid points", math.prod(sizes), 1, MAX_POINTS)
+        if self.shape is None:
+            model = next(iter(self._content.models.values()))
+            return [np.linspace(*one) for one in zip(model.low, model.high, sizes, strict=True)]
+        # Dividing last puts new nodes exactly on the old ones.
+        pairs = zip(self.shape, sizes, strict=True)
+        return [np.arange(new) * (old - 1) / max(new - 1, 1) for old, new in pairs]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        stored = reduced_file.encode(self._content, self._measured)
+        with replacing(Path(path)) as file:
+            file.write(stored)
+
+    def _on_grid(self, axes: list[Array]) -> tuple[Array, Array]:
+        """A node is missing if the original cell nearest to it was."""
+        shape, present = [len(axis) for axis in axes], self._content.present
+        estimates, variances = np.full((2, math.prod(shape)), np.nan)
+        for start in range(0, len(estimates), _BLOCK):
+            nodes = np.arange(start, min(start + _BLOCK, len(estimates)))
+            places = zip(axes, np.unravel_index(nodes, shape), strict=True)
+            targets = np.column_stack([axis[place] for axis, place in places])
+            if present is not None:
+                wanted = present[tuple(targets.round().astype(int).T)]
+                nodes, targets = nodes[wanted], targets[wanted]
+            estimates[nodes], variances[nodes] = self._content.krige(targets)
+        return estimates.reshape(shape), variances.reshape(shape)
+
+
+def load_reduced(path: str | os.PathLike[str]) -> Reduced:
+    """What `Reduced.save` or `soakea reduce` saved."""
+    stored = read_bytes(Path(path), reduced_file.MAX_BYTES)
+    with checks.located(str(path)):
+        return Reduced(*reduced_file.decode(stored))

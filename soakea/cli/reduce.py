@@ -1,0 +1,131 @@
+"""`soakea reduce`."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from soakea import checks
+from soakea.cli.destinations import check_destinations
+from soakea.cli.reply import JsonFlag, replying
+from soakea.cli.table_options import Decimal, Encoding, Inputs, Sheet, listed
+
+_PICTURES = ["png", "svg", "pdf"]
+
+
+def reduce(
+    data: Annotated[Path, Argument(help="A grid, or a table of coordinates and values.")],
+    out: Annotated[Path, Option(help="Write the reduced data to this file.")],
+    max_error: Annotated[float | None, Option(help="The largest error to allow.")] = None,
+    method: Annotated[str, Option(help="Select by true error, or by variance.")] = "error",
+    max_variance: Annotated[float | None, Option(help="By variance: the limit.")] = None,
+    probability: Annotated[
+        float | None, Option(help="By variance: of an error within --max-error.  [default: 0.95]")
+    ] = None,
+    detrend: Annotated[
+        bool, Option("--detrend", help="By variance: remove a quadratic trend.")
+    ] = False,
+    partition: Annotated[
+        bool, Option("--partition", help="By variance: give parts of a grid their own models.")
+    ] = False,
+    layout: Annotated[str | None, Option(help="grid or points, if the file leaves doubt.")] = None,
+    value: Annotated[str | None, Option(help="The column of values.  [default: the last]")] = None,
+    inputs: Inputs = None,
+    plot: Annotated[Path | None, Option(help="Draw the result in this PNG, SVG or PDF.")] = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Keep few points of a large data set, within a limit on the error."""
+    with replying(as_json) as reply:
+        from soakea.analysis.reduction.reduce import reduce as reduce_data
+        from soakea.files.atomic import replacing
+        from soakea.files.table import read_grid
+
+        check_destinations([data], out=out, plot=plot)
+        kind = plot and checks.one_of("kind of picture", plot.suffix[1:].lower(), _PICTURES)
+        reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
+        if layout is None:
+            layout = "points" if value or inputs else _layout(data, reading)
+        if checks.one_of("layout", layout, ["grid", "points"]) == "points":
+            *original, names = _read_points(data, listed(inputs), value, reading)
+        elif value or inputs:
+            raise ValueError("a grid has no columns for --value or --inputs to name")
+        else:
+            original, names = [read_grid(data, **reading)], None
+        reduced = reduce_data(
+            *original,
+            max_error=max_error,
+            method=method,
+            max_variance=max_variance,
+            probability=probability,
+            detrend=detrend,
+            partition=partition,
+            names=names,
+        )
+        reduced.save(out)
+        lines = [f"Kept {reduced}."]
+        if method == "variance":
+            lines.append(f"The largest variance is {reduced.max_variance:.4g}; it bounds no error.")
+        lines.append(f"Reduced data: {out} ({out.stat().st_size:,} bytes)")
+        if plot:
+            from soakea import plots
+
+            with replacing(plot) as file:
+                plots.reduction(reduced, *original).savefig(file, format=kind, dpi=150)
+            lines.append(f"Plot: {plot}")
+        reply.text = "\n".join(lines)
+        facts = ["method", "shape", "total", "share", "max_error", "rmse", "max_variance"]
+        reply.document = {
+            "success": True,
+            "out": out,
+            "bytes": out.stat().st_size,
+            "kept": len(reduced.values),
+            **{name: getattr(reduced, name) for name in facts},
+        }
+
+
+def _layout(path: Path, reading: dict[str, Any]) -> str:
+    """A table with a header lists points; a bare matrix is a grid, unless it could be either."""
+    from soakea.files.table import read_table
+
+    try:
+        names = read_table(path, **reading).names
+    except ValueError:
+        return "grid"  # whose reader takes more shapes, or names the fault
+    if names != [f"x{number}" for number in range(1, len(names) + 1)]:
+        return "points"
+    if len(names) in (3, 4):
+        raise ValueError(
+            f"{path}: {len(names)} columns may be a grid or a list of points;"
+            " say which with --layout grid or --layout points"
+        )
+    return "grid"
+
+
+def _read_points(
+    path: Path, inputs: list[str], value: str | None, reading: dict[str, Any]
+) -> tuple[Any, Any, list[str]]:
+    import numpy as np
+
+    from soakea.files.table import read_table
+
+    table = read_table(path, **reading)
+    inputs = [table.find(name) for name in inputs]
+    others = [name for name in table.names if name not in (*inputs, *table.run_numbers)]
+    if not (value or others):
+        raise ValueError(f"{path}: no column is left for the values")
+    value = table.find(value or others[-1])
+    inputs = inputs or [name for name in others if name != value]
+    if len(inputs) not in (2, 3):
+        raise ValueError(
+            f"{path}: expected 2 or 3 columns of coordinates, not {len(inputs)};"
+            " name them with --inputs, or give --layout grid"
+        )
+    points = np.column_stack([table.numbers(name) for name in inputs])
+    values = table.numbers(value, allow_missing=True)
+    for note in table.notes:
+        warnings.warn(note, stacklevel=1)
+    return points, values, [*inputs, value]

@@ -1,0 +1,139 @@
+"""The file of a reduced data set: a line of JSON and one zlib stream. See `docs/reduction.md`."""
+
+import json
+import math
+import zlib
+from dataclasses import asdict
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from soakea.analysis.reduction.content import MAX_KEPT, MAX_POINTS, Content, parts_of
+from soakea.analysis.reduction.model import LocalModel
+from soakea.files.settings import Section, checked
+
+FORMAT, VERSION = "soakea-reduced", 1
+MAX_BYTES, _MAX_HEADER = 200 * 10**6, 10**6
+
+Number = Annotated[float, Field(ge=-1e300, le=1e300)]
+Size = Annotated[float, Field(ge=0, le=1e300)]
+
+
+class _Model(Section):
+    part: int
+    low: list[Number]
+    high: list[Number]
+    ranges: list[Annotated[Size, Field(gt=0)]]
+    shape: Literal["power", "spherical"]
+    exponent: Annotated[float, Field(gt=0, lt=2)]
+    sill: Size
+    nugget: Size
+    neighbours: Annotated[int, Field(ge=1, le=32)]
+    linear_drift: bool
+    trend: list[Number]
+
+
+class Measured(Section):
+    """What the rebuild of the original points gave."""
+
+    method: Literal["error", "variance"]
+    total: Annotated[int, Field(ge=1, le=MAX_POINTS)]
+    max_error: Size
+    rmse: Size
+    max_variance: Size
+
+
+class _Header(Section):
+    format: Literal["soakea-reduced"]
+    version: int
+    names: Annotated[list[str], Field(min_length=3, max_length=4)]
+    shape: list[Annotated[int, Field(ge=1)]] | None
+    kept: Annotated[int, Field(ge=1, le=MAX_KEPT)]
+    cuts: list[Annotated[list[Number], Field(max_length=7)]]
+    models: list[_Model]
+    measured: Measured
+
+
+def encode(content: Content, measured: Measured) -> bytes:
+    present = content.present
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "names": content.names,
+        "shape": None if present is None else present.shape,
+        "kept": len(content.values),
+        "cuts": content.cuts,
+        "models": [{"part": part, **asdict(model)} for part, model in content.models.items()],
+        "measured": measured.model_dump(),
+    }
+    if present is None:
+        places = content.points.astype("<f8").tobytes()
+    else:
+        kept = np.zeros_like(present)
+        kept[tuple(content.points.astype(int).T)] = True
+        places = np.packbits(present).tobytes() + np.packbits(kept).tobytes()
+    body = zlib.compress(places + content.values.astype("<f8").tobytes())
+    return json.dumps(header).encode() + b"\n" + body
+
+
+def decode(stored: bytes) -> tuple[Content, Measured]:
+    if FORMAT.encode() not in stored[:64]:
+        raise ValueError("this is not a data set reduced by soakea")
+    try:
+        end = stored.index(b"\n", 0, _MAX_HEADER)
+        document = json.loads(stored[:end])
+        version = document["version"]
+    except (ValueError, TypeError, LookupError, RecursionError):
+        raise ValueError("its header is damaged") from None
+    if version != VERSION:
+        raise ValueError(f"version {version!r} needs a newer soakea")
+    header = checked(document, _Header)
+    return _content(header, stored[end + 1 :]), header.measured
+
+
+def _content(header: _Header, compressed: bytes) -> Content:
+    axes, shape, present = len(header.names) - 1, header.shape, None
+    if len(header.cuts) != axes or (shape is not None and len(shape) != axes):
+        raise ValueError("its header disagrees about the number of axes")
+    cells = math.prod(shape or ())
+    if cells > MAX_POINTS:
+        raise ValueError(f"its grid has more than the limit of {MAX_POINTS:,} points")
+    start = 2 * math.ceil(cells / 8) if shape else 8 * axes * header.kept
+    body = _inflated(compressed, start + 8 * header.kept)
+    values = np.frombuffer(body, "<f8", offset=start)
+    if shape:
+        bits = np.frombuffer(body, np.uint8, start).reshape(2, -1)
+        present, kept = np.unpackbits(bits, axis=1, count=cells).view(bool).reshape(2, *shape)
+        if np.count_nonzero(kept) != header.kept:
+            raise ValueError("its kept cells do not match its values")
+        points = np.argwhere(kept).astype(float)
+    else:
+        points = np.frombuffer(body, "<f8", axes * header.kept).reshape(-1, axes)
+    if not (np.isfinite(points).all() and np.isfinite(values).all()):
+        raise ValueError("it holds numbers that are not finite")
+    models = {model.part: _model(model, axes) for model in header.models}
+    if set(models) != set(np.unique(parts_of(points, header.cuts)).tolist()):
+        raise ValueError("its models do not match its parts")
+    return Content(points, values, present, header.cuts, models, header.names)
+
+
+def _inflated(compressed: bytes, size: int) -> bytes:
+    """Never more than the header announces, whatever the stream would expand to."""
+    stream = zlib.decompressobj()
+    try:
+        body = stream.decompress(compressed, size + 1)
+    except zlib.error:
+        raise ValueError("its data are damaged") from None
+    if len(body) != size or not stream.eof:
+        raise ValueError("its data do not have the size that its header gives; is it cut short?")
+    return body
+
+
+def _model(saved: _Model, axes: int) -> LocalModel:
+    lengths = {len(saved.low), len(saved.high), len(saved.ranges)}
+    if lengths != {axes} or len(saved.trend) not in (0, math.comb(axes + 2, 2)):
+        raise ValueError(f"the model of part {saved.part} does not have {axes} axes")
+    fields = saved.model_dump(exclude={"part"})
+    fields |= {name: tuple(fields[name]) for name in ("low", "high", "ranges", "trend")}
+    return LocalModel(**fields)
