@@ -1,0 +1,1 @@
+"""What to test before there are data (Barnes, 2012)."""

@@ -1,0 +1,100 @@
+"""The points that a plan may hold, and their places in a box whose sides are all 1."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from soakea.arrays import Array, Indices
+from soakea.problem.space import Key, Space
+from soakea.problem.variables import Choice, Integer, Real, Variable
+
+MAX_GRID = 250_000
+USUAL_LEVELS = 5
+SAMPLED_DESIGNS = ("lhs", "optimized-lhs", "sobol")
+
+
+class Grid:
+    """Every combination of the inputs' levels, with the last input changing fastest."""
+
+    def __init__(self, space: Space, levels: int | None) -> None:
+        self._variables = list(space.variables.values())
+        self._levels = [_levels(variable, levels) for variable in self._variables]
+        shape = [len(values) for values in self._levels]
+        self.size = math.prod(shape)
+        if self.size > MAX_GRID:
+            raise ValueError(
+                f"a grid of {self.size:,} points exceeds the limit of {MAX_GRID:,}; "
+                "use fewer levels, or the design 'optimized-lhs'"
+            )
+        strides = self.size // np.cumprod(shape)
+        self._ranks = [
+            np.arange(self.size) // stride % count
+            for stride, count in zip(strides, shape, strict=True)
+        ]
+        axes = zip(self._variables, self._levels, self._ranks, strict=True)
+        self.places = np.hstack([_places(one, values)[ranks] for one, values, ranks in axes])
+
+    def keys(self, indices: Sequence[int]) -> list[Key]:
+        axes = list(zip(self._levels, self._ranks, strict=True))
+        return [tuple(values[ranks[index]] for values, ranks in axes) for index in indices]
+
+    def corners(self) -> Indices:
+        """The points with every input at an extreme. Each label of a `Choice` is one."""
+        extreme = np.ones(self.size, bool)
+        for variable, ranks in zip(self._variables, self._ranks, strict=True):
+            if not isinstance(variable, Choice):
+                extreme &= (ranks == 0) | (ranks == ranks[-1])
+        return np.flatnonzero(extreme)
+
+    def opening(self) -> list[int]:
+        """The corners, and then the point nearest the centre if any other is left."""
+        corners = self.corners()
+        if len(corners) == self.size:
+            return corners.tolist()
+        centre = (self.places.min(axis=0) + self.places.max(axis=0)) / 2
+        distances = np.linalg.norm(self.places - centre, axis=1).round(9)
+        distances[corners] = np.inf
+        return [*corners.tolist(), int(distances.argmin())]
+
+
+def sampled_keys(space: Space, design: str, count: int, seed: int) -> list[Key]:
+    from scipy.stats import qmc
+
+    if design == "sobol":
+        shares = qmc.Sobol(space.inputs, rng=seed).random(count)
+    else:
+        optimization = "random-cd" if design == "optimized-lhs" else None
+        shares = qmc.LatinHypercube(space.inputs, optimization=optimization, rng=seed).random(count)
+    return space.keys(space.spread(shares))
+
+
+def places_of(space: Space, keys: Sequence[Key]) -> Array:
+    columns = zip(space.variables.values(), zip(*keys, strict=True), strict=True)
+    return np.hstack([_places(variable, values) for variable, values in columns])
+
+
+def _levels(variable: Variable, count: int | None) -> Sequence[Any]:
+    if isinstance(variable, Real) and variable.width:
+        count = count or USUAL_LEVELS
+    if not isinstance(variable, Real | Integer) or count is None or variable.size <= count:
+        return variable.all_values()
+    spaced = (np.geomspace if variable.log else np.linspace)(variable.low, variable.high, count)
+    if isinstance(variable, Integer):
+        return np.unique(np.rint(spaced).astype(np.int64)).tolist()
+    inner = (float(f"{value:.15g}") for value in spaced[1:-1])  # 0.3, not 0.30000000000000004
+    return sorted({variable.low, *inner, variable.high})
+
+
+def _places(variable: Variable, values: Sequence[Any]) -> Array:
+    """Coordinates in which an input's extremes, or any two labels, are 1 apart."""
+    coordinates = variable.encode(values)
+    if variable.width != 1:
+        return coordinates / math.sqrt(2)
+    if isinstance(variable, Real | Integer):
+        ends: Sequence[Any] = (variable.low, variable.high)
+    else:
+        ends = (variable.all_values()[0], variable.all_values()[-1])
+    low, high = variable.encode(ends)
+    return (coordinates - low) / (high - low)
