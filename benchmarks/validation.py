@@ -34,6 +34,7 @@ CASES = {
     "20 points, noise proportional to the level": Case(growing=True),
     "20 points, a grid of 40 noisy runs": Case(grid=40, run_noise=NOISE),
     "20 points, a grid of 6 runs": Case(grid=6),
+    "8 points, a grid of 120 noisy runs": Case(sites=8, grid=120, run_noise=NOISE),
 }
 
 
@@ -67,7 +68,7 @@ def rejections(case: Case, rng: np.random.Generator) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repetitions", type=int, default=500)
+    parser.add_argument("--repetitions", type=int, default=600)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     count = options.repetitions

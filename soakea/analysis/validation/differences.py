@@ -45,6 +45,7 @@ def compare(
     level, notes = simulated.mean, []
     if np.all(np.abs(level[site_of] - values) <= _ROUND_OFF * np.abs(values).max()):
         return Differences(1.0, np.ones((len(sites), 1)), None, [])
+    rows: Indices
     # Replications share the simulation's error. If its size is unknown, only their mean counts.
     if len(sites) >= (_MANY_SITES if shows_noise else MIN_MEASUREMENTS):
         rows, values, counts = np.arange(len(sites)), sites.means, sites.counts

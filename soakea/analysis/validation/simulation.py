@@ -50,7 +50,8 @@ class Simulation:
     def at(self, points: Array) -> Simulated:
         """The runs' own mean at those distinct points that were run, and Kriging's elsewhere."""
         site, direct = nearest(self.sites.points, points)
-        mean, covariance, noise = self.sites.means[site], np.zeros((len(points),) * 2), 0.0
+        mean, noise = self.sites.means[site], 0.0
+        covariance: Array = np.zeros((len(points), len(points)))
         if not direct.all() or (self.shows_noise and not self._repeats):
             kriging = self._model_near(points)
             noise = kriging.noise_deviation_**2
