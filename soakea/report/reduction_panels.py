@@ -13,7 +13,7 @@ from soakea.report.drawing import INK, Panel, literal
 
 def reduction_panels(reduced: Reduced, data: ArrayLike, values: ArrayLike | None) -> list[Panel]:
     """A volume shows its middle layer; scattered points in 3-D are seen along their last axis."""
-    original = np.ma.filled(np.ma.asarray(data if values is None else values, float), np.nan)
+    original: Array = np.ma.filled(np.ma.asarray(data if values is None else values, float), np.nan)
     kept, points, title = reduced.points, None, "Original"
     if values is not None:
         points = np.asarray(data, dtype=float)[~np.isnan(original)]

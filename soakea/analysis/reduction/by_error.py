@@ -9,7 +9,8 @@ from soakea.analysis.reduction.selection import Selection, corners
 from soakea.arrays import Array, Mask
 
 _NEIGHBOURS = {2: 12, 3: 20}
-_EXPONENTS = (1.0, 1.25, 1.5, 1.75, 1.9)
+_EXPONENTS = (1.0, 1.3, 1.6)  # smoother models overshoot between unevenly spaced points
+_SLACKS = (1.6, 1.3, 1.15, 1.05)  # multiples of the limit at which the points so far are moved
 _STRETCHES = (0.25, 0.5, 0.8, 1.25, 2.0, 4.0)
 _TRIAL_SHARE, _TRIAL_TARGETS = 0.05, 2000
 
@@ -17,6 +18,9 @@ _TRIAL_SHARE, _TRIAL_TARGETS = 0.05, 2000
 def select(points: Array, values: Array, limit: float) -> tuple[LocalModel, Mask]:
     model = _chosen_model(points, values)
     selection = Selection(model, points, values, corners(points))
+    for slack in _SLACKS:
+        selection.insert(slack * limit)
+        selection.relocate(limit)
     selection.insert(limit)
     kept = selection.prune(limit)
     return _calibrated(model, points, values, kept), kept

@@ -30,7 +30,7 @@ def select(
         )
         return model, np.ones(len(points), bool)
     start = corners(points)
-    if on_grid:
+    if on_grid and model.sill:
         start |= _lattice(points, model, _widest_spacing(model, limit))
     # The lattice meets the limit in its interior; borders and holes may need more.
     selection = Selection(model, points, values, start, by_variance=True)

@@ -63,15 +63,15 @@ class LocalModel:
         first, second = np.triu_indices(n, 1)
         squared = sum(np.square(axis[first] - axis[second]) for axis in scaled_first)
         among = np.zeros((n, n, count))
-        among[first, second] = among[second, first] = -self._share(np.asarray(squared))
+        among[first, second] = among[second, first] = -self.share(np.asarray(squared))
         terms = self._drift(scaled)
         right = np.zeros((count, n + terms.shape[2]))
-        right[:, :n], right[:, n] = -self._share(np.square(scaled_first).sum(axis=0)).T, 1
+        right[:, :n], right[:, n] = -self.share(np.square(scaled_first).sum(axis=0)).T, 1
         solution = solve_each(among.T, terms, right)
         variances = -(self.sill + self.nugget) * np.einsum("ij,ij->i", solution, right)
         return solution[:, :n], np.maximum(variances, 0)
 
-    def _share(self, squared: Array) -> Array:
+    def share(self, squared: Array) -> Array:
         """γ / (nugget + sill), from φ²."""
         if self.shape == "power":
             rise = squared ** (self.exponent / 2)

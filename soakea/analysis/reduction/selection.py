@@ -1,14 +1,14 @@
-"""Which points to keep: greedy insertion, then pruning."""
+"""Which points to keep: greedy insertion, relocation and pruning."""
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from soakea.analysis.reduction.model import BATCH, LocalModel, Surface
+from soakea.analysis.reduction.relocation import relocated
 from soakea.arrays import Array, Indices, Mask
 
 _STEP = 0.65  # each stage lowers the worst score to this share
-_WATCHED = 0.7  # within a stage, only points above this share of its goal are kriged again
 _CLAIMED = 3  # points inserted together share none of so many nearest neighbours
 _SPARE = 8  # neighbours listed to stand in for pruned ones
 _FIRST_TRIED = 24  # a removal that fails mostly fails at the points nearest to it
@@ -24,20 +24,27 @@ class Selection:
         self._model, self._points, self._values = model, points, values
         self._by_variance = by_variance
         self._viewpoints = model.viewpoints(points)
-        self._scores, self._reach = np.zeros((2, len(points)))
+        self._errors, self._scores, self._reach = np.zeros((3, len(points)))
         self._score(np.arange(len(points)))
 
     def insert(self, limit: float) -> None:
         """Keep more points until no score exceeds the limit."""
         while (worst := self._scores.max()) > limit:
             goal, before = max(limit, _STEP * worst), self.kept.copy()
-            watched = np.flatnonzero(self._scores > _WATCHED * goal)
+            # Within a stage only these are kriged again; the others catch up at its end.
+            watched = np.flatnonzero(self._scores > goal)
             while len(over := watched[self._scores[watched] > goal]):
                 added = self._worst_apart(over)
-                self.kept[added], self._scores[added] = True, 0
+                self.kept[added], self._scores[added], self._errors[added] = True, 0, 0
                 self._score(self._affected(watched, added))
             dropped, added = np.flatnonzero(~self.kept), np.flatnonzero(self.kept & ~before)
             self._score(self._affected(dropped, added))
+
+    def relocate(self, limit: float) -> None:
+        """Move the kept points so as to lower the errors near or beyond the limit."""
+        data = self._model, self._points, self._values
+        self.kept = relocated(*data, self.kept, self._errors, limit)
+        self._score(np.arange(len(self._points)))
 
     def prune(self, limit: float) -> Mask:
         """The kept points, less those whose removal takes no error beyond the limit."""
@@ -81,7 +88,8 @@ class Selection:
 
     def _score(self, nodes: Indices) -> None:
         estimates, variances, self._reach[nodes] = self._surface().at(self._points[nodes])
-        scores = variances if self._by_variance else np.abs(estimates - self._values[nodes])
+        self._errors[nodes] = self._values[nodes] - estimates
+        scores = variances if self._by_variance else np.abs(self._errors[nodes])
         self._scores[nodes] = np.where(self.kept[nodes], 0, np.nan_to_num(scores, nan=1e300))
 
     def _affected(self, nodes: Indices, added: Indices) -> Indices:
@@ -102,7 +110,9 @@ class Selection:
         for first in np.sort(np.unique(claims[:, 0], return_index=True)[1]):
             if taken.isdisjoint(claimed := claims[first].tolist()):
                 chosen.append(first)
-            taken.update(claimed[:1] if chosen[-1] != first else claimed)
+                taken.update(claimed)
+            else:
+                taken.add(claimed[0])
         return nodes[chosen]
 
 
