@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,7 @@ def suggest(
         strategy_options={"batch": count} if goal == "explore" else None,
         earlier=table.where(done.tolist()) if done.any() else None,
     )
-    study._expect([key for key, is_done in zip(keys, done, strict=True) if not is_done])
+    study._session.expect(list(compress(keys, ~done)))
     runs = pd.DataFrame([trial.x for trial in study.ask(count)], columns=list(space.variables))
     if len(runs) < count:
         warnings.warn(f"only {len(runs)} points are left that have not been run", stacklevel=2)

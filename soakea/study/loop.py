@@ -16,34 +16,34 @@ from contextlib import closing, contextmanager
 from soakea.problem.trial import Trial
 from soakea.study.result import Result
 from soakea.study.runners import Runner
+from soakea.study.session import Session
 from soakea.study.stops import Stops
-from soakea.study.study import Study
 
 
-def drive(study: Study, runner: Runner, stops: Stops, synchronous: bool) -> Result:
+def drive(session: Session, runner: Runner, stops: Stops, synchronous: bool) -> Result:
     """Each running trial has a thread that waits for it and journals its outcome at once.
 
     So a result is safe on disk even while this thread is busy choosing the next point.
     """
-    stops.begin(study._setup, getattr(study._chosen, "initial", None), study.trials)
+    stops.begin(session.setup, getattr(session.strategy, "initial", None), session.ledger.trials)
     slots = max(runner.workers, 1)
     running: dict[Future[Trial], int] = {}
 
     def attempt(trial: Trial) -> Trial:
-        receipt = study._journal.receipt(trial) if study._journal else None
-        return study._record(trial.number, runner.run(trial, receipt))
+        receipt = session.journal.receipt(trial) if session.journal else None
+        return session.record(trial.number, runner.run(trial, receipt))
 
     def observe(trial: Trial) -> None:
-        study._registry.announce(trial)
+        session.announce(trial)
         stops.observe(trial)
 
     with _exiting_on_sigterm(), closing(runner), ThreadPoolExecutor(slots) as threads:
         try:
             while True:
                 may_ask = not stops.reason and len(running) < slots
-                asked = _ask(study, slots, synchronous) if may_ask else []
+                asked = _ask(session, slots, synchronous) if may_ask else []
                 if not asked and not running:
-                    return study._finish(stops.reason)
+                    return session.finish(stops.reason)
                 if not runner.workers:
                     observe(attempt(asked[0]))
                     continue
@@ -58,9 +58,9 @@ def drive(study: Study, runner: Runner, stops: Stops, synchronous: bool) -> Resu
             runner.abandon()
 
 
-def _ask(study: Study, slots: int, synchronous: bool) -> list[Trial]:
+def _ask(session: Session, slots: int, synchronous: bool) -> list[Trial]:
     """One trial, or a whole batch: what is left of an interrupted one is not topped up."""
-    return study.ask(min(len(study._interrupted), slots) or slots if synchronous else 1)
+    return session.ask(min(len(session.interrupted), slots) or slots if synchronous else 1)
 
 
 @contextmanager

@@ -106,8 +106,8 @@ def minimize(
         name=simulator.name,
     ) as study:
         if names := getattr(simulator.function, "output_names", None):  # as a program knows
-            study._goal.require_outputs(dict.fromkeys(names))
-        return drive(study, runner, stops, synchronous)
+            study._session.setup.goal.require_outputs(dict.fromkeys(names))
+        return drive(study._session, runner, stops, synchronous)
 
 
 @wraps(minimize, assigned=())

@@ -7,15 +7,16 @@ import numpy as np
 from soakea import checks
 
 
-class Seeds:
-    def __init__(self, seed: int | None) -> None:
-        self.root = secrets.randbits(31) if seed is None else checks.whole_number("seed", seed, 0)
+def study_seed(given: int | None) -> int:
+    return secrets.randbits(31) if given is None else checks.whole_number("seed", given, 0)
 
-    def generator(self, number: int) -> np.random.Generator:
-        """What the strategy draws from while it chooses trial `number`."""
-        return np.random.default_rng(np.random.SeedSequence(self.root, spawn_key=(1, number, 0)))
 
-    def for_simulator(self, stream: int) -> int:
-        """A seed from 1 to 2³¹ − 2, which any program accepts."""
-        sequence = np.random.SeedSequence(self.root, spawn_key=(2, stream, 0))
-        return 1 + int(sequence.generate_state(1)[0]) % (2**31 - 2)
+def proposal_generator(seed: int, trial: int) -> np.random.Generator:
+    """What the strategy draws from while it chooses that trial."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, trial, 0)))
+
+
+def simulator_seed(seed: int, trial: int) -> int:
+    """A number from 1 to 2³¹ − 2, which any program accepts."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(2, trial, 0))
+    return 1 + int(sequence.generate_state(1)[0]) % (2**31 - 2)
