@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from soakea import checks
 from soakea.analysis.planning.result import Plan
 from soakea.analysis.reduction.reduced import Reduced
-from soakea.analysis.sensitivity import _model, sensitivity
+from soakea.analysis.sensitivity import as_metamodel, sensitivity
 from soakea.analysis.validation.result import Validation
 from soakea.kriging.variograms.empirical import EmpiricalVariogram
 from soakea.kriging.variograms.model import Variogram
@@ -76,7 +76,7 @@ def slices(
 
     That is by default a run's answer, or else the middle of the ranges.
     """
-    model, is_run = _model(source, output), isinstance(source, Result)
+    model, is_run = as_metamodel(source, output), isinstance(source, Result)
     if at is None:
         space = model.space
         at = source.x if is_run else space.decode(np.full(space.dimension, 0.5))
@@ -93,14 +93,14 @@ def main_effects(
     source: Any, *, output: str | None = None, inputs: Sequence[str] | None = None
 ) -> Figure:
     """The model along each input, averaged over the others."""
-    model = _model(source, output)
+    model = as_metamodel(source, output)
     names = _names(model, inputs)
     return _panels(model_panels.main_effect_panels(sensitivity(model), model.space, names))
 
 
 def model_check(source: Any, *, output: str | None = None) -> Figure:
     """Each point as predicted from the others, against what was observed."""
-    return grid([model_panels.check_panel(_model(source, output))])
+    return grid([model_panels.check_panel(as_metamodel(source, output))])
 
 
 def variogram(

@@ -86,7 +86,8 @@ def sensitivity(source: Any, *, output: str | None = None, seed: int = 0) -> Sen
     The indices come from sampling the model all over the space, and not from the runs themselves,
     which a search crowds near the optimum. `output` picks one of a result's outputs.
     """
-    model, rng = _model(source, output), np.random.default_rng(checks.whole_number("seed", seed, 0))
+    model = as_metamodel(source, output)
+    rng = np.random.default_rng(checks.whole_number("seed", seed, 0))
     space = model.space
     names = [name for name, variable in space.variables.items() if variable.width]
     free = [bool(variable.width) for variable in space.variables.values()]
@@ -122,7 +123,8 @@ def sensitivity(source: Any, *, output: str | None = None, seed: int = 0) -> Sen
     )
 
 
-def _model(source: Any, output: str | None) -> Metamodel:
+def as_metamodel(source: Any, output: str | None) -> Metamodel:
+    """The model of a result's `output`, or a fitted model as it is."""
     if isinstance(source, Result):
         model = source.model if output is None else source.model_of(output)
         if model is None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from collections.abc import Mapping, Sequence
 from itertools import compress
@@ -13,7 +12,7 @@ import pandas as pd
 
 from soakea import checks
 from soakea.analysis.fitting.columns import read_dataset
-from soakea.files.table import Table, read_table
+from soakea.files.table import Table, as_table
 from soakea.problem.posing import Constraints
 from soakea.problem.space import Bounds, Space
 from soakea.study.earlier import table_inputs
@@ -48,7 +47,7 @@ def suggest(
     """
     checks.one_of("goal", goal, GOALS)
     count = checks.whole_number("count", count, 1, MAX_COUNT)
-    table = _as_table(data)
+    table = as_table("data", data)
     response = table.find(response)
     values = table.numbers(response, allow_missing=True)
     done = np.isfinite(values)
@@ -77,14 +76,6 @@ def suggest(
     if len(runs) < count:
         warnings.warn(f"only {len(runs)} points are left that have not been run", stacklevel=2)
     return runs.assign(**{response: np.nan})
-
-
-def _as_table(data: Any) -> Table:
-    if isinstance(data, str | os.PathLike):
-        return read_table(data)
-    if not isinstance(data, Table | pd.DataFrame):
-        raise TypeError(f"data must be a path or a data frame, not {type(data).__name__}")
-    return data if isinstance(data, Table) else Table.from_frame(data)
 
 
 def _variables_of(

@@ -42,7 +42,7 @@ def reduce(
     with replying(as_json) as reply:
         from soakea.analysis.reduction.reduce import reduce as reduce_data
         from soakea.files.atomic import replacing
-        from soakea.files.table import read_grid
+        from soakea.files.grid import read_grid
 
         check_destinations([data], out=out, plot=plot)
         kind = plot and checks.one_of("kind of picture", plot.suffix[1:].lower(), _PICTURES)

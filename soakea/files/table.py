@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
@@ -13,18 +12,15 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from soakea import checks
 from soakea.arrays import Array
 from soakea.files.csv_writer import FORMULA_STARTS
 from soakea.files.tables import numerals
-from soakea.files.tables.delimited import read_delimited
-from soakea.files.tables.layout import is_comment, lay_out
-from soakea.files.tables.npy import MAGIC, read_npy
+from soakea.files.tables.formats import read_cells
+from soakea.files.tables.layout import lay_out
 from soakea.files.tables.sheet import (
-    MAX_BYTES,
     WHITESPACE,
     Cell,
     Sheet,
@@ -32,16 +28,14 @@ from soakea.files.tables.sheet import (
     check_size,
     find,
     folded,
-    listed,
     position,
 )
-from soakea.files.tables.workbook import read_workbook
-from soakea.files.text import read_bytes, read_text
+from soakea.problem.trial import BOOKKEEPING
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["Table", "read_grid", "read_table"]
+__all__ = ["Table", "as_table", "read_table"]
 
 _REMEDY = "; say which with decimal='.' or decimal=',' (--decimal)"
 _RUN = re.compile(
@@ -107,6 +101,15 @@ class Table:
     def run_numbers(self) -> list[str]:
         """The columns whose name and values both say that they only number the runs."""
         return [name for name in self.names if _numbers_the_runs(name, self._columns[name])]
+
+    @cached_property
+    def bookkeeping(self) -> dict[str, str]:
+        """If this is a run's trials.csv, the column of each of `BOOKKEEPING`; otherwise empty.
+
+        They come last, and take underscores where the user's own columns have their names.
+        """
+        last = {name.rstrip("_"): name for name in self.names[-len(BOOKKEEPING) :]}
+        return last if last.keys() == set(BOOKKEEPING) else {}
 
     def frame(
         self, names: Iterable[str] | None = None, *, allow_missing: Collection[str] = ()
@@ -222,7 +225,7 @@ def read_table(
     decimal: str | None = None,
 ) -> Table:
     """The table in a CSV, TSV, whitespace-separated, xlsx or npy file, told apart by content."""
-    content = _load(Path(path), sheet, encoding, decimal)
+    content = read_cells(Path(path), sheet, encoding, decimal)
     with checks.located(str(path)):
         if not isinstance(content, Sheet):
             return _array_table(str(path), content)
@@ -230,58 +233,17 @@ def read_table(
     return Table(str(path), *layout, content.notes, decimal, content.separator)
 
 
-def read_grid(
-    path: str | os.PathLike[str],
-    *,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> Array:
-    """A matrix of numbers with no header, NaN where one is missing. Notes come as warnings."""
-    content = _load(Path(path), sheet, encoding, decimal)
-    if not isinstance(content, Sheet):
-        if content.ndim not in (2, 3) or content.dtype.names:
-            raise ValueError(f"{path}: expected a 2-D or 3-D array, not shape {content.shape}")
-        if len(infinite := np.argwhere(np.isinf(content))):
-            raise ValueError(f"{path}: the value at index {infinite[0].tolist()} is infinite")
-        return content.astype(float)
-    with checks.located(str(path)):
-        lines, rows = _matrix(content)
-    columns = list(zip(*rows, strict=True))
-    headings = [str(number) for number in range(1, len(columns) + 1)]
-    table = Table(str(path), headings, columns, lines, content.notes, decimal, content.separator)
-    grid = np.column_stack([table.numbers(name, allow_missing=True) for name in headings])
-    for note in dict.fromkeys(re.sub(r"^column '\d+': ", "", note) for note in table.notes):
-        warnings.warn(f"{path}: {note}", stacklevel=2)
-    return grid
+def as_table(name: str, data: Any, **reading: Any) -> Table:
+    """The table that the argument `name` gives as a path or a data frame."""
+    if isinstance(data, Table):
+        return data
+    if isinstance(data, str | os.PathLike):
+        return read_table(data, **reading)
+    import pandas as pd
 
-
-def _load(
-    path: Path, sheet: str | None, encoding: str | None, decimal: str | None
-) -> Sheet | NDArray[Any]:
-    if decimal not in (None, *numerals.MARKS):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
-    content = read_bytes(path, MAX_BYTES)
-    with checks.located(str(path)):
-        if content.startswith(b"PK\x03\x04"):
-            return read_workbook(content, sheet)
-        if content.startswith(b"\xd0\xcf\x11\xe0"):
-            raise ValueError("it is an old or password-protected workbook; save it as xlsx or CSV")
-        if sheet is not None:
-            raise ValueError(f"it is not a workbook, so it has no sheet {sheet!r}")
-        if content.startswith(MAGIC):
-            return read_npy(content)
-    del content
-    with warnings.catch_warnings(record=True) as guessed:
-        warnings.simplefilter("always")
-        text = read_text(path, MAX_BYTES, encoding)
-    with checks.located(str(path)):
-        cells = read_delimited(text, decimal)
-    if any("Windows-1252" in str(warning.message) for warning in guessed):
-        cells.notes.append(
-            "it is not UTF-8, and is read as Windows-1252; see encoding= (--encoding)"
-        )
-    return cells
+    if not isinstance(data, pd.DataFrame):
+        raise TypeError(f"{name} must be a path or a data frame, not {type(data).__name__}")
+    return Table.from_frame(data)
 
 
 def _array_table(source: str, array: NDArray[Any]) -> Table:
@@ -292,32 +254,6 @@ def _array_table(source: str, array: NDArray[Any]) -> Table:
     columns = [array[name] for name in fields] if fields else array.reshape(len(array), -1).T
     cells = [(part if part.dtype.kind == "U" else part.astype(float)).tolist() for part in columns]
     return Table(source, fields, cells, range(1, len(array) + 1))
-
-
-def _matrix(sheet: Sheet) -> tuple[list[int], list[list[Cell]]]:
-    """The rows of a grid. One of empty cells keeps its place, since places have a meaning."""
-    lines: list[int] = []
-    rows: list[list[Cell]] = []
-    skipped = []
-    for line, cells in zip(sheet.lines, sheet.rows, strict=True):
-        is_title = not rows and not any(map(numerals.is_number, cells))
-        if is_comment(cells) or (is_title and not all(map(numerals.is_missing, cells))):
-            skipped.append(line)
-        elif rows and len(cells) != len(rows[0]):
-            raise ValueError(
-                f"row {line} has {len(cells)} cells, but row {lines[0]} has {len(rows[0])}"
-            )
-        else:
-            lines.append(line)
-            rows.append(cells)
-    if not rows:
-        raise ValueError("it holds no rows of numbers")
-    if skipped:
-        sheet.notes.append(f"skipped {listed(skipped)}: text")
-    if len(rows[0]) > 1 and all(row[-1] == "" for row in rows):
-        sheet.notes.append("every row ends in a separator, which is not counted as a column")
-        rows = [row[:-1] for row in rows]
-    return lines, rows
 
 
 def _series_cells(series: pd.Series[Any]) -> list[Cell]:

@@ -1,16 +1,9 @@
 """Text files, in whatever encoding they were saved."""
 
-import codecs
 import warnings
 from pathlib import Path
 
-_MARKS = {  # UTF-32's marks begin with UTF-16's, so they come first
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+LAST_RESORT = "cp1252"  # for text that is not Unicode
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -28,7 +21,14 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
     """The file's text, with plain newlines."""
     content = read_bytes(path, limit)
-    encoding = encoding or _encoding(content, path)
+    chosen = encoding or encoding_of(content)
+    text = decode(content, chosen, path)
+    if not encoding and chosen == LAST_RESORT:
+        warnings.warn(f"{path} is not UTF-8, and is read as Windows-1252", stacklevel=2)
+    return text
+
+
+def decode(content: bytes, encoding: str, path: Path) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeError as error:
@@ -37,12 +37,19 @@ def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
         raise ValueError(f"unknown encoding {encoding!r}") from None
     if "\0" in text.rstrip("\0"):
         raise ValueError(f"{path} is not a text file")
+    return normalized(text)
+
+
+def normalized(text: str) -> str:
+    """With plain newlines, and without a byte-order mark or padding at the end."""
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(content: bytes, path: Path) -> str:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
+def encoding_of(content: bytes) -> str:
+    """An encoding in which the text, with its byte-order mark, gives the same bytes again."""
+    # UTF-32's mark begins with UTF-16's, so it comes first.
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"):
+        if content.startswith("\ufeff".encode(encoding)):
             return encoding
     head = content[:400]
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
@@ -51,7 +58,5 @@ def _encoding(content: bytes, path: Path) -> str:
     try:
         content.decode()
     except UnicodeDecodeError:
-        if b"\0" not in head:
-            warnings.warn(f"{path} is not UTF-8, and is read as Windows-1252", stacklevel=2)
-        return "cp1252"
+        return LAST_RESORT
     return "utf-8"

@@ -17,6 +17,7 @@ from soakea.arrays import Array
 from soakea.problem.space import Inputs
 
 UNNAMED = "value"  # the name of the output of a simulator that returns one number
+BOOKKEEPING = ("status", "reason", "origin", "seed", "seconds")  # the end of a table of trials
 EARLIER = "earlier"  # the origin of a result that the user supplied
 CONFIRM = "confirm"  # that of a fresh run of the winner under noise
 _MAX_TEXT = 2000

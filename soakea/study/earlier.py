@@ -15,12 +15,12 @@ from soakea.files.tables.numerals import parse
 from soakea.files.tables.sheet import folded, listed, position
 from soakea.problem.goal import Goal
 from soakea.problem.space import Key, Space
-from soakea.problem.trial import UNNAMED, Outcome, Trial
+from soakea.problem.trial import BOOKKEEPING, UNNAMED, Outcome, Trial
 from soakea.problem.variables import Choice, Ordered, Variable
 from soakea.study.journal_reader import read_journal
 
 Row = tuple[Mapping[str, Any], Outcome]  # the inputs by name, and what came of them
-_BOOKKEEPING = ("trial", "status", "reason", "origin", "seed", "seconds")  # of `Result.to_frame`
+_OWN_COLUMNS = ("trial", *BOOKKEEPING)  # of `Result.to_frame`
 
 
 def read_earlier(source: Any, space: Space, goal: Goal) -> list[tuple[Key, Outcome]]:
@@ -107,9 +107,8 @@ def table_inputs(table: Table, space: Space) -> dict[str, list[Any]]:
 
 def _own_column(table: Table, name: str) -> str | None:
     """A column that our trials.csv keeps its books in. It yields its name to the user's own."""
-    last = {column.rstrip("_"): column for column in table.names[-5:]}
-    if last.keys() == set(_BOOKKEEPING[1:]):
-        return last.get(name)
+    if table.bookkeeping:
+        return table.bookkeeping.get(name)
     return name if {name, "origin", "status"} <= set(table.names) else None
 
 
@@ -142,7 +141,7 @@ def _as_number(text: str) -> float | str:
 
 def _outputs(table: Table, space: Space, goal: Goal) -> Iterator[dict[str, Any]]:
     """The needed outputs must be numbers or missing. Other columns come along as they are."""
-    taken = {*map(table.find, space.variables), *(_own_column(table, n) for n in _BOOKKEEPING)}
+    taken = {*map(table.find, space.variables), *(_own_column(table, n) for n in _OWN_COLUMNS)}
     others = [name for name in table.names if name not in taken and name not in table.run_numbers]
     if not len(table):
         return iter([])
@@ -194,7 +193,7 @@ def _array_rows(inputs: Any, outputs: Any, space: Space, goal: Goal) -> Iterator
 def _frame_rows(frame: Any, space: Space) -> Iterator[Row]:
     for row in frame.rename(columns=str).to_dict("records"):
         if row.get("status") != "pending":
-            skipped = (*space.variables, *(_BOOKKEEPING if "origin" in row else ()))
+            skipped = (*space.variables, *(_OWN_COLUMNS if "origin" in row else ()))
             outputs = {name: value for name, value in row.items() if name not in skipped}
             yield row, Outcome.of(outputs or {UNNAMED: None}, 0, 0)
 

@@ -14,7 +14,7 @@ from soakea.display import cell, printable
 from soakea.metamodel import Metamodel
 from soakea.problem.goal import Goal
 from soakea.problem.space import Inputs, Space
-from soakea.problem.trial import EARLIER, Outputs, Trial
+from soakea.problem.trial import BOOKKEEPING, EARLIER, Outputs, Trial
 from soakea.study.answers import find_answer
 from soakea.study.journal_reader import read_journal
 from soakea.study.run_model import fit_run_model
@@ -145,7 +145,7 @@ class Result:
         frame = pd.DataFrame(keys, columns=list(self._space.variables))
         outputs = dict.fromkeys(name for trial in self.trials for name in trial.outputs)
         columns = [(name, [t.outputs.get(name) for t in self.trials]) for name in outputs]
-        for name in ("status", "reason", "origin", "seed", "seconds"):
+        for name in BOOKKEEPING:
             columns.append((name, [getattr(trial, name) for trial in self.trials]))
         for name, values in columns:
             while name in frame:

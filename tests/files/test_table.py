@@ -9,7 +9,8 @@ import pytest
 
 import soakea
 from soakea.files.csv_writer import write_csv
-from soakea.files.table import Table, read_grid, read_table
+from soakea.files.grid import read_grid
+from soakea.files.table import Table, read_table
 from soakea.files.tables import sheet
 
 CLEAN = "x,größe,kind\n0.5,1200.25,a\n-2,3,b c\n4,5,a\n"

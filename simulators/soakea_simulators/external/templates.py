@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from soakea.files.text import encoding_of
 from soakea.problem.trial import SimulatorError
-from soakea_simulators.external.decoding import encoding_of
 
 # A name starts with a letter, so that the {{1, 2}, {3, 4}} of many input languages stays as it is.
 _PLACEHOLDER = re.compile(

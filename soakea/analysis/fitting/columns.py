@@ -14,12 +14,11 @@ import pandas as pd
 from soakea import checks
 from soakea.analysis.fitting.sample import Sample
 from soakea.arrays import Array
-from soakea.files.table import Table, read_table
+from soakea.files.table import Table, as_table
 from soakea.problem.space import Space
 from soakea.problem.variables import Choice, Real, Variable
 
 MIN_POINTS = 3
-_BOOKKEEPING = ["status", "reason", "origin", "seed", "seconds"]  # the end of a run's trials.csv
 
 
 class ColumnSummary(NamedTuple):
@@ -54,12 +53,10 @@ def read_dataset(
     **reading: Any,
 ) -> Dataset:
     path = Path(data) if isinstance(data, str | os.PathLike) else None
-    if path is None and not isinstance(data, pd.DataFrame):
-        raise TypeError(f"data must be a path or a data frame, not {type(data).__name__}")
-    table = read_table(path, **reading) if path else Table.from_frame(data)
+    table = as_table("data", data, **reading)
     response, ignored = table.find(response), _found(table, ignore)
     notes: list[str] = []
-    is_trials = [name.rstrip("_") for name in table.names[-5:]] == _BOOKKEEPING
+    is_trials = bool(table.bookkeeping)
     if is_trials:
         table = _worked(table, response, notes)
     if inputs is None:
@@ -84,7 +81,7 @@ def _found(table: Table, names: Sequence[str]) -> list[str]:
 
 
 def _worked(table: Table, response: str, notes: list[str]) -> Table:
-    worked = [status == "ok" for status in table.texts(table.names[-5])]
+    worked = [status == "ok" for status in table.texts(table.bookkeeping["status"])]
     if not any(worked):
         raise ValueError(f"{table.source}: no trial has given a {response}")
     if failed := worked.count(False):

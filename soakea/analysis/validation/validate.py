@@ -1,6 +1,5 @@
 """`soakea.validate`: from two tables to a verdict."""
 
-import os
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -17,7 +16,7 @@ from soakea.analysis.validation.result import Effect, Validation, Values
 from soakea.analysis.validation.simulation import Simulation, by_site
 from soakea.arrays import Array
 from soakea.display import cell
-from soakea.files.table import Table, read_table
+from soakea.files.table import Table, as_table
 
 MAX_MEASURED_SITES = 2000
 _OUTSIDE = 1e-9
@@ -47,7 +46,7 @@ def validate(
     """
     level = checks.finite_number("level", level, 1e-6, 0.5)
     reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
-    table = _table(measured, reading)
+    table = as_table("measured", measured, **reading)
     values = table.numbers(response)
     with checks.located("the simulation"):
         runs = read_dataset(simulated, response, inputs, ignore, **reading)
@@ -85,14 +84,6 @@ def validate(
         values=Values(values, runs.sample.responses, filled),
         notes=list(dict.fromkeys(notes)),
     )
-
-
-def _table(data: Any, reading: dict[str, Any]) -> Table:
-    if isinstance(data, str | os.PathLike):
-        return read_table(data, **reading)
-    if not isinstance(data, pd.DataFrame):
-        raise TypeError(f"measured must be a path or a data frame, not {type(data).__name__}")
-    return Table.from_frame(data)
 
 
 def _inputs(table: Table, runs: Dataset) -> tuple[pd.DataFrame, Array]:
