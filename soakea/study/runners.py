@@ -1,7 +1,6 @@
 """Runners turn a trial into an outcome: in this process, in workers, or through an executor."""
 
 import multiprocessing
-import os
 import pickle
 import threading
 import time
@@ -9,13 +8,14 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from queue import SimpleQueue
 from typing import Any, Protocol
+from uuid import uuid4
 
 from soakea import checks
 from soakea.problem.call import Call
 from soakea.problem.space import Inputs
 from soakea.problem.trial import Outcome, Trial
+from soakea.study.crew import Crew
 from soakea.study.packing import pack, pack_whole
 from soakea.study.worker import POLL_SECONDS, Abandoned, Worker
 
@@ -67,28 +67,14 @@ class InProcess:
         pass
 
 
-class LocalWorkers:
+class LocalWorkers(Crew):
     def __init__(self, call: Call, workers: int, timeout: float | None) -> None:
-        self.workers, self._timeout, self._closing = workers, timeout, threading.Event()
-        payload, threads = pack(call), max((os.cpu_count() or 1) // workers, 1)
-        self._all = [Worker(payload, self._closing, threads) for _ in range(workers)]
-        self._idle: SimpleQueue[Worker] = SimpleQueue()
-        for worker in self._all:
-            self._idle.put(worker)
+        super().__init__(pack(call), workers)
+        self.workers, self._timeout = workers, timeout
 
     def run(self, trial: Trial, receipt: Path | None) -> Outcome:
-        worker = self._idle.get()
-        try:
+        with self.borrow() as worker:
             return worker.run(trial.x, trial.seed, self._timeout, receipt)
-        finally:
-            self._idle.put(worker)
-
-    def abandon(self) -> None:
-        self._closing.set()
-
-    def close(self) -> None:
-        for worker in self._all:
-            worker.close()
 
 
 class ExecutorRunner:
@@ -97,13 +83,15 @@ class ExecutorRunner:
     def __init__(self, call: Call, executor: Executor, workers: int, timeout: float | None) -> None:
         self.workers, self._executor, self._closing = workers, executor, threading.Event()
         if isinstance(executor, ThreadPoolExecutor) and timeout is None:
-            self._task: tuple[Any, ...] = (call.outcome,)
+            self._task: tuple[Any, ...] = (_simulate_here, call)
         else:
             self._task = (_simulate_remotely, pack_whole(call), timeout)
 
     def run(self, trial: Trial, receipt: Path | None) -> Outcome:
         started, done = time.time(), threading.Event()
-        future: Future[Outcome] = self._executor.submit(*self._task, trial.x, trial.seed)
+        # Dask answers a call that it has seen from memory, and a retry would look like one.
+        ticket = uuid4().hex
+        future: Future[Outcome] = self._executor.submit(*self._task, trial.x, trial.seed, ticket)
         future.add_done_callback(lambda _: done.set())
         while not done.wait(POLL_SECONDS):
             if self._closing.is_set():
@@ -136,7 +124,7 @@ def dask_executor(address: str) -> Iterator[Executor]:
     except OSError:
         raise ValueError(f"no Dask scheduler answers at {address}") from None
     with client:
-        yield client.get_executor(pure=False)
+        yield client.get_executor()
 
 
 def _capacity(executor: Executor) -> int:
@@ -148,7 +136,13 @@ def _capacity(executor: Executor) -> int:
     return min(size, MAX_WORKERS)
 
 
-def _simulate_remotely(payload: bytes, timeout: float | None, x: Inputs, seed: int) -> Outcome:
+def _simulate_here(call: Call, x: Inputs, seed: int, _ticket: str) -> Outcome:
+    return call.outcome(x, seed)
+
+
+def _simulate_remotely(
+    payload: bytes, timeout: float | None, x: Inputs, seed: int, _ticket: str
+) -> Outcome:
     if timeout is None:
         return pickle.loads(payload).outcome(x, seed)
     # Only a process can be ended at a time-out. A pool's own are daemons, which Python forbids

@@ -62,3 +62,18 @@ def test_a_run_survives_a_killed_worker(run, eventually):
     assert [trial.status for trial in trials] == ["ok"] * 20
     assert os.getpid() not in {trial.outputs["pid"] for trial in trials}
     assert not Path("model.py").exists()
+
+
+def test_a_retry_is_run_although_dask_remembers_the_same_call(cluster, tmp_path):
+    calls = tmp_path / "calls"
+
+    def simulate(x):
+        with calls.open("a") as file:
+            file.write(".")
+        raise RuntimeError("no licence is free")
+
+    with distributed.Client(cluster, set_as_default=False) as client:
+        executor = client.get_executor()  # takes functions to be pure
+        settings = {"budget": 3, "retries": 2, "seed": 0, "workers": 1}
+        result = soakea.minimize(simulate, [(0, 1)], executor=executor, **settings)
+    assert len(calls.read_text()) == result.nfev == 3

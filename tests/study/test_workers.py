@@ -108,3 +108,13 @@ def test_what_cannot_be_sent_is_refused_at_once():
     lock = threading.Lock()
     with pytest.raises(TypeError, match="cannot be sent to a worker"):
         soakea.minimize(lambda x: lock, SQUARE, workers=2)
+
+
+def test_workers_share_the_cores_that_we_may_use_not_those_of_the_machine(monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 4096)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # counts like a batch job's allocation
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    result = soakea.minimize(
+        lambda x: float(os.environ["OMP_NUM_THREADS"]), SQUARE, budget=2, timeout=60
+    )
+    assert result.fun == 1

@@ -1,19 +1,16 @@
 """Whole runs in worker processes, which end with us however we end."""
 
-import os
-import threading
 import warnings
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import replace
-from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 from soakea.analysis.comparison.runs import Entrant
 from soakea.analysis.comparison.store import Run
 from soakea.problem.simulator import Simulator
+from soakea.study.crew import Crew
 from soakea.study.packing import pack
-from soakea.study.worker import Worker
 
 Job = tuple[Entrant, int]  # and the seed
 
@@ -28,23 +25,15 @@ def perform_all(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Run],
     entrants = {entrant: None for entrant, _ in jobs}
     index = {entrant: number for number, entrant in enumerate(entrants)}
     payload: Any = _Errands(list(entrants))
-    packed, closing = pack(payload), threading.Event()
-    cores = max((os.cpu_count() or 1) // workers, 1)
-    crew = [Worker(packed, closing, cores) for _ in range(workers)]
-    idle: SimpleQueue[Worker] = SimpleQueue()
-    for worker in crew:
-        idle.put(worker)
+    crew = Crew(pack(payload), workers)
 
     def attempt(entrant: Entrant, seed: int) -> _Delivery:
-        worker = idle.get()
-        try:
+        with crew.borrow() as worker:
             for guarded in (False, True):
                 reply: Any = worker.run((index[entrant], guarded), seed, timeout=None)
                 if reply.status == "ok":
                     return reply
             raise RuntimeError(f"{_place(entrant, seed)}: {reply.reason}")
-        finally:
-            idle.put(worker)
 
     threads = ThreadPoolExecutor(workers)
     try:
@@ -56,10 +45,9 @@ def perform_all(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Run],
             yield futures.pop(future), delivery.run
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
-        closing.set()
+        crew.abandon()
         threads.shutdown()
-        for worker in crew:
-            worker.close()
+        crew.close()
 
 
 def _place(entrant: Entrant, seed: int) -> str:
