@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from soakea import checks
 from soakea.cli.destinations import check_destinations
+from soakea.cli.pictures import check_picture, save_picture
 from soakea.cli.reply import JsonFlag, replying
 from soakea.cli.variable_options import VariablesFile, VariableSpecs, read_variable_options
 
@@ -47,8 +47,7 @@ def plan(
         check_destinations([variables_file], out=out, plot=plot)
         if out and out.is_file() and not force:
             raise ValueError(f"{out} exists and may hold results; --force replaces it")
-        if plot:
-            checks.one_of("ending of --plot", plot.suffix.lower(), [".png", ".svg", ".pdf"])
+        check_picture(plot)
         variables = read_variable_options(variables_file, specs)
         if not variables:
             raise ValueError("give the inputs with --variable name=low:high or --variables FILE")
@@ -71,18 +70,12 @@ def plan(
             found.to_csv(out, response)
             lines.append(f"Table to fill in: {out}")
         if plot:
-            _draw(found, plot)
+            from soakea import plots
+
+            save_picture(plots.plan(found), plot)
             lines.append(f"Plot: {plot}")
         reply.text = "\n".join(lines)
         reply.document = _document(found) | {"out": out, "plot": plot}
-
-
-def _draw(found: Plan, path: Path) -> None:
-    from soakea import plots
-    from soakea.files.atomic import replacing
-
-    with replacing(path) as file:
-        plots.plan(found).savefig(file, format=path.suffix[1:].lower(), dpi=150)
 
 
 def _document(found: Plan) -> dict[str, Any]:

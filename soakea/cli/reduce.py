@@ -8,10 +8,9 @@ from typer import Argument, Option
 
 from soakea import checks
 from soakea.cli.destinations import check_destinations
+from soakea.cli.pictures import check_picture, save_picture
 from soakea.cli.reply import JsonFlag, replying
 from soakea.cli.table_options import Decimal, Encoding, Inputs, Sheet, listed
-
-_PICTURES = ["png", "svg", "pdf"]
 
 
 def reduce(
@@ -41,11 +40,10 @@ def reduce(
     """Keep few points of a large data set, within a limit on the error."""
     with replying(as_json) as reply:
         from soakea.analysis.reduction.reduce import reduce as reduce_data
-        from soakea.files.atomic import replacing
         from soakea.files.grid import read_grid
 
         check_destinations([data], out=out, plot=plot)
-        kind = plot and checks.one_of("kind of picture", plot.suffix[1:].lower(), _PICTURES)
+        check_picture(plot)
         reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
         if layout is None:
             layout = "points" if value or inputs else _layout(data, reading)
@@ -73,8 +71,7 @@ def reduce(
         if plot:
             from soakea import plots
 
-            with replacing(plot) as file:
-                plots.reduction(reduced, *original).savefig(file, format=kind, dpi=150)
+            save_picture(plots.reduction(reduced, *original), plot)
             lines.append(f"Plot: {plot}")
         reply.text = "\n".join(lines)
         facts = ["method", "shape", "total", "share", "max_error", "rmse", "max_variance"]

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from soakea.cli.destinations import check_destinations
+from soakea.cli.pictures import check_picture, save_picture
 from soakea.cli.reply import JsonFlag, replying
 from soakea.cli.table_options import Decimal, Encoding, Ignore, Sheet, listed
 from soakea.cli.variable_options import VariablesFile, VariableSpecs, read_variable_options
@@ -41,6 +42,7 @@ def suggest(
         from soakea.files.table import read_table
 
         check_destinations([data, variables], out=out, plot=plot)
+        check_picture(plot)
         results = read_table(data, sheet=sheet, encoding=encoding, decimal=decimal)
         runs = soakea.suggest(
             results,
@@ -62,4 +64,4 @@ def suggest(
             from soakea.report.suggestion_figure import suggestion_figure
 
             old = results.frame(runs.columns, allow_missing=[response])
-            suggestion_figure(old.set_axis(runs.columns, axis=1), runs).savefig(plot)
+            save_picture(suggestion_figure(old.set_axis(runs.columns, axis=1), runs), plot)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from soakea import checks
 from soakea.cli.destinations import check_destinations
+from soakea.cli.pictures import check_picture, save_picture
 from soakea.cli.reply import JsonFlag, replying
 from soakea.cli.table_options import Decimal, Encoding, Ignore, Inputs, Sheet, listed
 
@@ -29,8 +29,7 @@ def validate(
         import soakea
 
         check_destinations([measured, simulated], plot=plot)
-        kind = plot.suffix[1:].lower() if plot else "png"
-        checks.one_of("--plot format", kind, ["png", "svg", "pdf"])
+        check_picture(plot)
         found = soakea.validate(
             measured,
             simulated,
@@ -45,10 +44,8 @@ def validate(
         reply.text = str(found)
         if plot:
             from soakea import plots
-            from soakea.files.atomic import replacing
 
-            with replacing(plot) as file:
-                plots.validation(found).savefig(file, format=kind, dpi=150)
+            save_picture(plots.validation(found), plot)
             reply.text += f"\nPlot: {plot}"
         reply.document = {
             "success": True,

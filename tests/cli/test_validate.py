@@ -26,7 +26,7 @@ def test_json_is_the_same_for_a_european_spreadsheet(cli):
 
 
 @pytest.mark.parametrize(
-    ("options", "message"), [(["--plot", "a.doc"], "--plot format"), (["--level", "0"], "level")]
+    ("options", "message"), [(["--plot", "a.doc"], "ending of --plot"), (["--level", "0"], "level")]
 )
 def test_bad_options(cli, options, message):
     ran = cli("validate", MEASURED, *REST, *options)
