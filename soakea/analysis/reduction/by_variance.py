@@ -15,6 +15,7 @@ from soakea.kriging.variograms.model import Variogram
 
 _NEIGHBOURS = {2: 13, 3: 23}
 _LAG_SHARE = 0.25  # of the extent: local Kriging uses only the short lags
+_DENSE = 3  # nodes from a tile's centre to its edge
 _MIN_WIDTH, _MAX_CUTS = 16, 7
 
 
@@ -29,13 +30,19 @@ def select(
             stacklevel=4,
         )
         return model, np.ones(len(points), bool)
-    start = corners(points)
-    if on_grid and model.sill:
-        start |= _lattice(points, model, _widest_spacing(model, limit))
-    # The lattice meets the limit in its interior; borders and holes may need more.
-    selection = Selection(model, points, values, start, by_variance=True)
-    selection.insert(limit)
-    return model, selection.kept
+
+    def completed(start: Mask) -> Mask:
+        selection = Selection(model, points, values, start | corners(points), by_variance=True)
+        selection.insert(limit)
+        return selection.kept
+
+    if not (on_grid and model.sill):
+        return model, completed(np.zeros(len(points), bool))
+    # The widest lattice that meets the limit needs more points only at borders and holes. If it
+    # is dense, its next step is a large one, and refining that wider lattice may keep fewer.
+    widest = _widest_spacing(model, limit)
+    spacings = [widest, widest + 1] if widest <= _DENSE else [widest]
+    return model, min((completed(_lattice(points, model, one)) for one in spacings), key=np.sum)
 
 
 def partition(grid: Array) -> list[list[float]]:
