@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from soakea import plots as plots
+    from soakea import testing as testing
     from soakea.analysis.fitting.fit import fit
     from soakea.analysis.planning.plan import plan
     from soakea.analysis.reduction.reduce import reduce
@@ -91,14 +93,17 @@ _HOMES = {
     "study.result": ["Result", "load_result"],
     "study.study": ["Study"],
 }
+_MODULES = ["plots", "testing"]
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return import_module(f"soakea.{name}")
         for home, names in _HOMES.items():
             if name in names:
                 return getattr(import_module(f"soakea.{home}"), name)
         raise AttributeError(f"module 'soakea' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return list(__all__)
+        return [*__all__, *_MODULES]

@@ -14,3 +14,9 @@ def check_destinations(sources: Iterable[Path | None], **options: Path | None) -
         if path.resolve() in taken:
             raise ValueError(f"--{option} would overwrite {path}, which this command uses")
         taken.add(path.resolve())
+
+
+def check_folder(folder: Path) -> None:
+    for path in (folder, *folder.parents):
+        if path.is_file():
+            raise ValueError(f"{path} is a file, but a folder is needed")

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
+from soakea.cli.destinations import check_folder
 from soakea.cli.reply import JsonFlag, replying
 
 _STARTER = Path(__file__).parent / "starter"
@@ -16,6 +17,7 @@ def init(
 ) -> None:
     """Write a starter study and its simulator."""
     with replying(as_json) as reply:
+        check_folder(folder)
         study, model = folder / "study.toml", folder / "model.py"
         for path in (study, model):
             if path.exists():

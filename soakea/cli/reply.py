@@ -78,7 +78,8 @@ def _diagnosis(error: BaseException) -> tuple[int, str]:
         status = BAD_INPUT if isinstance(error, wrong_path | PermissionError) else FAILED
         return status, f"{error.filename}: {error.strerror}" if error.filename else str(error)
     if isinstance(error, SystemExit):
-        return FAILED, f"the simulator ended the program with exit({error.code!r})"
+        advice = "to fail only one call, raise an exception"
+        return FAILED, f"the simulator ended the program with exit({error.code!r}); {advice}"
     return FAILED, f"{type(error).__name__}: {error} (SOAKEA_TRACEBACK=1 shows where)"
 
 

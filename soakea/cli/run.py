@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from soakea.cli.destinations import check_folder
 from soakea.cli.progress import progress_bar
 from soakea.cli.reply import FAILED, JsonFlag, Reply, replying
 from soakea.display import cell, table
@@ -63,9 +64,10 @@ def _run(study: StudyFile, reply: Reply) -> None:
     from soakea.processes import end_children
     from soakea.study.result import load_result
 
+    check_folder(study.folder)
     journal = study.folder / "journal.jsonl"
     try:
-        result = _optimize(study, journal)
+        result, calls = _optimize(study, journal)
     except KeyboardInterrupt:
         end_children()  # not only after the report
         if journal.exists():
@@ -75,7 +77,10 @@ def _run(study: StudyFile, reply: Reply) -> None:
             _write_folder(result, study, reply, models=False)
         raise
     reply.document = _document(result) | {"folder": study.folder, "report": None}
-    reply.text = f"{result}\nFolder: {study.folder}"
+    reply.text = str(result)
+    if not calls and result.nfev:
+        reply.text += "\nNo new calls: the journal had them all. For a fresh run, use --out"
+    reply.text += f"\nFolder: {study.folder}"
     reply.status = 0 if result.success else FAILED
     _write_folder(result, study, reply, models=True)
     if reply.document["report"]:
@@ -100,15 +105,16 @@ def _write_folder(result: Result, study: StudyFile, reply: Reply, models: bool) 
         warnings.warn(f"{page} was not written: {type(error).__name__}: {error}", stacklevel=1)
 
 
-def _optimize(study: StudyFile, journal: Path) -> Result:
+def _optimize(study: StudyFile, journal: Path) -> tuple[Result, int]:
+    """The result, and how many of its calls were made now."""
     from soakea.study.optimize import DEFAULT_BUDGET, minimize
 
     better = min if next(iter(study.settings["objective"].values())) == "min" else max
-    best, done, failed = None, 0, 0
+    best, done, failed, calls = None, 0, 0, 0
 
     def observe(trial: Trial) -> None:
-        nonlocal best, done, failed
-        done = max(done, trial.number + 1)
+        nonlocal best, done, failed, calls
+        done, calls = max(done, trial.number + 1), calls + 1
         if trial.status == "ok":
             best = trial.value if best is None else better(best, trial.value)
         else:
@@ -117,7 +123,8 @@ def _optimize(study: StudyFile, journal: Path) -> Result:
         show(done, ", ".join(remarks + [f"{failed} failed"] * bool(failed)))
 
     with progress_bar(study.name, study.settings.get("budget", DEFAULT_BUDGET)) as show:
-        return minimize(study.simulator, **study.settings, journal=journal, callback=observe)
+        result = minimize(study.simulator, **study.settings, journal=journal, callback=observe)
+    return result, calls
 
 
 def _check(study: StudyFile, reply: Reply) -> None:

@@ -46,6 +46,9 @@ def load_python(reference: str, folder: Path) -> Simulator:
         raise ValueError(f"importing {source} failed: {describe_error(error)}") from None
     functions = [key for key, value in vars(module).items() if callable(value)]
     found = load_simulator(getattr(module, checks.one_of(f"function in {source}", name, functions)))
+    if is_file and found.name is None:  # so that a journal notices an edit
+        digest = sha256(path.read_bytes().replace(b"\r", b"")).hexdigest()[:8]
+        found = replace(found, name=f"{reference} (checksum {digest})")
     return replace(found, function=FileFunction(found.function, reference, folder))
 
 

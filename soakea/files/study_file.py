@@ -1,5 +1,6 @@
 """From a study file, or the name of a registered simulator, to the arguments of `minimize`."""
 
+import glob
 import json
 from collections.abc import Mapping
 from dataclasses import replace
@@ -45,13 +46,18 @@ def load_study(source: str | Path, out: Path | None = None) -> StudyFile:
     path = Path(source)
     if (path / "study.toml").is_file():
         path /= "study.toml"
+    if path.is_dir() and str(source) not in Registry().offers("simulator"):
+        raise ValueError(f"the folder {path} has no study.toml; name a study file")
     if path.suffix == ".py":
         raise ValueError(f"{path} is not a study file; `soakea init` writes one to point at it")
     if path.is_file() or path.suffix or len(path.parts) != 1:
         schema = read_settings(path, StudySchema)
         with checks.located(str(path)):
             return _assemble(schema, path, out or path.with_suffix(".run"))
-    checks.one_of("study file or simulator", str(source), Registry().offers("simulator"))
+    nearby = [file.name for file in Path().glob(f"{glob.escape(path.name)}.toml")]
+    checks.one_of(
+        "study file or simulator", str(source), [*nearby, *Registry().offers("simulator")]
+    )
     schema = checked({"simulator": {"name": str(source)}}, StudySchema)
     return _assemble(schema, path, out or path.with_suffix(".run"))
 

@@ -41,8 +41,8 @@ class RegisteredSection(_StudySection):
 
 
 class VariableSection(_StudySection):
-    low: int | float | None = None
-    high: int | float | None = None
+    low: float | int | None = None
+    high: float | int | None = None
     log: bool = False
     type: Literal["real", "integer"] = "real"
     choices: list[Any] | None = None
@@ -51,8 +51,13 @@ class VariableSection(_StudySection):
     @model_validator(mode="before")
     @classmethod
     def _from_pair(cls, given: Any) -> Any:
-        pair = isinstance(given, list) and len(given) == 2
-        return {"low": given[0], "high": given[1]} if pair else given
+        if isinstance(given, dict):
+            return given
+        match given:
+            case [int() | float() as low, int() | float() as high]:
+                return {"low": low, "high": high}
+        forms = "[low, high], { values = [1, 2, 5] } or { choices = ['a', 'b'] }"
+        raise ValueError(f"expected {forms}, not {given!r}")
 
 
 class GoalSection(_StudySection):

@@ -69,6 +69,12 @@ def _check_signature(
         cause = str(mismatch)
         if strangers and not takes_any:
             cause = checks.unknown("parameter", strangers[0], signature.parameters)
+        own = signature.parameters.keys() - {"rng", "seed"}
+        if len(own) == 1 and len(space.variables) > 1 and not own & space.variables.keys():
+            cause = (
+                "named variables come as keyword arguments, not as one array; "
+                f"write its parameters as ({', '.join(space.variables)})"
+            )
         raise TypeError(
             f"the {role} takes {signature} but the variables are "
             f"{', '.join(space.variables)}: {cause}"

@@ -1,5 +1,7 @@
 """What counts as better."""
 
+import difflib
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,6 +15,7 @@ from soakea.problem.space import Space
 from soakea.problem.trial import UNNAMED, Outcome, Outputs, Trial
 
 MAX_OBJECTIVES = 8
+_WAYS = {"min", "max", "minimize", "maximize", "minimise", "maximise"}
 
 Objective = str | Sequence[str] | Mapping[str, str] | None
 
@@ -66,6 +69,21 @@ class Goal:
             if name not in outputs:
                 raise ValueError(_complaint(name, outputs))
 
+    def is_misnamed(self, outputs: Outputs) -> bool:
+        """Whether a needed output is missing by a slip in its name, which no other call can mend.
+
+        An output that is merely absent may be the simulator's way to fail at one point.
+        """
+        outputs = self._renamed(outputs)
+        spare = [n for n in outputs if n not in self.needed and isinstance(outputs[n], float)]
+        return any(
+            (name == UNNAMED and len(spare) > 1)
+            or (name in _WAYS and UNNAMED in spare)
+            or difflib.get_close_matches(name.lower(), map(str.lower, spare), cutoff=0.75)
+            for name in self.needed
+            if name not in outputs
+        )
+
     def excess(self, trials: Sequence[Trial]) -> Array:
         """(trials, limits), for trials whose status is "ok"."""
         columns = {name: [trial.outputs[name] for trial in trials] for name in self.needed}
@@ -96,6 +114,8 @@ class Goal:
 
     def _renamed(self, outputs: Outputs) -> Outputs:
         """A lone output is the lone objective, if either of them has no name."""
+        if UNNAMED in outputs and self.objectives.keys() & _WAYS:
+            return outputs  # or objective="max" would be minimized without a word
         if len(outputs) == len(self.needed) == 1 and UNNAMED in {*outputs, *self.objectives}:
             return dict(zip(self.objectives, outputs.values(), strict=True))
         return outputs
@@ -104,7 +124,12 @@ class Goal:
 def _complaint(name: str, outputs: Outputs) -> str:
     if name in outputs:
         subject = "the simulator returned" if name == UNNAMED else f"the output {name!r} is"
-        return f"{subject} {outputs[name]}, not a finite number"
+        shown = outputs[name]
+        if isinstance(shown, str) and re.fullmatch(r"\s*[-+]?\.?\d[\d.eE+-]*\s*", shown):
+            return f"{subject} the text {shown!r}; convert it with float()"
+        return f"{subject} {shown}, not a finite number"
+    if name in _WAYS:
+        return f"the objective {name!r} is no output's name; for a direction, use `maximize`"
     if name == UNNAMED:
         return f"the outputs are {', '.join(outputs) or 'none'}; name one as the objective"
     return checks.unknown("output", name, outputs)

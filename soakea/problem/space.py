@@ -11,6 +11,7 @@ from soakea.arrays import Array
 from soakea.problem.variables import Choice, Real, Variable
 
 MAX_DIMENSION = 500
+_OTHER_KINDS = "for separate values, use soakea.Integer, Ordered or Choice"
 
 Bounds = Variable | Sequence[float]
 Variables = Mapping[str, Bounds] | Sequence[Bounds] | Array
@@ -110,6 +111,8 @@ def _named(variables: Any) -> list[tuple[str, Any]]:
     if isinstance(variables, str) or not isinstance(variables, Iterable):
         raise TypeError(f"variables must be (low, high) pairs or a dict, not {variables!r}")
     listed = list(variables)
+    if listed and all(isinstance(bounds, int | float) for bounds in listed):
+        raise ValueError(f"give a (low, high) pair for each input, as [(0, 1)], not {variables!r}")
     for bounds in listed:
         values = getattr(bounds, "values", ()) if isinstance(bounds, Variable) else ()
         if any(value is None or isinstance(value, str) for value in values):
@@ -122,5 +125,7 @@ def _variable(name: str, bounds: Any) -> Variable:
         return bounds
     with checks.located(f"variable {name!r}"):
         if not isinstance(bounds, Sequence | np.ndarray) or len(bounds) != 2:
-            raise ValueError(f"expected a (low, high) pair, not {bounds!r}")
+            raise ValueError(f"expected a (low, high) pair, not {bounds!r}; {_OTHER_KINDS}")
+        if any(isinstance(bound, str) for bound in bounds):
+            raise TypeError(f"low and high must be numbers, not {bounds!r}; {_OTHER_KINDS}")
         return Real(*bounds)

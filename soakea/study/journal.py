@@ -48,14 +48,19 @@ class Journal:
         if found and changes:
             raise ValueError(
                 f"{self._file.path} belongs to a different study: {'; '.join(changes)}. Undo that, "
-                "or use a new journal or folder and name this one as `earlier` to keep its results"
+                "or use a new journal or folder (--out) and name this one as `earlier` (--earlier) "
+                "to keep its results"
             )
         if found is None:
             header = {"format": FORMAT, "version": VERSION, "soakea": __version__}
             self._unwritten.append(_line(header | {"study": settings}))
         elif len({found.settings["simulator"], settings["simulator"]} - {None}) > 1:
             was = found.settings["simulator"]
-            warnings.warn(f"the journal's trials came from another simulator: {was}", stacklevel=2)
+            warnings.warn(
+                f"the journal's trials came from another simulator, or before an edit: {was}. "
+                "If its results have changed, use a new journal or folder (--out)",
+                stacklevel=2,
+            )
         self._memory = found.memory if found else {}
         self._unwritten.append(_line({"event": "start", "budget": budget, "time": time.time()}))
         return found

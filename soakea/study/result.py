@@ -77,7 +77,9 @@ class Result:
         self.pareto = answer.pareto if answer else ()
         self.success = bool(answer and all(answer.met.values())) and stop != "failures"
         self.message = "; ".join(filter(None, [_STOPS.get(stop, stop), answer and answer.remark]))
-        if finished and not answer:
+        if len(finished) == 1 and not answer:
+            self.message = f"the only call failed: {finished[0].reason}"
+        elif finished and not answer:
             self.message = f"all {len(finished)} calls failed; the last: {finished[-1].reason}"
         elif stop == "failures":
             self.message += f"; the last call failed: {finished[-1].reason}"

@@ -44,6 +44,8 @@ class Stops:
 
     def observe(self, trial: Trial) -> None:
         self._patience = math.inf if trial.status == "ok" else self._patience - 1
+        if self._patience < math.inf and self._goal.is_misnamed(trial.outputs):
+            self._patience = 0
         fired = {
             "target": self._reaches_target(trial),
             "callback": self._callback is not None and bool(self._callback(trial)),

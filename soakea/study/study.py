@@ -98,6 +98,8 @@ class Study:
 
     def tell(self, trial: Trial | int, outcome: object) -> Trial:
         """Record a pending trial's number, mapping of outputs or exception; return it finished."""
+        if isinstance(trial, list):
+            raise TypeError("`ask` returns a list of trials; tell each of them by itself")
         number = checks.whole_number("the trial", getattr(trial, "number", trial), low=0)
         session, known = self._session, self._session.ledger.trials
         if number >= len(known) or getattr(trial, "seed", known[number].seed) != known[number].seed:

@@ -116,3 +116,37 @@ def test_check_makes_one_call_and_leaves_no_run(cli):
     ran = cli("run", "study.toml", "--check", "--json")
     assert (ran.status, ran.json["nfev"]) == (1, 1)
     assert "ZeroDivisionError" in ran.json["message"]
+
+
+def test_a_second_run_says_that_it_made_no_calls_and_notices_an_edit(cli, monkeypatch):
+    monkeypatch.setattr("soakea.report.run_page.write_run_report", lambda *_: None)
+    write(STUDY.replace("12", "3"))
+    assert "No new calls" not in cli("run", "study.toml").out
+    again = cli("run", "study.toml")
+    assert "No new calls" in again.out
+    assert "edit" not in again.err
+    write(STUDY.replace("12", "3"), body="return speed")
+    assert "before an edit: model.py:simulate" in cli("run", "study.toml").err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "study.toml", "--out", "model.py"], "model.py is a file, but a folder is needed"),
+        (["init", "model.py/new"], "model.py is a file, but a folder is needed"),
+        (["run", "study"], "did you mean 'study.toml'"),
+        (["run", "empty"], "the folder empty has no study.toml"),
+    ],
+)
+def test_a_wrong_path_is_explained(cli, arguments, message):
+    write()
+    Path("empty").mkdir()
+    ran = cli(*arguments)
+    assert ran.status == 2
+    assert message in ran.err
+
+
+@pytest.mark.parametrize("form", ['["x", "y"]', "[1, 2, 3]", "3"])
+def test_a_variable_in_the_wrong_form_is_shown_the_right_ones(cli, form):
+    write(STUDY.replace("{ low = 0, high = 4 }", form))
+    assert "variables.speed: expected [low, high], { values" in cli("run", "study.toml").err

@@ -1,0 +1,70 @@
+"""The mistakes of a first day, from Python."""
+
+import subprocess
+import sys
+
+import pytest
+
+import soakea
+
+NAMED = {"a": (0, 1), "b": (0, 1)}
+
+
+def plant(a, b):
+    return {"cost": a + b, "wait": 1 - a}
+
+
+def test_plots_and_testing_need_no_import_of_their_own():
+    script = "import soakea; soakea.plots.save_report; soakea.testing.check_simulator"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({}, "name one as the objective"),
+        ({"objective": "cots"}, "did you mean 'cost'"),
+        ({"objective": "cost", "constraints": ["Wait <= 1"]}, "did you mean 'wait'"),
+    ],
+)
+def test_a_misspelt_output_costs_one_call(settings, message):
+    result = soakea.minimize(plant, NAMED, **settings)
+    assert (result.nfev, result.stop) == (1, "failures")
+    assert message in result.message
+
+
+def test_an_output_that_one_call_lacks_does_not_end_the_run():
+    answers = iter([{"error": 3}, {"cost": 1}, {"cots": 1}, {"cost": 2}])
+    result = soakea.minimize(lambda a, b: next(answers), NAMED, objective="cost", budget=4, seed=0)
+    assert [trial.status for trial in result.trials] == ["failed", "ok", "failed", "ok"]
+
+
+def test_a_direction_given_as_the_objective_is_not_minimized():
+    result = soakea.minimize(sum, [(0, 1)], objective="max")
+    assert (result.success, result.nfev) == (False, 1)
+    assert "use `maximize`" in result.message
+    assert soakea.minimize(lambda x: {"max": x[0]}, [(0, 1)], objective="max", budget=2).success
+
+
+def test_a_number_returned_as_text_is_called_text():
+    assert "the text '1.2'" in soakea.minimize(lambda x: "1.2", [(0, 1)], budget=1).message
+
+
+@pytest.mark.parametrize(
+    ("variables", "message"),
+    [
+        (NAMED, r"not as one array; write its parameters as \(a, b\)"),
+        ((0, 1), "pair for each input"),
+        ({"x": ["fifo", "sjf"]}, "Choice"),
+        ({"x": range(5)}, "Integer"),
+    ],
+)
+def test_variables_in_the_wrong_form_are_shown_the_right_one(variables, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        soakea.minimize(lambda x: 0, variables)
+
+
+def test_telling_the_whole_list():
+    study = soakea.Study(NAMED)
+    with pytest.raises(TypeError, match="tell each"):
+        study.tell(study.ask(), 1.0)
