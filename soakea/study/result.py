@@ -117,8 +117,9 @@ class Result:
 
     def _ending(self) -> str:
         failed = sum(trial.status in ("failed", "timeout") for trial in self.trials)
-        calls = f"{self.nfev} calls{f' ({failed} failed)' if failed else ''}, seed {self.seed}"
-        return f"{calls}: {printable(self.message)}"
+        calls = "1 call" if self.nfev == 1 else f"{self.nfev} calls"
+        calls += f" ({failed} failed)" if failed else ""
+        return f"{calls}, seed {self.seed}: {printable(self.message)}"
 
     def _headline(self) -> str:
         digits = 5 if self._noisy else 8

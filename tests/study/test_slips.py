@@ -31,6 +31,7 @@ def test_a_misspelt_output_costs_one_call(settings, message):
     result = soakea.minimize(plant, NAMED, **settings)
     assert (result.nfev, result.stop) == (1, "failures")
     assert message in result.message
+    assert "1 call (1 failed), seed" in str(result)
 
 
 def test_an_output_that_one_call_lacks_does_not_end_the_run():
