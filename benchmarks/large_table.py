@@ -7,6 +7,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+
 from fit import MODELS, borehole
 
 

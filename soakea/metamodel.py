@@ -47,8 +47,9 @@ class Metamodel:
         notes = [note for note in self.kriging.notes_ if "is constant" not in note]
         unseen = ~self.kriging._scaling.varying
         if names := [name for name, columns in self.space.columns.items() if unseen[columns].any()]:
+            listed = ", ".join(names)
             notes.append(
-                f"the model has not seen some values of {', '.join(names)}, and only guesses at them"
+                f"the model has not seen some values of {listed}, and only guesses at them"
             )
         return notes
 

@@ -101,7 +101,7 @@ class Explore:
                 model = Kriging(noise=self._setup.noisy or "auto")
                 model.fit([trial.point for trial in worked], [trial.value for trial in worked])
         variance = model.predict(candidates, return_std=True)[1] ** 2
-        weights = np.ones(len(candidates))
+        weights: Array = np.ones(len(candidates))
         if self._criterion == "bootstrap":
             doubts = bootstrap_variance(model.equations(candidates).weights, sites)
             weights, variance = doubts / np.maximum(variance, 1e-300), doubts

@@ -13,6 +13,8 @@ from soakea.problem.pareto import compromise, merits
 from soakea.problem.trial import CONFIRM, Trial
 from soakea.strategies.evidence import Evidence
 
+_RUNS_FOR_THE_SHAPE = 6
+
 
 class Answer(NamedTuple):
     """`trial` has the answer's inputs and outputs; under noise, their estimated means."""
@@ -127,5 +129,8 @@ def _predicted(worked: Sequence[Trial], goal: Goal) -> Answer:
     answer = answer._replace(remark="; ".join(filter(None, [answer.remark, remark])))
     if not single:
         return answer
-    half = 1.96 * float(deviations[0][sites.index(answer.trial)])
+    # The noise is estimated beside the mean's own shape, which takes several runs to begin with.
+    freedom = len(worked) - _RUNS_FOR_THE_SHAPE
+    doubt = float(deviations[0][sites.index(answer.trial)])
+    half = float(stdtrit(freedom, 0.975)) * doubt if freedom > 0 else np.inf
     return answer._replace(interval=(answer.trial.value - half, answer.trial.value + half))

@@ -124,3 +124,8 @@ def test_fine_ripples_are_not_taken_for_noise(name):
     for optimizer, population in (("annealing", 1), ("pso", 10)):
         settings = {"optimizer": optimizer, "strategy_options": {"population": population}}
         assert soakea.minimize(name, budget=700, seed=0, strategy="direct", **settings).success
+
+
+def test_three_runs_claim_no_precision():
+    result = soakea.minimize(parabola, LINE, noisy=True, budget=3, seed=0)
+    assert result.interval == (-np.inf, np.inf)

@@ -17,8 +17,8 @@ from soakea.analysis.reduction.content import (
     parts_of,
 )
 from soakea.analysis.reduction.reduced import Reduced
+from soakea.analysis.reduction.reduced_file import Measured
 from soakea.arrays import Array, Mask
-from soakea.files.reduced_file import Measured
 
 _MARGIN = 1e-6  # of the limit, left for the round-off of another machine
 

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from soakea import checks
+from soakea.analysis.reduction import reduced_file
 from soakea.analysis.reduction.content import MAX_POINTS, Content
 from soakea.arrays import Array
-from soakea.files import reduced_file
 from soakea.files.atomic import replacing
 from soakea.files.text import read_bytes
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from soakea.arrays import Array
+from soakea.kriging.model import KrigingModel
 from soakea.strategies.adaptive.scopes import Scope
 from soakea.strategies.evidence import Evidence
 
@@ -17,7 +18,9 @@ class Hazard:
         failed = scope.coordinates(scope.near(evidence.failed))
         self.failed = failed[:: len(failed) // _MAX_FAILURES + 1]
         self._worked = scope.coordinates(evidence.points[scope.rows])
-        self._caution = 1.2 + 12 * evidence.recent_failures
+        self._recent = evidence.recent_failures
+        self._caution = 1.2 + 12 * self._recent
+        self._metric: Array = np.eye(scope.space.dimension)
 
     def depths(self) -> tuple[Array, Array]:
         """Each run's place and distance to the nearest of the other kind, above 0 if it failed.
@@ -29,11 +32,29 @@ class Hazard:
         depths = np.concatenate([-distances.min(axis=1), distances.min(axis=0)])
         return np.vstack([self._worked, self.failed]), depths
 
+    def learn(self, model: KrigingModel) -> None:
+        """From the model of the depths: whether failures follow from their place, and which way.
+
+        Where they lie beyond one border, distance along it counts for little, so that a search can
+        slide along the border to an optimum on it.
+        """
+        foreseen = float(np.mean(model.leave_one_out().mean[len(self._worked) :] > 0))
+        self._caution = 1.2 + self._recent * (5 + 20 * foreseen**3)
+        slopes = model.gradient(self.failed)
+        normal = np.mean(slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300), axis=0)
+        agreement = float(normal @ normal)
+        if len(slopes) > 1 and agreement > 0:
+            along = 1 - 0.9 * agreement * np.sqrt(foreseen)
+            across = np.outer(normal, normal) / agreement
+            self._metric = across + along * (self._metric - across)
+
     def daring(self, points: Array) -> Array:
         """Above 0 where a point is not much nearer to a run that worked than to one that failed.
 
         The more of the latest runs have failed, the nearer it has to be.
         """
-        to_worked = self._caution * cdist(points, self._worked).min(axis=1)
-        to_failed = cdist(points, self.failed).min(axis=1)
-        return (to_worked - to_failed) / (to_worked + to_failed)
+        to_worked, to_failed = (
+            cdist(points @ self._metric, runs @ self._metric).min(axis=1)
+            for runs in (self._worked, self.failed)
+        )
+        return (self._caution * to_worked - to_failed) / (self._caution * to_worked + to_failed)

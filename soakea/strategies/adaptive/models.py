@@ -10,7 +10,7 @@ from soakea.kriging.sites import Sites
 from soakea.strategies.adaptive.hazard import Hazard
 from soakea.strategies.adaptive.plugged_model import Plugged
 from soakea.strategies.adaptive.scopes import Scope
-from soakea.strategies.adaptive.surrogate import Memory, Surrogate, Taylor
+from soakea.strategies.adaptive.surrogate import KrigingSurrogate, Memory, Surrogate, Taylor
 from soakea.strategies.adaptive.warps import Normalized, normalized
 from soakea.strategies.evidence import Evidence
 
@@ -41,6 +41,8 @@ class Models:
         if len(self._hazard.failed):
             depths = normalized(Sites.single(*self._hazard.depths()), keep_zero=True)
             self._failing = self._fit("failures", depths, role="hazard")
+            if isinstance(self._failing, KrigingSurrogate):
+                self._hazard.learn(self._failing.model)
         role = "loss" if len(self.losses) == 1 else "other"
         objectives = [self._fit(f"loss {i}", each, role) for i, each in enumerate(self.losses)]
         limits = [self._fit(f"limit {i}", each, "other") for i, each in enumerate(self.excesses)]
