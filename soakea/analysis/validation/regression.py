@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import chdtrc, ndtr, softmax
+from scipy.special import chdtrc, log_softmax, logsumexp, ndtr, softmax
 
 from soakea.arrays import Array
 
@@ -21,18 +21,24 @@ _NEGLIGIBLE = 25  # in log weight
 
 
 class Regression(NamedTuple):
-    """For each of g guesses at the noise: a log weight, β (g, p) and its covariance (g, p, p)."""
+    """For each of g guesses at the noise: a log weight, β (g, p) and its covariance (g, p, p).
+
+    Weighed by the fit's residuals, the shapes of noise explain the largest away, and the test
+    rejects too often. Weighed as if β = 0, it rejects too seldom. It takes the mean of the two.
+    """
 
     log_weights: Array
     coefficients: Array
     covariances: Array
+    null_log_weights: Array
 
     def p_value(self) -> float:
         """Of the hypothesis that β = 0."""
         beta = self.coefficients
         wald = np.sum(beta * np.linalg.solve(self.covariances, beta[..., None])[..., 0], axis=1)
         tails = chdtrc(beta.shape[1], np.maximum(wald, 0))
-        return min(float(softmax(self.log_weights) @ tails), 1.0)
+        weights = (softmax(self.log_weights) + softmax(self.null_log_weights)) / 2
+        return min(float(weights @ tails), 1.0)
 
     def mean(self) -> Array:
         return np.asarray(softmax(self.log_weights) @ self.coefficients)
@@ -61,11 +67,12 @@ def regress(
     for prior, shape in shapes:
         root = np.sqrt(shape)
         spectrum, axes = np.linalg.eigh(known / np.outer(root, root))
-        part = _over_sizes(
-            axes.T @ (terms / root[:, None]), axes.T @ (differences / root), np.maximum(spectrum, 0)
-        )
-        log_weights = part.log_weights + np.log(prior) - np.log(root).sum()
-        parts.append(part._replace(log_weights=log_weights))
+        rotated, spectrum = axes.T @ (differences / root), np.maximum(spectrum, 0)
+        part = _over_sizes(axes.T @ (terms / root[:, None]), rotated, spectrum)
+        null = logsumexp(_over_sizes(terms[:, :0], rotated, spectrum).log_weights)
+        odds = np.log(prior) - np.log(root).sum()
+        if_null = log_softmax(part.log_weights) + null + odds
+        parts.append(part._replace(log_weights=part.log_weights + odds, null_log_weights=if_null))
     return Regression(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -89,4 +96,4 @@ def _at_sizes(terms: Array, differences: Array, spectrum: Array, logs: Array) ->
     misfit = np.sum(precisions * (differences - beta @ terms.T) ** 2, axis=1)
     likelihood = (np.log(precisions).sum(axis=1) - np.linalg.slogdet(information)[1] - misfit) / 2
     prior = np.log(np.linalg.norm(sizes * precisions, axis=1) * (logs[1] - logs[0]))
-    return Regression(likelihood + prior, beta, covariances)
+    return Regression(likelihood + prior, beta, covariances, likelihood + prior)
