@@ -70,7 +70,9 @@ def _check_signature(
         if strangers and not takes_any:
             cause = checks.unknown("parameter", strangers[0], signature.parameters)
         own = signature.parameters.keys() - {"rng", "seed"}
-        if len(own) == 1 and len(space.variables) > 1 and not own & space.variables.keys():
+        if role == "constraint" and (unknown := sorted(own - space.variables.keys())):
+            cause = checks.unknown("variable", unknown[0], space.variables)
+        elif len(own) == 1 and len(space.variables) > 1 and not own & space.variables.keys():
             cause = (
                 "named variables come as keyword arguments, not as one array; "
                 f"write its parameters as ({', '.join(space.variables)})"

@@ -105,7 +105,7 @@ def test_a_limit_that_nothing_meets():
     [
         ({"constraints": "a + b >= 3"}, "no inputs can be found that satisfy a"),
         ({"constraints": lambda a: a - 1}, "must return True or False"),
-        ({"constraints": lambda c: True}, "missing a required argument: 'c'"),
+        ({"constraints": lambda c: True}, "unknown variable 'c'"),
         (
             {"constraints": "wait <= 5", "strategy": "periodic"},
             "'periodic'.*constraints on outputs",

@@ -48,9 +48,12 @@ def test_the_search_keeps_out_of_a_failing_region():
 
 
 def test_an_optimum_on_the_edge_of_a_failing_region():
-    result = soakea.minimize(lambda x: np.nan if x[0] < 0.5 else bowl(x), SQUARE, budget=60, seed=0)
-    assert result.x == pytest.approx([0.5, 0.6], abs=0.03)
-    assert np.mean([trial.status == "failed" for trial in result.trials[30:]]) < 0.25
+    def simulate(x):
+        return np.nan if x[0] < 0.5 else bowl(x)
+
+    results = [soakea.minimize(simulate, SQUARE, budget=60, seed=seed) for seed in range(4)]
+    assert all(result.x == pytest.approx([0.5, 0.6], abs=0.03) for result in results)
+    assert np.mean([t.status == "failed" for result in results for t in result.trials[30:]]) < 0.25
 
 
 @pytest.mark.parametrize(("retries", "attempts"), [(0, 1), (1, 2), (5, 3)])

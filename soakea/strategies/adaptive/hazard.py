@@ -20,6 +20,7 @@ class Hazard:
         self._worked = scope.coordinates(evidence.points[scope.rows])
         self._recent = evidence.recent_failures
         self._caution = 1.2 + 12 * self._recent
+        self.margin = 1.0  # the deviations by which a point's depth must lie below 0
         self._metric: Array = np.eye(scope.space.dimension)
 
     def depths(self) -> tuple[Array, Array]:
@@ -39,7 +40,8 @@ class Hazard:
         slide along the border to an optimum on it.
         """
         foreseen = float(np.mean(model.leave_one_out().mean[len(self._worked) :] > 0))
-        self._caution = 1.2 + self._recent * (5 + 20 * foreseen**3)
+        self._caution = 1.2 + self._recent * (5 + 30 * foreseen**3)
+        self.margin = 1 + 20 * self._recent * foreseen**2
         slopes = model.gradient(self.failed)
         normal = np.mean(slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300), axis=0)
         agreement = float(normal @ normal)

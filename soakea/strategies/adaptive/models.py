@@ -73,7 +73,9 @@ class Models:
             coordinates = self.scope.coordinates(points)
             depth, doubt = self._failing.predict(coordinates)
             safety = -depth / np.maximum(np.hypot(doubt, self._failing.noise), 1e-6)
-            penalty += 1e4 * np.maximum(1 - safety, 0) - log_ndtr(np.maximum(safety, -100))
+            penalty += 1e4 * np.maximum(self._hazard.margin - safety, 0) - log_ndtr(
+                np.maximum(safety, -100)
+            )
             penalty += 1e6 * np.maximum(self._hazard.daring(coordinates), 0)
         return penalty
 
