@@ -12,7 +12,7 @@ from soakea import checks
 from soakea.arrays import Array
 from soakea.problem.expressions import Limit, parse_limits
 from soakea.problem.space import Space
-from soakea.problem.trial import UNNAMED, Outcome, Outputs, Trial
+from soakea.problem.trial import UNNAMED, Outcome, Outputs, Trial, positional
 
 MAX_OBJECTIVES = 8
 _WAYS = {"min", "max", "minimize", "maximize", "minimise", "maximise"}
@@ -113,10 +113,12 @@ class Goal:
         return replace(trial, outputs=outputs, value=float(outputs[next(iter(self.objectives))]))  # type: ignore[arg-type]
 
     def _renamed(self, outputs: Outputs) -> Outputs:
-        """A lone output is the lone objective, if either of them has no name."""
+        """Outputs are the objectives in order, if there are as many and either has no names."""
         if UNNAMED in outputs and self.objectives.keys() & _WAYS:
             return outputs  # or objective="max" would be minimized without a word
-        if len(outputs) == len(self.needed) == 1 and UNNAMED in {*outputs, *self.objectives}:
+        is_lone = len(outputs) == 1 and UNNAMED in {*outputs, *self.objectives}
+        is_row = [*outputs] == positional(len(outputs)) and not outputs.keys() & self.objectives
+        if (is_lone or is_row) and len(outputs) == len(self.needed) == len(self.objectives):
             return dict(zip(self.objectives, outputs.values(), strict=True))
         return outputs
 

@@ -21,6 +21,7 @@ BOOKKEEPING = ("status", "reason", "origin", "seed", "seconds")  # the end of a 
 EARLIER = "earlier"  # the origin of a result that the user supplied
 CONFIRM = "confirm"  # that of a fresh run of the winner under noise
 _MAX_TEXT = 2000
+_MAX_ROW = 100
 _NOT_THE_USERS = (
     "<",
     str(Path(__file__).parents[1]),
@@ -62,6 +63,9 @@ class Outcome:
             )
         if hasattr(returned, "_asdict"):
             returned = returned._asdict()
+        is_row = isinstance(returned, list | tuple) or getattr(returned, "ndim", 0) == 1
+        if is_row and not hasattr(returned, "items") and 1 < len(row := list(returned)) <= _MAX_ROW:  # type: ignore[call-overload]
+            returned = dict(zip(positional(len(row)), row, strict=True))
         named = returned.items() if hasattr(returned, "items") else [(UNNAMED, returned)]
         outputs = {str(name): _storable(value) for name, value in named}
         return Outcome(status="ok", outputs=outputs, started=started, seconds=seconds)
@@ -107,6 +111,11 @@ class SimulatorError(Exception):
     def __init__(self, message: str, log: str = "") -> None:
         super().__init__(message)
         self.log = log
+
+
+def positional(count: int) -> list[str]:
+    """The names of outputs that were returned as a sequence."""
+    return [f"y{number}" for number in range(1, count + 1)]
 
 
 def describe_error(error: BaseException) -> str:

@@ -38,14 +38,15 @@ def find_answer(worked: Sequence[Trial], goal: Goal, noisy: bool) -> Answer | No
 def mean_interval(runs: Array) -> tuple[Array, Array]:
     """The 95% interval of each column's mean.
 
-    It is Student's, stretched on the side of a long tail as far as Willink's (2005) reaches.
+    It is Student's, stretched on the side of a long tail as far as Willink's (2005) reaches,
+    but to no more than twice its length: with few runs that one can grow absurd.
     """
     mean, count = runs.mean(axis=0), len(runs)
     deviation, t = runs.std(axis=0, ddof=1), stdtrit(count - 1, 0.975)
     cubes = np.sum(((runs - mean) / np.where(deviation > 0, deviation, 1)) ** 3, axis=0)
     skewness = cubes * count / ((count - 1) * (count - 2)) if count > 2 else 0 * cubes
     a = np.maximum(np.abs(skewness) / (6 * np.sqrt(count)), 1e-6)
-    long = np.maximum((1 - np.cbrt(1 - 6 * a * (t + a))) / (2 * a), t)
+    long = np.clip((1 - np.cbrt(1 - 6 * a * (t + a))) / (2 * a), t, 2 * t)
     error = deviation / np.sqrt(count)
     return mean - error * np.where(skewness < 0, long, t), mean + error * np.where(
         skewness > 0, long, t

@@ -65,3 +65,17 @@ def test_everything_together_in_parallel_and_across_a_resume(tmp_path, objective
     assert (result.nfev, result.success) == (45, True)
     assert min(trial.outputs["cost"] for trial in result.pareto or [result]) < 8  # from 4 to 100
     assert soakea.load_result(tmp_path / "journal").outputs == result.outputs
+
+
+@pytest.mark.parametrize(
+    ("objective", "outputs"),
+    [
+        (["a", "b"], {"a": 1, "b": 2}),
+        (["y2", "y1"], {"y1": 1, "y2": 2}),
+        ("y2", {"y1": 1, "y2": 2}),
+    ],
+)
+@pytest.mark.parametrize("kind", [tuple, np.array])
+def test_a_sequence_of_outputs(kind, objective, outputs):
+    result = soakea.minimize(lambda x: kind([1, 2]), [(0, 1)], objective=objective, budget=1)
+    assert result.outputs == outputs
