@@ -91,7 +91,7 @@ class Restarting:
             return False
         points, _ = run.survivors()
         before, self._last_seen = self._last_seen, points.copy()
-        return np.array_equal(points, before) or np.ptp(points, axis=0).max() < RESOLUTION
+        return np.array_equal(points, before) or float(np.ptp(points, axis=0).max()) < RESOLUTION
 
     def _keep_best_of(self, run: Run) -> None:
         points, values = run.survivors()

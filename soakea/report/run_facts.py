@@ -140,7 +140,7 @@ class RunFacts:
         elif len(self.goal.objectives) > 1:
             gain = self._front_gain(self.losses[early])
         else:
-            gain = self._value_gain(self.losses[early].min(), self.losses.min())
+            gain = self._value_gain(self.losses[early].min(), float(self.losses.min()))
         return gain and f"its last {count} calls {gain}"
 
     def _value_gain(self, before: float, after: float) -> str | None:

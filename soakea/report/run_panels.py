@@ -146,4 +146,4 @@ def _without_outliers(values: Array) -> tuple[float, float]:
 
 def _better_half(values: Array, losses: Array) -> tuple[float, float]:
     better = values[losses <= np.median(losses[np.isfinite(losses)])]
-    return better.min(), better.max()
+    return float(better.min()), float(better.max())

@@ -99,7 +99,7 @@ class Periodic(Scripted):
                 progress = evaluations / self._evaluations
             else:
                 progress = (len(model.points) - designed) / max(budget - designed, 1)
-            if self._schedule.is_due(progress, values.min()):
+            if self._schedule.is_due(progress, float(values.min())):
                 members = self._worth_simulating(population.members())[:corrected]
                 model.observe(members, (yield Batch(members, "correction")))
                 population.rescore(model.true_or_predicted)

@@ -139,7 +139,7 @@ BROKEN_SIMULATORS = {
     "take its variables": Simulator(lambda pace: pace, PLANT),
     "gave nan": Simulator(lambda x: float("nan"), SQUARE),
     "gave None": Simulator(lambda x: None, SQUARE),
-    "gave array": Simulator(lambda x: x, SQUARE),
+    "gave array": Simulator(lambda x: np.outer(x, x), SQUARE),
     "gave {}": Simulator(lambda x: {}, SQUARE),
     "same outputs": Simulator(lambda x: {f"y{next(calls)}": 1}, SQUARE),
     "its objective.*'price'": Simulator(plant, PLANT, objective="price", noisy=True),

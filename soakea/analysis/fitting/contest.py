@@ -42,7 +42,7 @@ def hold_contest(sample: Sample, default: Kriging, is_open: bool) -> Contest:
             drift=_DRIFTS[order],
             range=multiple * spread,
             noise=False,
-            mean=lowest,
+            mean=float(lowest),
         )
         try:
             models[name] = fitted(rival, sample)

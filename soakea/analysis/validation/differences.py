@@ -84,7 +84,7 @@ def _with_level(
     spread, leverage = added @ added, np.sum(terms**2, axis=1)
     noise = (np.diag(simulated.covariance) * simulated.direct) @ (1 - leverage)
     at_most = noise if shows_noise or not simulated.direct.any() else rest @ rest
-    if spread <= max(_CLEAR_OF_NOISE * at_most, _ROUND_OFF**2 * np.sum(simulated.mean**2)):
+    if spread <= np.maximum(_CLEAR_OF_NOISE * at_most, _ROUND_OFF**2 * np.sum(simulated.mean**2)):
         return terms, np.zeros(len(added))
     return np.column_stack([terms, added / np.sqrt(spread)]), added * noise / spread
 

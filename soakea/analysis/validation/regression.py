@@ -78,7 +78,7 @@ def regress(
 
 def _over_sizes(terms: Array, differences: Array, spectrum: Array) -> Regression:
     """A wide grid of log σ², and then a fine one where the weight lies."""
-    centre = np.log(max(np.mean(differences**2), spectrum.max(), 1e-200))
+    centre = np.log(np.max([np.mean(differences**2), spectrum.max(), 1e-200]))
     logs = np.linspace(centre - 28, centre + 20, _STEPS)
     weights = _at_sizes(terms, differences, spectrum, logs).log_weights
     first, last = np.flatnonzero(weights > weights.max() - _NEGLIGIBLE)[[0, -1]]

@@ -31,7 +31,7 @@ def fit_model(
         around = trials[np.clip([best - 1, best + 1], 0, len(trials) - 1)]
         found = np.exp(minimize_scalar(lambda trial: solve(trial)[1], bounds=tuple(around)).x)
     (sill, jump), misfit = solve(np.log(found))
-    return Variogram(model, sill, found, jump), (misfit * unit) ** 2 * weights.max()
+    return Variogram(model, sill, float(found), jump), float((misfit * unit) ** 2 * weights.max())
 
 
 def fit_polynomial(lags: Array, values: Array) -> Variogram:
@@ -54,7 +54,7 @@ def fit_polynomial(lags: Array, values: Array) -> Variogram:
         explained = 1 - np.var(y - Polynomial.fit(x, y, degree)(x)) / np.var(y)
         if degree >= 3 and explained >= _ENOUGH_EXPLAINED:
             break
-    return Variogram("polynomial", unit, lags.max(), coefficients=tuple(kept))
+    return Variogram("polynomial", float(unit), float(lags.max()), coefficients=tuple(kept))
 
 
 def _monotone(x: Array, y: Array, degree: int) -> tuple[Array, float]:

@@ -73,7 +73,7 @@ class Rivals:
         chosen = np.concatenate([chosen, distant])
         chosen = chosen[np.argsort(-threat[chosen])]
         chosen = chosen[np.sort(np.unique(points[chosen], axis=0, return_index=True)[1])]
-        chosen = chosen[threat[chosen] > max(threat.max() - 30, -1e9)]
+        chosen = chosen[threat[chosen] > max(float(threat.max()) - 30, -1e9)]
         self.points, self.gaps, self.variances = points[chosen], gaps[chosen], variances[chosen]
         self._joint = surrogate.model.jointly_with(
             self._scope.coordinates(np.vstack([leader, self.points]))
