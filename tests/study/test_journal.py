@@ -185,7 +185,9 @@ def test_earlier_results_guide_the_next_calls(tmp_path, journal, form):
     }[form]
     simulator = Counting()
     for _ in range(2):
-        result = soakea.minimize(simulator, SQUARE, budget=5, earlier=earlier, journal=journal)
+        result = soakea.minimize(
+            simulator, SQUARE, budget=5, seed=0, earlier=earlier, journal=journal
+        )
     assert simulator.calls == result.nfev == 5
     assert [trial.value for trial in result.trials[:20]] == y
     assert {trial.origin for trial in result.trials[20:]} <= {"global", "local"}
