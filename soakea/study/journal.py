@@ -1,6 +1,7 @@
 """Writing a journal: the only stored state of a study."""
 
 import json
+import re
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -94,6 +95,13 @@ class Journal:
             return Outcome(**json.loads(self.receipt(trial).read_text()))
         except (OSError, ValueError, TypeError):
             return None
+
+    def discard_receipts(self) -> None:
+        """A kill may have come between journaling an outcome and removing its receipt."""
+        ours = re.compile(rf"\.{re.escape(self._file.path.name)}\.\d+-\d+")
+        for path in self._file.path.parent.glob(".*-*"):
+            if ours.fullmatch(path.name):
+                path.unlink(missing_ok=True)
 
     def told(self, trial: Trial, outcome: Outcome) -> None:
         """Write an outcome. Any thread may call this."""

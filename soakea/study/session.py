@@ -72,6 +72,7 @@ class Session:
                         self.record(trial.number, stranded)
                     else:
                         self.interrupted.append(trial.number)
+        journal.discard_receipts()
 
     def supply(self, results: list[tuple[Key, Outcome]]) -> None:
         """Add the earlier results that are not there yet."""

@@ -97,9 +97,13 @@ def test_sigterm_unwinds_a_script_too(hanging_run, eventually, is_gone):
 def test_a_result_that_never_reached_the_coordinator_is_recovered(cli, hanging_run, eventually):
     run = hanging_run(2)
     run.send_signal(signal.SIGSTOP)
+    os.waitpid(run.pid, os.WUNTRACED)  # until all its threads have stopped
     for pids in lines("pids"):
         os.kill(int(pids.split()[1]), signal.SIGKILL)  # the sleep ends, and the call returns
-    eventually(lambda: sum(f.stat().st_size > 0 for f in Path("study.run").glob(".journal*")) == 2)
+    hanging = [t for t in soakea.load_result("study.run").trials if t.status == "pending"]
+    receipts = [Path(f"study.run/.journal.jsonl.{t.number}-{t.seed}") for t in hanging]
+    eventually(lambda: all(path.exists() and path.stat().st_size for path in receipts))
+    Path("study.run/.journal.jsonl.0-1").touch()  # as if its outcome had just been journaled
     run.kill()
     run.communicate()
     assert cli("run", "study.toml", "--json").json["nfev"] == len(lines("calls")) == 30
