@@ -65,6 +65,11 @@ def places(points: Array) -> tuple[Array, Indices]:
     return distinct, site_of.ravel()
 
 
+def first_rows(points: Array) -> Indices:
+    """The row at which each distinct point first appears, in the rows' order."""
+    return np.sort(np.unique(points, axis=0, return_index=True)[1])
+
+
 def pool(points: Array, values: Array) -> tuple[Sites, Indices]:
     """The sites, and the site of each row.
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from soakea.arrays import Array
+from soakea.kriging.sites import first_rows
 from soakea.strategies.adaptive.criteria import log_expected_improvement
 from soakea.strategies.adaptive.models import Models
 from soakea.strategies.adaptive.search import Search
@@ -72,7 +73,7 @@ class Rivals:
         distant = on_rays.size + np.argsort(-threat[on_rays.size :])[:_DISTANT_RIVALS]
         chosen = np.concatenate([chosen, distant])
         chosen = chosen[np.argsort(-threat[chosen])]
-        chosen = chosen[np.sort(np.unique(points[chosen], axis=0, return_index=True)[1])]
+        chosen = chosen[first_rows(points[chosen])]
         chosen = chosen[threat[chosen] > max(float(threat.max()) - 30, -1e9)]
         self.points, self.gaps, self.variances = points[chosen], gaps[chosen], variances[chosen]
         self._joint = surrogate.model.jointly_with(

@@ -7,6 +7,7 @@ from scipy.special import log_ndtr
 
 from soakea.arrays import Array
 from soakea.kriging.sites import Sites
+from soakea.strategies.adaptive.criteria import TINY_DEVIATION
 from soakea.strategies.adaptive.hazard import Hazard
 from soakea.strategies.adaptive.plugged_model import Plugged
 from soakea.strategies.adaptive.scopes import Scope
@@ -16,7 +17,6 @@ from soakea.strategies.evidence import Evidence
 
 _FORBIDDEN = 1e12  # a penalty beyond any criterion
 _MAX_BELIEVED = 200
-_TINY = 1e-30
 
 
 class Models:
@@ -63,7 +63,7 @@ class Models:
         if not self.limits:
             return 0.0
         excess, deviation = self.predict(self.limits, points)
-        return log_ndtr(-excess / np.maximum(deviation, _TINY)).sum(axis=1)
+        return log_ndtr(-excess / np.maximum(deviation, TINY_DEVIATION)).sum(axis=1)
 
     def penalty(self, points: Array) -> Any:
         """For breaking a rule on the inputs, and for coming near to where runs fail."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from soakea.arrays import Array
 from soakea.kriging.model import Prediction
+from soakea.kriging.sites import first_rows
 from soakea.problem.contracts import Proposal, Setup
 from soakea.problem.trial import Trial
 from soakea.strategies.adaptive.criteria import Criterion, log_expected_improvement
@@ -68,7 +69,7 @@ class NoisySearch:
             points = np.vstack([leader, *others])
         elif isinstance(surrogate, KrigingSurrogate):
             points = np.vstack([leader, Rivals(models, surrogate, leader, self.rng).points])
-        points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])][:count]
+        points = points[first_rows(points)][:count]
         mean, deviation = models.predict(models.objectives + models.limits, points)
         variance, coordinates = deviation**2, models.scope.coordinates(points)
         if isinstance(surrogate, KrigingSurrogate):
