@@ -52,6 +52,13 @@ def read_settings(path: Path, schema: type[S]) -> S:
             raise ValueError("it is nested too deeply") from None
 
 
+def of_format(table: dict[str, Any], version: int) -> dict[str, Any]:
+    """The table, unless it says that it is of another version."""
+    if table.get("format", version) != version:
+        raise ValueError(f"format {table['format']!r} is not known; it needs a newer soakea")
+    return table
+
+
 def checked(table: Any, schema: type[S]) -> S:
     try:
         return schema.model_validate(table)

@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import ConfigDict, model_validator
 
 from soakea import checks
-from soakea.files.settings import Section
+from soakea.files.settings import Section, of_format
 
 FORMAT = 1
 
@@ -92,9 +92,7 @@ class StudySchema(_StudySection):
     @model_validator(mode="before")
     @classmethod
     def _readable_format(cls, table: dict[str, Any]) -> dict[str, Any]:
-        if table.get("format", FORMAT) != FORMAT:
-            raise ValueError(f"format {table['format']!r} is not known; it needs a newer soakea")
-        return table
+        return of_format(table, FORMAT)
 
 
 class VariablesSchema(Section):

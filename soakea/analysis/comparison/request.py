@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from soakea import checks
-from soakea.files.settings import Section, checked, read_settings
+from soakea.files.settings import Section, checked, of_format, read_settings
 
 FORMAT = 1
 _TARGETS = {"target", "tolerance"}
@@ -59,9 +59,7 @@ class Request(Terms):
     @model_validator(mode="before")
     @classmethod
     def _readable_format(cls, table: dict[str, Any]) -> dict[str, Any]:
-        if table.get("format", FORMAT) != FORMAT:
-            raise ValueError(f"format {table['format']!r} is not known; it needs a newer soakea")
-        return table
+        return of_format(table, FORMAT)
 
     @field_validator("strategies", "optimizers", mode="before")
     @classmethod
