@@ -1,70 +1,25 @@
-"""Optimization problems posed on real third-party simulators, all offline.
-
-    case = CASES["airfoil"]()
-    value = case.f(x)                  # case.f(x, rng) when case.noisy
-
-Everything is minimized. Where the simulator fails, f, g and residuals are nan.
-For a noisy case `best` and `typical` are expected values, so score a point by
-the mean of many fresh calls. `coarse` takes the same arguments as f.
-f, g and residuals share one cached simulation. A Case holds simulator state:
-build one per process and do not call it from several threads.
-"""
-
-from __future__ import annotations
+"""Twelve problems on other people's simulators, at 15 runs per input. See `requirements.txt`."""
 
 import functools
-import json
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+import os
+import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.problems.problem import Problem, Suite, real_suite
 
-@dataclass
-class Case:
-    name: str
-    f: Callable
-    bounds: np.ndarray  # (d, 2); log-scaled inputs are in log10 units
-    budget: int
-    best: float  # best known value
-    noisy: bool = False
-    g: Callable | None = None  # feasible when all <= 0
-    residuals: Callable | None = None  # their sum of squares is f
-    coarse: Callable | None = None  # a cheap version of f
-    coarse_cost: float = 1.0  # CPU time of coarse over that of f
-    package: str = ""
-    typical: float = math.nan  # median of f over 50 random feasible points
-    x_best: np.ndarray | None = None  # where `best` was found
-    whole: bool = False  # whether the inputs are integers
+# The measured solar cell, in units of 0.0001.
+_CELL_VOLTS = """-2057 -1291 -588 57 646 1185 1678 2132 2545 2924 3269 3585 3873 4137 4373 4590
+4784 4960 5119 5265 5398 5521 5633 5736 5833 5900"""
+_CELL_AMPS = """7640 7620 7605 7605 7600 7590 7570 7570 7555 7540 7505 7465 7385 7280 7065 6755
+6320 5730 4990 4130 3165 2120 1035 -100 -1230 -2100"""
 
 
-CASES: dict[str, Callable[[], Case]] = {}
-# For each case: the best value that long searches found, a typical one, and where the best lies.
-_REFERENCE = json.loads(Path(__file__).with_name("field_reference.json").read_text())
-
-
-def register(factory):
-    CASES[factory.__name__] = factory
-    return factory
-
-
-def make_case(name, package, f, bounds, **extra):
-    bounds = np.array(bounds, dtype=float)
-    best, typical, x_best = _REFERENCE.get(name, (math.nan, math.nan, []))
-    budget = min(250, max(60, 15 * len(bounds)))
-    return Case(
-        name,
-        f,
-        bounds,
-        budget,
-        best,
-        package=package,
-        typical=typical,
-        x_best=np.array(x_best, dtype=float),
-        **extra,
-    )
+def _problem(f, bounds, **extra) -> Problem:
+    return Problem(f, bounds, min(250, max(60, 15 * len(bounds))), **extra)
 
 
 def _shared(simulate):
@@ -73,23 +28,18 @@ def _shared(simulate):
     return lambda x: np.array(cached(tuple(map(float, x))), dtype=float)
 
 
-def _calibration(name, package, simulate, bounds, **extra):
-    """A case from `simulate(x) -> residuals`."""
+def _calibration(simulate, bounds, **extra) -> Problem:
+    """From `simulate(x) -> residuals`."""
     run = _shared(simulate)
-    return make_case(
-        name, package, lambda x: float(np.sum(run(x) ** 2)), bounds, residuals=run, **extra
-    )
+    return _problem(lambda x: float(np.sum(run(x) ** 2)), bounds, residuals=run, **extra)
 
 
-def make_constrained(name, package, simulate, bounds, **extra):
-    """A case from `simulate(x) -> [objective, *constraints]`."""
+def _constrained(simulate, bounds, **extra) -> Problem:
+    """From `simulate(x) -> [objective, *constraints]`."""
     run = _shared(simulate)
-    return make_case(
-        name, package, lambda x: float(run(x)[0]), bounds, g=lambda x: run(x)[1:], **extra
-    )
+    return _problem(lambda x: float(run(x)[0]), bounds, g=lambda x: run(x)[1:], **extra)
 
 
-@register
 def hymod():
     """Fit HYMOD to the four years of measured daily discharge that spotpy ships.
 
@@ -109,8 +59,6 @@ def hymod():
 
     bounds = [(1, 500), (0.1, 2), (0.1, 0.99), (0.001, 0.1), (0.1, 0.99)]
     return _calibration(
-        "hymod",
-        "spotpy",
         misfit,
         bounds,
         coarse=lambda x: float(np.sum(misfit(x, 731) ** 2)),
@@ -118,7 +66,6 @@ def hymod():
     )
 
 
-@register
 def solar_cell():
     """Fit the single-diode model to the measured RTC France cell (Easwarakhanthan 1986).
 
@@ -127,77 +74,15 @@ def solar_cell():
     """
     from pvlib.pvsystem import i_from_v
 
-    volts = np.array(
-        [
-            -0.2057,
-            -0.1291,
-            -0.0588,
-            0.0057,
-            0.0646,
-            0.1185,
-            0.1678,
-            0.2132,
-            0.2545,
-            0.2924,
-            0.3269,
-            0.3585,
-            0.3873,
-            0.4137,
-            0.4373,
-            0.4590,
-            0.4784,
-            0.4960,
-            0.5119,
-            0.5265,
-            0.5398,
-            0.5521,
-            0.5633,
-            0.5736,
-            0.5833,
-            0.5900,
-        ]
-    )
-    amps = np.array(
-        [
-            0.7640,
-            0.7620,
-            0.7605,
-            0.7605,
-            0.7600,
-            0.7590,
-            0.7570,
-            0.7570,
-            0.7555,
-            0.7540,
-            0.7505,
-            0.7465,
-            0.7385,
-            0.7280,
-            0.7065,
-            0.6755,
-            0.6320,
-            0.5730,
-            0.4990,
-            0.4130,
-            0.3165,
-            0.2120,
-            0.1035,
-            -0.0100,
-            -0.1230,
-            -0.2100,
-        ]
-    )
+    volts, amps = (np.array(text.split(), float) / 1e4 for text in (_CELL_VOLTS, _CELL_AMPS))
     thermal_volts = 8.617333e-5 * 306.15
 
     def misfit(x):
         return i_from_v(volts, x[0], 10 ** x[1], x[2], 10 ** x[3], x[4] * thermal_volts) - amps
 
-    return _calibration(
-        "solar_cell", "pvlib", misfit, [(0, 1), (-9, -5), (0, 0.5), (0, 2.5), (1, 2)]
-    )
+    return _calibration(misfit, [(0, 1), (-9, -5), (0, 0.5), (0, 2.5), (1, 2)])
 
 
-@register
 def airfoil():
     """Least drag (counts) at Re 1e6 with CL >= 0.8, thickness >= 12%, CM >= -0.1.
 
@@ -241,9 +126,7 @@ def airfoil():
         ]
 
     bounds = [(0.08, 0.4)] * 8 + [(-0.25, -0.03)] * 2 + [(-0.25, 0.15)] * 6 + [(-0.2, 0.4), (0, 8)]
-    return make_constrained(
-        "airfoil",
-        "neuralfoil",
+    return _constrained(
         analyse,
         bounds,
         coarse=lambda x: analyse(np.asarray(x), "xxsmall")[0],
@@ -251,7 +134,6 @@ def airfoil():
     )
 
 
-@register
 def truss():
     """The lightest (lb) ten-bar cantilever truss: stress <= 25 ksi, deflection <= 2 in.
 
@@ -278,10 +160,9 @@ def truss():
         sag = np.array([frame.get_node_displacements(node[joint])["uy"] for joint in (1, 2, 3, 4)])
         return [0.1 * lengths @ areas, *(abs(forces) / areas / 25 - 1), *(abs(sag) / 2 - 1)]
 
-    return make_constrained("truss", "anastruct", analyse, [(0.1, 35)] * 10)
+    return _constrained(analyse, [(0.1, 35)] * 10)
 
 
-@register
 def column_pid():
     """Tune two PID loops on the Wood-Berry distillation column for least ITAE.
 
@@ -323,9 +204,7 @@ def column_pid():
         error = control.step_response(loop, t).outputs - np.eye(2)[:, :, None]
         return float(np.trapezoid(t * abs(error).sum(axis=(0, 1)), t))
 
-    return make_case(
-        "column_pid",
-        "control",
+    return _problem(
         functools.partial(itae, column(4), 0.1),
         [(-1.5, 0.5), (0, 2), (-1.3, 0.7), (-2, 0), (0, 2), (-1.3, 0.7)],
         coarse=functools.partial(itae, column(1), 1.0),
@@ -333,7 +212,6 @@ def column_pid():
     )
 
 
-@register
 def lander():
     """Tune twelve gains and thresholds of a rule-based pilot for LunarLander-v3.
 
@@ -368,12 +246,166 @@ def lander():
                 total += reward
         return -float(total) / landings
 
-    return make_case(
-        "lander",
-        "gymnasium",
+    return _problem(
         functools.partial(loss, 5),
         [(0, 2)] * 12,
         noisy=True,
         coarse=functools.partial(loss, 1),
         coarse_cost=0.2,
     )
+
+
+def coating():
+    """Rugged: sixteen layers (nm) on glass that pass green light, and reflect blue and red."""
+    import tmm
+
+    indices = [1, *[2.35, 1.38] * 8, 1.52]
+    waves = np.linspace(440, 660, 12)
+    wanted = np.abs(waves - 550) < 45
+
+    def misfit(x):
+        layers = [np.inf, *x, np.inf]
+        passed = np.array([tmm.coh_tmm("s", indices, layers, 0, wave)["T"] for wave in waves])
+        return float(100 * np.sqrt(np.mean((passed - wanted) ** 2)))
+
+    return _problem(misfit, [(10, 160)] * 16)
+
+
+def grid():
+    """Partly failing: the IEEE 39-bus grid's least cost ($/h), with a fine for straying voltages.
+
+    Inputs: the power (MW) of nine generators, and the voltage of all ten. The slack generator makes
+    up the rest. A run fails where the power flow has no solution.
+    """
+    from pypower.api import case39, ppoption, runpf
+
+    options, slack = ppoption(VERBOSE=0, OUT_ALL=0), 1
+
+    def cost(x):
+        network = case39()
+        network["gen"][np.arange(10) != slack, 1], network["gen"][:, 5] = x[:9], x[9:]
+        solved, converged = runpf(network, options)
+        if not converged:
+            return math.nan
+        fuel = sum(map(np.polyval, solved["gencost"][:, 4:], solved["gen"][:, 1]))
+        strays = np.maximum(np.abs(solved["bus"][:, 7] - 1) - 0.05, 0)
+        return float(fuel + 1e5 * strays.sum()) - 40_000
+
+    return _problem(cost, [(0, 1000)] * 9 + [(0.9, 1.1)] * 10)
+
+
+def clinic():
+    """Random and discrete: the staff and the waiting room of eight stations in a row.
+
+    A full room holds up the station before it. f is a day's wages and rent, and the cost of
+    patients who wait or are turned away.
+    """
+    import ciw
+
+    minutes, day = [6, 14, 9, 20, 5, 16, 11, 7], 480
+    wages = np.array([3, 6, 4, 9, 2, 7, 5, 3])
+
+    def cost(x, rng):
+        staff, seats = np.rint(x).astype(int).reshape(2, -1)
+        network = ciw.create_network(
+            arrival_distributions=[ciw.dists.Exponential(1 / 5), *[None] * 7],
+            service_distributions=[ciw.dists.Exponential(1 / mean) for mean in minutes],
+            routing=np.eye(8, k=1).tolist(),
+            number_of_servers=staff.tolist(),
+            queue_capacities=seats.tolist(),
+        )
+        ciw.seed(int(rng.integers(2**31)))
+        simulation = ciw.Simulation(network)
+        simulation.simulate_until_max_time(day)
+        served = simulation.get_all_records(only=["service"])
+        waits = sum(record.waiting_time + record.time_blocked for record in served)
+        turned_away = len(simulation.get_all_records(only=["rejection"]))
+        return float(wages @ staff + 0.5 * seats.sum() + waits / 50 + 4 * turned_away)
+
+    bounds = [(1, 10)] * 8 + [(0, 12)] * 8
+    return _problem(cost, bounds, noisy=True, whole=True)
+
+
+def wind_farm():
+    """Rugged: where ten turbines on 800 m by 800 m lose the least (%) to each other's wakes."""
+    from py_wake.examples.data.hornsrev1 import V80
+    from py_wake.literature.gaussian_models import Bastankhah_PorteAgel_2014
+    from py_wake.site import UniformSite
+
+    farm = Bastankhah_PorteAgel_2014(UniformSite(), V80(), k=0.0325)
+    directions, shares = [20, 75, 150, 205, 250, 280, 325], np.array([1, 1, 2, 3, 5, 3, 1]) / 16
+
+    def loss(x):
+        if len(np.unique(np.reshape(x, (2, 10)), axis=1).T) < 10:
+            return math.nan  # PyWake refuses two turbines at one place
+        power = farm(x[:10], x[10:], wd=directions, ws=9, return_simulationResult=False)[2]
+        return float(100 - 100 * power.mean(axis=(0, 2)) @ shares / V80().power(9))
+
+    return _problem(loss, [(0, 800)] * 20)
+
+
+def pipes():
+    """Discrete: the cheapest of eight sizes for each of the 40 pipes of EPANET's second network.
+
+    No junction's pressure may fall below 14 m, nor may the pumping station's exceed 150 m.
+    """
+    import wntr
+
+    network = wntr.network.WaterNetworkModel("Net2")
+    network.options.time.duration, network.options.quality.parameter = 0, "NONE"
+    inches, links = np.array([4, 6, 8, 10, 12, 14, 16, 20]), [pipe for _, pipe in network.pipes()]
+    lengths = np.array([pipe.length for pipe in links])
+
+    def analyse(x):
+        sizes = inches[np.rint(x).astype(int)]
+        for pipe, size in zip(links, sizes, strict=True):
+            pipe.diameter = 0.0254 * size
+        with tempfile.TemporaryDirectory() as folder:
+            results = wntr.sim.EpanetSimulator(network).run_sim(os.fspath(Path(folder, "run")))
+        pressure = results.node["pressure"][network.junction_name_list].to_numpy()
+        return [lengths @ sizes**1.3 / 1e3, 1 - pressure.min() / 14, pressure.max() / 150 - 1]
+
+    return _constrained(analyse, [(0, 7)] * 40, whole=True)
+
+
+def swimmer():
+    """Random: minus the reward of MuJoCo's swimmer in 200 steps, under 16 linear gains."""
+    import gymnasium
+
+    env = gymnasium.make("Swimmer-v5", max_episode_steps=200, disable_env_checker=True)
+
+    def loss(x, rng):
+        gains, total, over = np.reshape(x, (2, 8)), 0.0, False
+        seen, _ = env.reset(seed=int(rng.integers(2**31)))
+        while not over:
+            seen, reward, _, over, _ = env.step(np.clip(gains @ seen, -1, 1))
+            total += reward
+        return -float(total)
+
+    return _problem(loss, [(-2, 2)] * 16, noisy=True)
+
+
+def _changed(suite: Suite, change) -> Suite:
+    problems = {
+        name: lambda seed, make=make: change(make(seed)) for name, make in suite.problems.items()
+    }
+    return replace(suite, problems=problems)
+
+
+def _plain(problem: Problem) -> Problem:
+    return replace(problem, residuals=None, coarse=None)
+
+
+def _halved(problem: Problem) -> Problem:
+    return replace(problem, residuals=None, budget=problem.budget // 2)
+
+
+_TUNED = (hymod, solar_cell, airfoil, truss, column_pid, lander, coating, grid, clinic)
+_ALL = real_suite(*_TUNED, wind_farm, pipes, swimmer, kept_back=("wind_farm", "pipes", "swimmer"))
+_TWO_LEVELS = _changed(real_suite(hymod, airfoil, column_pid, lander), _halved)
+SUITES = {
+    "field": _changed(_ALL, _plain),
+    "field_residuals": _changed(real_suite(hymod, solar_cell), lambda p: replace(p, coarse=None)),
+    "field_coarse": _TWO_LEVELS,
+    "field_fine": _changed(_TWO_LEVELS, _plain),
+}

@@ -1,24 +1,15 @@
-"""Least-squares problems of Moré and Wild (2009), beside DFO-LS in the same run.
+"""Least-squares problems of Moré and Wild (2009).
 
-A run has solved a problem once the true sum of squares at one of its points is within 1e-3 of the
-way from the least to that at the problem's standard start. Each problem gets a box about that start
-and its solution. With --noise, each residual is multiplied by 1 + noise * N(0, 1).
+Each gets a box about its standard start and its solution. It is solved once the true sum of squares
+at some run is within 0.001 of the way from the least to the start's.
 """
 
-import argparse
-import warnings
-from concurrent.futures import ProcessPoolExecutor
-from functools import cache
-from itertools import product
-
-from measure import Finished  # isort: skip (first: it limits the thread pools)
-from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy.optimize import least_squares
 
-import soakea
-from solvers import start
+from benchmarks.problems.problem import Problem, Suite
 
 # The data are those of Moré, Garbow and Hillstrom (1981).
 BARD = np.array([14, 18, 22, 25, 29, 32, 35, 39, 37, 58, 73, 96, 134, 210, 439]) / 100
@@ -152,80 +143,87 @@ KEPT_BACK = {
 }
 
 
-@cache
-def posed(name):
-    """The residuals, the box, and the sum of squares that counts as solved."""
-    function, x0 = (TUNED | KEPT_BACK)[name]
-    x0 = np.array(x0, float)
-    best = least_squares(function, x0, x_scale="jac", xtol=1e-14, ftol=1e-14, max_nfev=10_000)
-    low, high = np.minimum(x0, best.x), np.maximum(x0, best.x)
-    margin = np.where(
-        low * high > 1e-6 * (high - low) ** 2, np.minimum(abs(low), abs(high)) / 2, (high - low) / 2
-    )
+def posed(function, start, noise: float, seed: int) -> Problem:
+    """Each residual is multiplied by 1 + noise · N(0, 1)."""
+    start = np.array(start, float)
+    best = least_squares(function, start, x_scale="jac", xtol=1e-14, ftol=1e-14, max_nfev=10_000)
+    low, high = np.minimum(start, best.x), np.maximum(start, best.x)
+    keeps_sign = low * high > 1e-6 * (high - low) ** 2
+    margin = np.where(keeps_sign, np.minimum(abs(low), abs(high)) / 2, (high - low) / 2)
     margin = np.where(margin > 1e-6, margin, 1)
-    least, first = 2 * best.cost, np.sum(function(x0) ** 2)
-    return function, np.column_stack([low - margin, high + margin]), least + 1e-3 * (first - least)
+
+    def total(x, rng=None):
+        return float(np.sum(function(x) ** 2))
+
+    def residuals(x, rng=None):
+        exact = function(x)
+        return exact * (1 + noise * rng.normal(size=len(exact))) if noise else exact
+
+    return Problem(
+        total,
+        np.column_stack([low - margin, high + margin]),
+        budget=40 * (len(start) + 1),
+        optimum=2 * best.cost,
+        target=2 * best.cost + 1e-3 * (total(start) - 2 * best.cost),
+        noisy=bool(noise),
+        truth=total,
+        seeded=False,
+        residuals=residuals,
+    )
 
 
-def run_soakea(residuals, bounds, budget, seed, noisy):
-    soakea.calibrate(residuals, bounds, budget=budget, seed=seed, noisy=noisy)
+TIMES = np.linspace(0.1, 10, 40)
 
 
-def run_dfols(residuals, bounds, budget, seed, noisy):
-    import dfols
-
-    np.random.seed(seed)
-    low, width = bounds[:, 0], np.ptp(bounds, axis=1)
-    for restart in range(1000):
-        u0 = (start(bounds, seed + 1000 * restart) - low) / width
-        dfols.solve(
-            lambda u: residuals(low + width * u),
-            u0,
-            bounds=(0 * u0, 0 * u0 + 1),
-            rhobeg=0.1,
-            rhoend=1e-8,
-            objfun_has_noise=noisy,
-            maxfun=budget,
-        )
+def spring(x):
+    return x[0] * np.exp(-x[1] * TIMES) * np.cos(x[2] * TIMES + x[3])
 
 
-SOLVERS = {"soakea": run_soakea, "dfols": run_dfols}
+def peaks(x):
+    return np.exp(-np.square((TIMES[:, None] - x[:3]) / [0.4, 0.6, 0.9])) @ [x[3], 1, 0.7]
 
 
-def runs_needed(name, solver, seed, noise):
-    (function, bounds, target), rng, values = posed(name), np.random.default_rng([7, seed]), []
-    budget = 40 * (len(bounds) + 1)
-
-    def residuals(x):
-        values.append(np.sum((exact := function(x)) ** 2))
-        if values[-1] <= target or len(values) >= budget:
-            raise Finished
-        return exact * (1 + noise * rng.normal(size=len(exact)))
-
-    with warnings.catch_warnings(action="ignore"), suppress(Finished):
-        SOLVERS[solver](residuals, bounds, budget, seed, bool(noise))
-    return len(values) if values[-1] <= target else np.inf
+def beats(x):
+    return np.sin(x[0] * TIMES) + 0.6 * np.cos(x[1] * TIMES)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", nargs="+", default=list(KEPT_BACK))
-    parser.add_argument("--seeds", nargs="+", type=int, default=range(4, 14))
-    parser.add_argument("--noise", type=float, default=0)
-    args = parser.parse_args()
-    jobs = list(product(args.problems, SOLVERS, args.seeds, [args.noise]))
-    with ProcessPoolExecutor() as pool:
-        runs = np.reshape(
-            list(pool.map(runs_needed, *zip(*jobs, strict=True))), (len(args.problems), 2, -1)
-        )
-    medians = np.median(runs, axis=2)
-    print("| Median runs | soakea | DFO-LS |\n|---|---|---|")
-    for name, (ours, theirs) in zip(args.problems, medians, strict=True):
-        print(f"| {name} | {ours:g} | {theirs:g} |")
-    both = medians[np.isfinite(medians).all(axis=1)]
-    print("| Runs solved | {:.0%} | {:.0%} |".format(*np.isfinite(runs).mean(axis=(0, 2))))
-    print(f"Geometric mean of the ratio: {np.exp(np.log(both[:, 0] / both[:, 1]).mean()):.2f}")
+def echo(x):
+    return x[0] * np.sinc(x[1] * (TIMES - x[2]))
 
 
-if __name__ == "__main__":
-    main()
+MULTIMODAL = {
+    spring: [(0.5, 3), (0, 0.4), (0.5, 6), (-3, 3)],
+    peaks: [(0, 10)] * 3 + [(0.5, 2)],
+    beats: [(0.3, 4)] * 2,
+    echo: [(0.5, 2), (0.5, 2), (0, 10)],
+}
+
+
+def multimodal(curve, seed: int) -> Problem:
+    """Our own: a curve of random parameters is to be matched, among many local minima."""
+    bounds = np.array(MULTIMODAL[curve], dtype=float)
+    shares = np.random.default_rng([11, seed]).uniform(0.1, 0.9, len(bounds))
+    observed = curve(bounds[:, 0] + np.ptp(bounds, axis=1) * shares)
+    return Problem(
+        lambda x: float(np.sum((curve(x) - observed) ** 2)),
+        bounds,
+        budget=40 * (len(bounds) + 1),
+        optimum=0.0,
+        target=1e-3 * float(observed @ observed),
+        residuals=lambda x: curve(x) - observed,
+    )
+
+
+SUITES = {
+    name: Suite(
+        {key: partial(posed, *each, noise) for key, each in (TUNED | KEPT_BACK).items()},
+        "runs",
+        kept_back=tuple(KEPT_BACK),
+    )
+    for name, noise in {"least_squares": 0, "least_squares_noisy": 0.01}.items()
+}
+SUITES["multimodal_fits"] = Suite(
+    {curve.__name__: partial(multimodal, curve) for curve in MULTIMODAL},
+    "runs",
+    kept_back=tuple(curve.__name__ for curve in MULTIMODAL),
+)

@@ -1,0 +1,1 @@
+"""What runs experiments, stores their rows, and turns rows into figures."""
