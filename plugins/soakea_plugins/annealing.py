@@ -12,6 +12,7 @@ import numpy as np
 from soakea.arrays import Array, Mask
 from soakea.checks import finite_number
 from soakea_plugins.restarts import RESOLUTION
+from soakea_plugins.spread import spread_of
 
 FROZEN = 1e-4  # the heat at which a cycle ends
 SLOWDOWN = 1.5  # the length of a cycle over that of the one before
@@ -27,7 +28,7 @@ class Annealing:
         cooling: The factor on the heat per sweep through the coordinates in the first cycle,
             from 0.01 to 0.9999.
         step: The first median length of a move, as a share of each variable's range, from
-            1e-6 to 0.5.
+            1e-6 to 0.5. It is shorter in proportion where the first population is narrow.
     """
 
     def __init__(
@@ -42,7 +43,7 @@ class Annealing:
         self._values: Array = np.full(len(start), np.inf)
         self._bests, self._best_values = self._points.copy(), self._values.copy()
         self._candidates = self._points.copy()
-        self._steps = np.full(self._points.shape, self._first_step)
+        self._steps = np.tile(self._first_step * spread_of(self._points), (len(start), 1))
         self._chains = np.arange(len(start))
         self._axes = rng.integers(self._points.shape[1], size=len(start))
         self._changes: deque[Array] = deque(maxlen=REMEMBERED_CHANGES)

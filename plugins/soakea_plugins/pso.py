@@ -13,6 +13,7 @@ import numpy as np
 from soakea.arrays import Array
 from soakea.checks import one_of
 from soakea_plugins.restarts import Restarting
+from soakea_plugins.spread import random_about
 
 ATTRACTION = 2.05  # φ
 CONSTRICTION = 1 / (ATTRACTION - 1 + math.sqrt(ATTRACTION**2 - 2 * ATTRACTION))  # K = 0.7298
@@ -38,7 +39,7 @@ class Swarm:
     def __init__(self, points: Array, values: Array, rng: np.random.Generator, ring: bool) -> None:
         self._rng = rng
         self._positions = points
-        self._velocities = (rng.random(points.shape) - points) / 2
+        self._velocities = (random_about(points, len(points), rng) - points) / 2
         self._bests = points.copy()
         self._best_values = values.copy()
         self._rows = np.arange(len(points))

@@ -14,8 +14,11 @@ from soakea.arrays import Array
 from soakea.checks import finite_number, one_of
 from soakea_plugins.isolation import private_global_random, private_warnings
 from soakea_plugins.restarts import RESOLUTION, Restarting
+from soakea_plugins.spread import spread_of
 
 Builder = Callable[[Array], Any]  # from the first population to a pymoo algorithm
+_MUTATION_ETA = 20  # pymoo's own, for a population that fills the cube
+_WIDENING = 1.2  # of a narrow population's mutations per generation, so that it is not confined
 
 
 def ga(
@@ -33,9 +36,9 @@ def ga(
     def build(points: Array) -> Any:
         from pymoo.algorithms.soo.nonconvex.ga import GA
         from pymoo.operators.crossover.sbx import SBX
-        from pymoo.operators.mutation.pm import PM
 
-        return GA(len(points), points, crossover=SBX(prob=crossover), mutation=PM(prob=mutation))
+        mutate = _mutation(points, prob=mutation)
+        return GA(len(points), points, crossover=SBX(prob=crossover), mutation=mutate)
 
     return Restarting(start, rng, partial(PymooRun, rng=rng, build=build), smallest=6)
 
@@ -62,7 +65,10 @@ def de(
     def build(points: Array) -> Any:
         from pymoo.algorithms.soo.nonconvex.de import DE
 
-        return DE(len(points), sampling=points, variant=variant, F=weight, CR=crossover)
+        algorithm = DE(len(points), sampling=points, variant=variant, F=weight, CR=crossover)
+        chance = algorithm.mating.mutation.prob
+        algorithm.mating.mutation = _mutation(points, prob=chance, at_least_once=True)
+        return algorithm
 
     return Restarting(start, rng, partial(PymooRun, rng=rng, build=build), smallest=8)
 
@@ -78,8 +84,13 @@ def es(start: Array, rng: np.random.Generator, *, survival: float = 1 / 7) -> Re
     def build(points: Array) -> Any:
         from pymoo.algorithms.soo.nonconvex.es import ES
 
+        class Scaled(ES):
+            def _initialize_advance(self, infills: Any = None, **others: Any) -> None:
+                super()._initialize_advance(infills=infills, **others)
+                infills.set("sigma", infills.get("sigma") * spread_of(points))
+
         parents = max(2, math.floor(survival * len(points)))
-        return ES(n_offsprings=len(points), pop_size=parents, sampling=points)
+        return Scaled(n_offsprings=len(points), pop_size=parents, sampling=points)
 
     return Restarting(start, rng, partial(PymooRun, rng=rng, build=build), smallest=10)
 
@@ -89,7 +100,8 @@ def cmaes(start: Array, rng: np.random.Generator, *, step: float = 0.2) -> Resta
 
     Args:
         step: The first standard deviation around the best of the first population, as a share
-            of each variable's range, from 1e-6 to 1.
+            of each variable's range, from 1e-6 to 1. It is less in proportion where that
+            population is narrow.
     """
     step = finite_number("step", step, 1e-6, 1)
 
@@ -109,10 +121,27 @@ def cmaes(start: Array, rng: np.random.Generator, *, step: float = 0.2) -> Resta
         }
         if points.shape[1] == 1:
             settings["maxstd"] = math.inf  # enforcing this limit fails in one dimension
-        return SimpleCMAES(x0=points, sigma=step, normalize=False, opts=settings)
+        sigma = step * spread_of(points).mean()
+        return SimpleCMAES(x0=points, sigma=sigma, normalize=False, opts=settings)
 
     begin = partial(PymooRun, rng=rng, build=build, ranked=True)
     return Restarting(start, rng, begin, smallest=6)
+
+
+def _mutation(points: Array, **options: Any) -> Any:
+    """Polynomial mutation whose first steps suit the population, and then widen to pymoo's."""
+    from pymoo.operators.mutation.pm import PM
+
+    class Widening(PM):
+        spread = float(spread_of(points).mean())
+
+        def _do(self, *given: Any, **others: Any) -> Array:
+            # A step's mean length is about 1 / (η + 1) of the range.
+            self.eta = (_MUTATION_ETA + 1) / self.spread - 1
+            self.spread = min(_WIDENING * self.spread, 1)
+            return super()._do(*given, **others)
+
+    return Widening(**options)
 
 
 class PymooRun:

@@ -9,6 +9,8 @@ import numpy as np
 from soakea.arrays import Array
 from soakea.registry import is_pymoo
 from soakea_plugins.isolation import private_global_random, private_warnings
+from soakea_plugins.restarts import PATIENCE
+from soakea_plugins.spread import box_about
 
 _DEFAULT = "pymoo.algorithms.soo.nonconvex.pso.PSO"
 
@@ -42,7 +44,8 @@ class PymooAlgorithm:
         self._size = getattr(self._template, "pop_size", None) or len(start)
         self._algorithm: Any = None
         self._generation: Any = None
-        self._starts = 0
+        self._starts = self._age = 0
+        self._is_confined = False
 
     def ask(self) -> Array:
         if not len(self._elite):
@@ -51,8 +54,7 @@ class PymooAlgorithm:
         from pymoo.core.population import Population
 
         with private_global_random(self._rng), private_warnings():
-            is_running = self._algorithm and not self._algorithm.termination.force_termination
-            self._generation = self._algorithm.ask() if is_running else None
+            self._generation = self._algorithm.ask() if self._is_running() else None
             if self._generation is None or not np.size(self._generation):
                 self._algorithm = self._begin()
                 self._generation = self._algorithm.ask()
@@ -70,6 +72,12 @@ class PymooAlgorithm:
             with private_global_random(self._rng), private_warnings():
                 self._algorithm.tell(infills=self._generation)
 
+    def _is_running(self) -> bool:
+        if not self._algorithm or self._algorithm.termination.force_termination:
+            return False
+        self._age += 1
+        return self._age < PATIENCE or not self._is_confined
+
     def _begin(self) -> Any:
         from pymoo.config import Config
 
@@ -79,16 +87,20 @@ class PymooAlgorithm:
         from pymoo.core.termination import NoTermination
 
         algorithm, d = deepcopy(self._template), self._elite.shape[1]
-        points = self._rng.random((self._size, d))
-        kept = self._elite[:1] if self._starts else self._elite
+        # pymoo sizes its steps by the bounds, so those are at first a box about the population.
+        low, sides = box_about(self._elite[:1] if self._starts else self._elite)
+        points = low + sides * self._rng.random((self._size, d))
+        is_restart = self._starts and not self._is_confined
+        kept = self._elite[:1] if is_restart else self._elite
+        self._is_confined = bool(sides.min() < 1)
         points[: len(kept)] = kept
         if hasattr(algorithm, "x0"):  # a local search, which would only end where it last did
-            algorithm.x0 = points[-1 if self._starts else 0]
+            algorithm.x0 = points[-1 if is_restart else 0]
         if hasattr(algorithm, "initialization"):
             algorithm.initialization.sampling = points
         self._starts += 1
         algorithm.termination, seed = NoTermination(), int(self._rng.integers(1, 2**31))
-        return algorithm.setup(Problem(n_var=d, xl=0.0, xu=1.0), seed=seed, verbose=False)
+        return algorithm.setup(Problem(n_var=d, xl=low, xu=low + sides), seed=seed, verbose=False)
 
 
 def _named(name: str, options: dict[str, Any]) -> Any:

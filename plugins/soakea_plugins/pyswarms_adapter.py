@@ -9,6 +9,7 @@ from soakea.checks import finite_number, one_of
 from soakea_plugins.isolation import inert_pyswarms_logging, private_global_random
 from soakea_plugins.pso import ATTRACTION, CONSTRICTION, SMALLEST_SWARM, TOPOLOGIES
 from soakea_plugins.restarts import Restarting
+from soakea_plugins.spread import random_about
 
 
 def pyswarms(
@@ -62,7 +63,7 @@ class PyswarmsRun:
         self._bounds = (np.zeros(points.shape[1]), np.ones(points.shape[1]))
         self._swarm = backend.Swarm(
             position=points,
-            velocity=(rng.random(points.shape) - points) / 2,
+            velocity=(random_about(points, len(points), rng) - points) / 2,
             options=weights,
             pbest_cost=values,
         )

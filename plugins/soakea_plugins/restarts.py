@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from soakea.arrays import Array
+from soakea_plugins.spread import random_about
 
 RESOLUTION = 1e-8  # closer to a smooth minimum than this, rounding hides the differences in value
 PATIENCE = 20  # generations between two looks at whether a population still moves
@@ -34,7 +35,8 @@ class Restarting:
         start: The first population (size, dimension).
         rng: The source of the random points.
         begin: Makes a run from points and their values.
-        smallest: The population that the algorithm needs; random points fill up a smaller one.
+        smallest: The population that the algorithm needs; random points about a smaller one fill
+            it up.
     """
 
     def __init__(
@@ -60,8 +62,8 @@ class Restarting:
                 return points
             self._keep_best_of(self._run)
         if len(self._values) == len(self._founders):
-            shape = (self._size - len(self._founders), self._founders.shape[1])
-            self._founders = np.concatenate([self._founders, self._rng.random(shape)])
+            others = random_about(self._founders, self._size - len(self._founders), self._rng)
+            self._founders = np.concatenate([self._founders, others])
         return self._founders[len(self._values) :].copy()
 
     def tell(self, values: Array) -> None:

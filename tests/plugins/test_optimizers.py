@@ -229,3 +229,22 @@ assert os.environ.get("LOG_CFG") == environment
 """
     assert python(code, tmp_path) == ""
     assert not list(tmp_path.iterdir())
+
+
+@every_optimizer
+@pytest.mark.parametrize("size", [3, 12])
+def test_the_first_steps_suit_the_spread_of_the_first_population(name, size):
+    def reach(deviation):
+        rng = np.random.default_rng(0)
+        start = 0.4 + deviation * rng.normal(size=(size, 5))
+        asked = search(OPTIMIZERS[name](start, rng), partial(bowl, centre=0.4), 4)[size:]
+        return np.quantile(np.abs(asked - 0.4), 0.98) / deviation
+
+    assert 0.3 < reach(1e-2) < 12 and 0.3 < reach(1e-4) < 12
+
+
+@every_registered
+def test_a_narrow_first_population_does_not_confine_the_search(name):
+    rng = np.random.default_rng(0)
+    optimizer = OPTIMIZERS[name](0.8 + 0.005 * rng.normal(size=(12, 2)), rng)
+    assert bowl(search(optimizer, bowl, 120)).min() < 0.01
