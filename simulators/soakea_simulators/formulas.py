@@ -61,6 +61,14 @@ def camel(point: Array) -> float:
     return (4 - 2.1 * x**2 + x**4 / 3) * x**2 + x * y + (4 * y**2 - 4) * y**2
 
 
+def ellipsoid(x: Array) -> float:
+    return np.sum(np.arange(1, len(x) + 1) * x**2)
+
+
+def griewank(x: Array) -> float:
+    return 1 + np.sum(x**2) / 4000 - np.prod(np.cos(x / np.sqrt(np.arange(1, len(x) + 1))))
+
+
 def hartmann(x: Array) -> float:
     offsets = x - np.array(_WELL_CENTRES[len(x)])
     distances = np.sum(np.array(_WELL_STEEPNESS[len(x)]) * offsets**2, axis=1)
@@ -73,9 +81,36 @@ def himmelblau(point: Array) -> float:
     return (x**2 + y - 11) ** 2 + (x + y**2 - 7) ** 2 + 0.1 * ((x - 3) ** 2 + (y - 2) ** 2)
 
 
+def levy(x: Array) -> float:
+    w = (x - 1) / 4
+    inner = w[:-1] ** 2 * (1 + 10 * np.sin(np.pi * w[:-1] + 1) ** 2)
+    last = w[-1] ** 2 * (1 + np.sin(2 * np.pi * w[-1]) ** 2)
+    return np.sin(np.pi * w[0]) ** 2 + np.sum(inner) + last
+
+
 def rastrigin(x: Array) -> float:
     return np.sum(x**2 + 10 * (1 - np.cos(2 * np.pi * x)))
 
 
 def rosenbrock(x: Array) -> float:
     return np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
+
+
+def schwefel(x: Array) -> float:
+    """Beyond its box, where it would have deeper minima, it rises as a parabola instead."""
+    inside = np.clip(x, -500, 500)
+    waves = 418.9828872724338 - inside * np.sin(np.sqrt(np.abs(inside)))
+    return np.sum(waves + (x - inside) ** 2 / 100)
+
+
+def sphere(x: Array) -> float:
+    return np.sum(x**2)
+
+
+def styblinski_tang(x: Array) -> float:
+    return np.sum(x**4 - 16 * x**2 + 5 * x) / 2
+
+
+def zakharov(x: Array) -> float:
+    slope = np.sum(np.arange(1, len(x) + 1) * x) / 2
+    return np.sum(x**2) + slope**2 + slope**4

@@ -1,4 +1,8 @@
-"""Benchmark functions as simulators: each with its usual box, its minimum and optional noise."""
+"""Benchmark functions as simulators: each with its usual box, its minimum and optional noise.
+
+Instance 0 is the textbook's. Any other has its minimum at a random place, and is rotated about it,
+since a minimum at the centre of the box or a sum over the inputs flatters some methods.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,19 +15,131 @@ from soakea import Simulator, checks
 from soakea.arrays import Array
 from soakea_simulators import formulas
 
-MAX_DIMENSION = 1000
+MAX_DIMENSION, MAX_INSTANCE = 1000, 1_000_000
+_MARGIN = 0.1  # of each range, by which a moved minimum keeps off the bounds
 
-_HARTMANN_MINIMA = {3: -3.862782147820756, 6: -3.322368011415515}
-
-
-def ackley(*, dimension: int = 5, noise: float = 0.0) -> Simulator:
-    box = [(-32.768, 32.768)] * checks.whole_number("dimension", dimension, 1, MAX_DIMENSION)
-    return _benchmark(formulas.ackley, box, 0.0, noise, "Ackley: a narrow funnel in a rough plain")
+Formula = Callable[[Array], float]
+Box = Sequence[tuple[float, float]]
 
 
-def b2(*, noise: float = 0.0) -> Simulator:
-    box = [(-100, 100)] * 2
-    return _benchmark(formulas.b2, box, 0.0, noise, "Bohachevsky's B2: a wide bowl, finely rippled")
+@dataclass(frozen=True)
+class _Textbook:
+    """A function with a place of its least value, which is the least outside the box too."""
+
+    formula: Formula
+    box: Box
+    minimizer: Sequence[float]
+    optimum: float
+    description: str
+
+    def simulator(self, noise: float, instance: int, rotated: bool) -> Simulator:
+        instance = checks.whole_number("instance", instance, 0, MAX_INSTANCE)
+        rotated = checks.flag("rotated", rotated)
+        formula = _Moved(self, instance, rotated) if instance else self.formula
+        return _simulator(formula, self.box, self.optimum, noise, self.description)
+
+
+def _in_two_dimensions(textbook: _Textbook) -> Callable[..., Simulator]:
+    def make(*, noise: float = 0.0, instance: int = 0, rotated: bool = True) -> Simulator:
+        return textbook.simulator(noise, instance, rotated)
+
+    return make
+
+
+def _in_any_dimension(
+    formula: Formula,
+    bounds: tuple[float, float],
+    description: str,
+    at: float = 0.0,
+    least_dimension: int = 1,
+    optimum_per_input: float = 0.0,
+) -> Callable[..., Simulator]:
+    """Its minimum lies where every input equals `at`."""
+
+    def make(
+        *, dimension: int = 5, noise: float = 0.0, instance: int = 0, rotated: bool = True
+    ) -> Simulator:
+        d = checks.whole_number("dimension", dimension, least_dimension, MAX_DIMENSION)
+        textbook = _Textbook(formula, [bounds] * d, [at] * d, optimum_per_input * d, description)
+        return textbook.simulator(noise, instance, rotated)
+
+    return make
+
+
+ackley = _in_any_dimension(
+    formulas.ackley, (-32.768, 32.768), "Ackley: a narrow funnel in a rough plain"
+)
+ellipsoid = _in_any_dimension(
+    formulas.ellipsoid, (-5.12, 5.12), "Ellipsoid: a bowl that is steeper along each next input"
+)
+griewank = _in_any_dimension(formulas.griewank, (-600, 600), "Griewank: a bowl with fine ripples")
+levy = _in_any_dimension(formulas.levy, (-10, 10), "Levy: waves that grow outwards", at=1)
+rastrigin = _in_any_dimension(
+    formulas.rastrigin, (-5.12, 5.12), "Rastrigin: a lattice of local minima"
+)
+rosenbrock = _in_any_dimension(
+    formulas.rosenbrock, (-5, 10), "Rosenbrock: a long, curved valley", at=1, least_dimension=2
+)
+schwefel = _in_any_dimension(
+    formulas.schwefel, (-500, 500), "Schwefel: the best minima lie far apart", at=420.968746
+)
+sphere = _in_any_dimension(formulas.sphere, (-5.12, 5.12), "Sphere: a round bowl")
+styblinski_tang = _in_any_dimension(
+    formulas.styblinski_tang,
+    (-5, 5),
+    "Styblinski and Tang: two minima along each input",
+    at=-2.903534028,
+    optimum_per_input=-39.16616570377142,
+)
+zakharov = _in_any_dimension(formulas.zakharov, (-5, 10), "Zakharov: a flat, slanting valley")
+b2 = _in_two_dimensions(
+    _Textbook(
+        formulas.b2, [(-100, 100)] * 2, (0, 0), 0.0, "Bohachevsky's B2: a wide bowl, finely rippled"
+    )
+)
+branin = _in_two_dimensions(
+    _Textbook(
+        formulas.branin,
+        [(-5, 10), (0, 15)],
+        (math.pi, 2.275),
+        5 / (4 * math.pi),
+        "Branin: three equal minima",
+    )
+)
+camel = _in_two_dimensions(
+    _Textbook(
+        formulas.camel,
+        [(-3, 3), (-2, 2)],
+        (0.0898, -0.7126),
+        -1.031628453489877,
+        "Six-hump camel: two best minima of six",
+    )
+)
+himmelblau = _in_two_dimensions(
+    _Textbook(
+        formulas.himmelblau,
+        [(-6, 6)] * 2,
+        (3, 2),
+        0.0,
+        "Modified Himmelblau: one best minimum of four",
+    )
+)
+
+_HARTMANN_MINIMA = {
+    3: ((0.1146, 0.5556, 0.8525), -3.862782147820756),
+    6: ((0.2017, 0.15, 0.4769, 0.2753, 0.3117, 0.6573), -3.322368011415515),
+}
+
+
+def hartmann(
+    *, dimension: int = 6, noise: float = 0.0, instance: int = 0, rotated: bool = True
+) -> Simulator:
+    dimension = checks.whole_number("dimension", dimension, -math.inf)
+    if dimension not in _HARTMANN_MINIMA:
+        raise ValueError(f"dimension must be 3 or 6, not {dimension}")
+    box, minimum = [(0, 1)] * dimension, _HARTMANN_MINIMA[dimension]
+    textbook = _Textbook(formulas.hartmann, box, *minimum, "Hartmann: four Gaussian wells")
+    return textbook.simulator(noise, instance, rotated)
 
 
 def borehole(*, noise: float = 0.0) -> Simulator:
@@ -32,53 +148,16 @@ def borehole(*, noise: float = 0.0) -> Simulator:
     most = [0.15, 100, 115_600, 1110, 116, 700, 1120, 12_045]
     box = [(min(ends), max(ends)) for ends in zip(least, most, strict=True)]
     optimum = float(formulas.borehole(np.array(least)))
-    return _benchmark(formulas.borehole, box, optimum, noise, "Water flow through a borehole")
+    return _simulator(formulas.borehole, box, optimum, noise, "Water flow through a borehole")
 
 
-def branin(*, noise: float = 0.0) -> Simulator:
-    box, optimum = [(-5, 10), (0, 15)], 5 / (4 * math.pi)
-    return _benchmark(formulas.branin, box, optimum, noise, "Branin: three equal minima")
-
-
-def camel(*, noise: float = 0.0) -> Simulator:
-    box, optimum = [(-3, 3), (-2, 2)], -1.031628453489877
-    return _benchmark(formulas.camel, box, optimum, noise, "Six-hump camel: two best minima of six")
-
-
-def hartmann(*, dimension: int = 6, noise: float = 0.0) -> Simulator:
-    dimension = checks.whole_number("dimension", dimension, -math.inf)
-    if dimension not in _HARTMANN_MINIMA:
-        raise ValueError(f"dimension must be 3 or 6, not {dimension}")
-    box, optimum = [(0, 1)] * dimension, _HARTMANN_MINIMA[dimension]
-    return _benchmark(formulas.hartmann, box, optimum, noise, "Hartmann: four Gaussian wells")
-
-
-def himmelblau(*, noise: float = 0.0) -> Simulator:
-    box, description = [(-6, 6)] * 2, "Modified Himmelblau: one best minimum of four"
-    return _benchmark(formulas.himmelblau, box, 0.0, noise, description)
-
-
-def rastrigin(*, dimension: int = 5, noise: float = 0.0) -> Simulator:
-    box = [(-5.12, 5.12)] * checks.whole_number("dimension", dimension, 1, MAX_DIMENSION)
-    return _benchmark(formulas.rastrigin, box, 0.0, noise, "Rastrigin: a lattice of local minima")
-
-
-def rosenbrock(*, dimension: int = 5, noise: float = 0.0) -> Simulator:
-    box = [(-5, 10)] * checks.whole_number("dimension", dimension, 2, MAX_DIMENSION)
-    return _benchmark(formulas.rosenbrock, box, 0.0, noise, "Rosenbrock: a long, curved valley")
-
-
-def _benchmark(
-    formula: Callable[[Array], float],
-    box: Sequence[tuple[float, float]],
-    optimum: float,
-    noise: float,
-    description: str,
+def _simulator(
+    formula: Formula, box: Box, optimum: float, noise: float, description: str
 ) -> Simulator:
     noise = checks.finite_number("noise", noise, 0)
     exact = _Exact(formula, len(box))
     function = _Noisy(exact, noise) if noise else exact
-    return Simulator(function, box, noisy=noise > 0, optimum=optimum, description=description)
+    return Simulator(function, list(box), noisy=noise > 0, optimum=optimum, description=description)
 
 
 # Classes rather than closures, so that a simulator can be sent to another process.
@@ -104,3 +183,19 @@ class _Noisy:
 
     def __call__(self, x: ArrayLike, rng: np.random.Generator) -> float:
         return self.exact(x) + rng.normal(scale=self.deviation)
+
+
+class _Moved:
+    """A textbook's function, shifted and perhaps rotated. Both depend on the instance alone."""
+
+    def __init__(self, textbook: _Textbook, instance: int, rotated: bool) -> None:
+        self.__name__, self._textbook = textbook.formula.__name__, textbook
+        (low, high), d = np.transpose(textbook.box), len(textbook.box)
+        # NumPy promises that this generator's numbers will never change, unlike the newer one's.
+        rng = np.random.RandomState([instance, d])
+        self._place = low + (high - low) * rng.uniform(_MARGIN, 1 - _MARGIN, d)
+        axes, triangle = np.linalg.qr(rng.normal(size=(d, d)) if rotated else np.eye(d))
+        self._rotation = axes * np.sign(triangle.diagonal())  # whichever signs LAPACK chose
+
+    def __call__(self, x: Array) -> float:
+        return self._textbook.formula(self._textbook.minimizer + self._rotation @ (x - self._place))

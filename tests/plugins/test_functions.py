@@ -21,12 +21,19 @@ PUBLISHED = [
     ("b2", {}, 0, [[0, 0]]),
     ("branin", {}, 0.397887, [[-math.pi, 12.275], [math.pi, 2.275], [9.42478, 2.475]]),
     ("camel", {}, -1.0316284535, [[0.0898, -0.7126], [-0.0898, 0.7126]]),
+    ("ellipsoid", {}, 0, [[0] * 5]),
+    ("griewank", {}, 0, [[0] * 5]),
     ("hartmann", {"dimension": 3}, -3.86278, [[0.114614, 0.555649, 0.852547]]),
     ("hartmann", {}, -3.32237, [[0.20169, 0.150011, 0.476874, 0.275332, 0.311652, 0.6573]]),
     ("himmelblau", {}, 0, [[3, 2]]),
+    ("levy", {}, 0, [[1] * 5]),
     ("rastrigin", {}, 0, [[0] * 5]),
     ("rosenbrock", {"dimension": 2}, 0, [[1, 1]]),
     ("rosenbrock", {}, 0, [[1] * 5]),
+    ("schwefel", {"dimension": 2}, 0, [[420.9687] * 2]),
+    ("sphere", {}, 0, [[0] * 5]),
+    ("styblinski_tang", {"dimension": 2}, -78.33233, [[-2.903534] * 2]),
+    ("zakharov", {}, 0, [[0] * 5]),
 ]
 FUNCTIONS = sorted({name for name, *_ in PUBLISHED} | {"borehole"})
 
@@ -118,6 +125,39 @@ def test_option_out_of_range(name, options, message):
         FACTORIES[name](**options)
 
 
+@pytest.mark.parametrize("name", ["ackley", "griewank", "schwefel", "sphere", "zakharov"])
+def test_a_function_agrees_with_pymoo_s(name):
+    from pymoo.problems import get_problem
+
+    simulator = FACTORIES[name]()
+    points = sample(simulator, 5)
+    theirs = get_problem(name, n_var=5).evaluate(points + 0.5 * (name == "sphere"))[:, 0]
+    assert [simulator(x) for x in points] == pytest.approx(theirs, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - {"borehole"}))
+def test_an_instance_keeps_the_least_value_and_moves_it(name):
+    textbook, moved = FACTORIES[name](), FACTORIES[name](instance=3)
+    place, (low, high) = moved.function.formula._place, np.transpose(moved.variables)
+    assert (moved.variables, moved.optimum) == (textbook.variables, textbook.optimum)
+    assert np.all(np.abs(place - (low + high) / 2) <= 0.4 * (high - low))
+    assert moved(place) == pytest.approx(moved.optimum, abs=1e-5)
+    assert min(textbook(place), FACTORIES[name](instance=4)(place)) > moved.optimum + 0.01
+    for start in sample(moved, 5):
+        assert optimize.minimize(moved, start, bounds=moved.variables).fun >= moved.optimum - 1e-9
+    assert pickle.loads(pickle.dumps(moved))(low) == moved(low)
+
+
+def test_an_instance_is_rigidly_rotated_unless_that_is_turned_off():
+    def curvatures(**options):
+        f, axes = FACTORIES["ellipsoid"](dimension=4, instance=2, **options), np.eye(4)
+        return np.array([[f(a + b) - f(a) - f(b) + f(0 * a) for a in axes] for b in axes]) / 2
+
+    assert curvatures(rotated=False) == pytest.approx(np.diag([1, 2, 3, 4]), abs=1e-9)
+    assert np.linalg.eigvalsh(curvatures()) == pytest.approx([1, 2, 3, 4])
+    assert np.abs(np.triu(curvatures(), 1)).max() > 0.3
+
+
 def test_point_of_another_dimension_is_refused():
     with pytest.raises(ValueError, match=r"ackley takes one point of dimension 5.*\(3,\)"):
         FACTORIES["ackley"]()([0, 0, 0])
@@ -127,7 +167,7 @@ def test_point_of_another_dimension_is_refused():
 def test_every_option_has_a_default_and_is_checked(name):
     assert FACTORIES[name]().description
     for option in inspect.signature(FACTORIES[name]).parameters:
-        for bad in ("3", None, True, math.nan, math.inf):
+        for bad in ("3", None, 2 if option == "rotated" else True, math.nan, math.inf):
             with pytest.raises((TypeError, ValueError), match=f"^{option} must be"):
                 FACTORIES[name](**{option: bad})
 
