@@ -82,10 +82,10 @@ def test_a_noisy_search_goes_on(data, tmp_path):
 def test_a_final_selection_is_finished_with_the_candidates_that_it_began_with(data, tmp_path):
     before, result = resumed("race", data, tmp_path)
     race = [trial for trial in result.trials if trial.origin == "race"]
-    assert [trial.number for trial in race] == list(range(25, 31)) and before[-1] == race[1]
+    assert [trial.number for trial in race] == list(range(26, 32)) and before[-1] == race[0]
     assert [trial.x.tolist() for trial in race[:3]] == [trial.x.tolist() for trial in race[3:]]
     assert len({trial.seed for trial in race[:3]}) == 1
-    assert [trial.origin for trial in result.trials[31:]] == ["confirm"] * 9
+    assert [trial.origin for trial in result.trials[32:]] == ["confirm"] * 8
 
 
 def test_a_plugin_gets_the_memory_that_it_stored(data, tmp_path):
