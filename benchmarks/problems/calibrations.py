@@ -1,11 +1,9 @@
-"""How often a calibration's 95% intervals hold the parameters that made its measurements."""
+"""Calibrations whose true parameters are known.
 
-import argparse
-import warnings
-from concurrent.futures import ProcessPoolExecutor
-from itertools import product
+Each case draws its measurements from a generator. It returns the simulator, the bounds, the true
+parameters and the further arguments of `calibrate`.
+"""
 
-import measure  # noqa: F401  # isort: skip (first: it limits the thread pools)
 import numpy as np
 from scipy.integrate import solve_ivp
 
@@ -71,33 +69,12 @@ def random_simulator(rng):
     return simulate, *DECAY, known_sigma(rng)[-1] | {"noisy": True, "budget": 60}
 
 
-CASES = {
-    case.__name__: case
-    for case in (known_sigma, unknown_sigma, two_series, log_scale, outliers, random_simulator)
+# Each case's name in tables, and its function.
+CALIBRATIONS = {
+    "known_sigma": ("Known errors", known_sigma),
+    "unknown_sigma": ("Unknown errors", unknown_sigma),
+    "two_series": ("Two series", two_series),
+    "log_scale": ("Log scale", log_scale),
+    "outliers": ("Outliers, robust loss", outliers),
+    "random_simulator": ("Random simulator", random_simulator),
 }
-
-
-def trial(case, seed):
-    """The share of the intervals that hold the truth, and of infinite ones."""
-    simulator, bounds, truth, settings = CASES[case](np.random.default_rng([14, seed]))
-    with warnings.catch_warnings(action="ignore"):
-        result = soakea.calibrate(simulator, bounds, seed=seed, **{"budget": 40} | settings)
-    low, high = result.x_interval.T
-    return np.mean((low <= truth) & (truth <= high)), np.isinf(high).mean()
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", default=list(CASES))
-    parser.add_argument("--seeds", type=int, nargs=2, default=(1000, 1200), metavar=("FROM", "TO"))
-    args = parser.parse_args()
-    print("| Case | Coverage | Infinite intervals |\n|---|---|---|")
-    with ProcessPoolExecutor() as pool:
-        for case in args.cases:
-            jobs = zip(*product([case], range(*args.seeds)), strict=True)
-            covered, infinite = np.mean(list(pool.map(trial, *jobs)), axis=0)
-            print(f"| {case.replace('_', ' ')} | {covered:.1%} | {infinite:.1%} |")
-
-
-if __name__ == "__main__":
-    main()
