@@ -67,8 +67,8 @@ def is_gone():
 def slurm(root, tmp_path_factory):
     """The folder of a real SLURM node on the loopback address, named by `SLURM_CONF`."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(root / "benchmarks")
-        from local_slurm import PROGRAMS, local_slurm
+        patch.syspath_prepend(root)
+        from benchmarks.instrument.local_slurm import PROGRAMS, local_slurm
 
         if missing := [name for name in PROGRAMS if not shutil.which(name)]:
             pytest.skip(f"SLURM is not installed: there is no {missing[0]}")
