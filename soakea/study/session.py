@@ -330,11 +330,15 @@ class Session:
     def _trial(
         self, key: Key, origin: str, seed_of: int | None = None, overhead: float = 0.0
     ) -> Trial:
+        """The trial `seed_of` may have borrowed its own seed, or have kept that of a failed run."""
         space, number = self.setup.space, len(self.history.trials)
+        seed = simulator_seed(self.setup.seed, number)
+        if seed_of is not None and seed_of < number:
+            seed = self.history.trials[seed_of].seed
         return Trial(
             number=number,
             **_placed(space, key),
-            seed=simulator_seed(self.setup.seed, number if seed_of is None else seed_of),
+            seed=seed,
             origin=origin,
             started=time.time(),
             overhead=overhead,
