@@ -199,9 +199,9 @@ MULTIMODAL = {
 }
 
 
-def multimodal(curve, seed: int) -> Problem:
-    """Our own: a curve of random parameters is to be matched, among many local minima."""
-    bounds = np.array(MULTIMODAL[curve], dtype=float)
+def matched(curve, bounds, seed: int) -> Problem:
+    """Our own: a curve of random parameters is to be matched."""
+    bounds = np.array(bounds, dtype=float)
     shares = np.random.default_rng([11, seed]).uniform(0.1, 0.9, len(bounds))
     observed = curve(bounds[:, 0] + np.ptp(bounds, axis=1) * shares)
     return Problem(
@@ -214,6 +214,41 @@ def multimodal(curve, seed: int) -> Problem:
     )
 
 
+def rising(x):
+    return x[0] * (1 - np.exp(-x[1] * TIMES)) + x[2] * TIMES
+
+
+def two_rates(x):
+    return x[0] * np.exp(-x[1] * TIMES) + x[2] * np.exp(-x[3] * TIMES)
+
+
+def logistic(x):
+    return x[0] / (1 + np.exp(-x[1] * (TIMES - x[2])))
+
+
+RANDOM = {
+    rising: [(0.5, 3), (0.1, 2), (-0.1, 0.1)],
+    two_rates: [(0.5, 3), (0.05, 0.4), (0.5, 3), (0.8, 3)],
+    logistic: [(0.5, 3), (0.3, 3), (2, 8)],
+    spring: [(0.5, 3), (0, 0.6), (0.7, 1.6), (-1, 1)],
+}
+
+
+def random_fit(curve, seed: int) -> Problem:
+    """Our own: each run of the curve has noise, and the answer's true sum of squares is scored."""
+    exact = matched(curve, RANDOM[curve], seed)
+    return Problem(
+        lambda x, rng: exact.f(x),
+        exact.bounds,
+        budget=20 * len(exact.bounds),
+        optimum=0.0,
+        noisy=True,
+        truth=exact.f,
+        seeded=False,
+        residuals=lambda x, rng: exact.residuals(x) + 0.1 * rng.normal(size=len(TIMES)),
+    )
+
+
 SUITES = {
     name: Suite(
         {key: partial(posed, *each, noise) for key, each in (TUNED | KEPT_BACK).items()},
@@ -223,7 +258,11 @@ SUITES = {
     for name, noise in {"least_squares": 0, "least_squares_noisy": 0.01}.items()
 }
 SUITES["multimodal_fits"] = Suite(
-    {curve.__name__: partial(multimodal, curve) for curve in MULTIMODAL},
+    {curve.__name__: partial(matched, curve, box) for curve, box in MULTIMODAL.items()},
     "runs",
     kept_back=tuple(curve.__name__ for curve in MULTIMODAL),
+)
+SUITES["random_fits"] = Suite(
+    {curve.__name__: partial(random_fit, curve) for curve in RANDOM},
+    kept_back=tuple(curve.__name__ for curve in RANDOM),
 )
