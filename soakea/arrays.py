@@ -11,6 +11,7 @@ Indices = NDArray[np.integer[Any]]
 
 
 TINY = 1e-300  # keeps a divisor or a logarithm finite
+ROUND_OFF = 1e-14  # relative: what a few operations on floats may have lost
 HUGE = 1e300  # stands for infinity where a number must be finite
 
 

@@ -86,6 +86,23 @@ def soakea_models() -> Mapping[str, Callable[[], Model] | Model]:
 
 
 @hookspec
+def soakea_acquisitions() -> Mapping[str, Callable[..., Any]]:
+    """Offer acquisition functions.
+
+    Returns:
+        By name, each a `function(mean, deviation, best)` of arrays over the candidates, in units
+        of the loss. It returns what a run at each is worth, and greater is better.
+
+    Example:
+        >>> import soakea
+        >>> @soakea.hookimpl
+        ... def soakea_acquisitions():
+        ...     return {"cautious": lambda mean, deviation, best: best - mean - deviation}
+    """
+    return {}
+
+
+@hookspec
 def soakea_connectors() -> Mapping[str, Callable[..., Simulator]]:
     """Offer ways to reach a simulator from a study file.
 

@@ -19,6 +19,7 @@ from soakea.analysis.sensitivity import as_metamodel, sensitivity
 from soakea.analysis.validation.result import Validation
 from soakea.kriging.variograms.empirical import EmpiricalVariogram
 from soakea.kriging.variograms.model import Variogram
+from soakea.metamodels.metamodel import Metamodel
 from soakea.report.figures.drawing import HALF, THIRD, Panel, grid
 from soakea.report.figures.plan import plan_panels
 from soakea.report.figures.reduction import reduction_panels
@@ -30,7 +31,6 @@ from soakea.report.run.calibration import calibration_panels
 from soakea.report.run.facts import RunFacts
 from soakea.report.run.page import write_run_report
 from soakea.study.results.result import Result
-from soakea.surrogates.metamodel import Metamodel
 
 __all__ = [
     "calibration",

@@ -26,6 +26,7 @@ KINDS = {
     "optimizer": "optimizers",
     "strategy": "strategies",
     "model": "models",
+    "acquisition": "acquisitions",
     "connector": "connectors",
 }
 

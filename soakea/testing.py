@@ -1,4 +1,4 @@
-"""Checks that plugin authors run on their own optimizers, strategies and simulators.
+"""Checks that plugin authors run on their own optimizers, strategies, parts and simulators.
 
 Each raises `AssertionError`, naming the promise that was broken, and needs no test framework.
 """
@@ -11,15 +11,18 @@ import logging
 import math
 import random
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager, redirect_stdout
 from copy import deepcopy
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from soakea.arrays import Array
+from soakea.kriging.sites import Sites
 from soakea.problem.call import Call
 from soakea.problem.contracts import (
     LEAST_POPULATION,
@@ -37,9 +40,23 @@ from soakea.problem.simulator import Simulator
 from soakea.problem.space import Space, Variables
 from soakea.problem.trial import Outcome, Trial, detached, outcome_record
 from soakea.problem.variables import Choice, Integer
-from soakea.registry import Registry, load_simulator
+from soakea.registry import Registry, described, load_simulator
+from soakea.strategies import examples
+from soakea.strategies.adaptive import Adaptive
+from soakea.strategies.maximizers.short_form import UsersMaximizer
+from soakea.strategies.options import surrogate_model
+from soakea.surrogates.protocol import Response
+from soakea.surrogates.region import SearchRegion
 
-__all__ = ["check_optimizer", "check_simulator", "check_strategy"]
+__all__ = [
+    "check_acquisition",
+    "check_maximizer",
+    "check_model",
+    "check_optimizer",
+    "check_region",
+    "check_simulator",
+    "check_strategy",
+]
 
 _Objective = Callable[[Array], Array]
 
@@ -128,6 +145,126 @@ def check_strategy(factory: Callable[..., Strategy] | str) -> None:
             _require(
                 first == resumed, "go on as before when it is made anew; keep its state in `memory`"
             )
+
+
+def check_acquisition(function: Callable[..., Any] | str) -> None:
+    """Check an acquisition function of one objective, alone and then within a search.
+
+    Args:
+        function: A `function(mean, deviation, best)`, or the name under which one is registered.
+
+    Raises:
+        AssertionError: If it breaks a promise, which the message names.
+        ValueError: If the name is not registered.
+
+    Example:
+        >>> import soakea
+        >>> soakea.testing.check_acquisition(lambda mean, deviation, best: deviation - mean)
+    """
+    worth = Registry().find("acquisition", function)
+    if not isinstance(worth, type):  # our own are classes, which see more than these arrays
+        mean, deviation, best = examples.predictions(1)
+        mean, deviation = mean[:, 0], deviation[:, 0]
+        with _quiet(), _promise("take arrays of means and deviations, and the best loss"):
+            values = _pure(worth, mean, deviation, best)
+            _require(np.shape(values) == mean.shape, "return one number for each candidate")
+            _require(
+                np.allclose(worth(mean[::2], deviation[::2], best), values[::2]),
+                "score each candidate by itself, since scores of separate calls are compared",
+            )
+            _require(
+                np.all(worth(mean + 10 * deviation, deviation, best) <= values),
+                "give no more to a candidate whose loss is far worse; greater is better",
+            )
+    _check_part(acquisition=function)
+
+
+def check_region(function: Callable[..., Any] | str) -> None:
+    """Check a region, alone and then within a search.
+
+    Args:
+        function: A `function(points, losses)` that returns two corners, or a built-in name.
+
+    Raises:
+        AssertionError: If it breaks a promise, which the message names.
+
+    Example:
+        >>> import soakea
+        >>> def near_the_best(points, losses):
+        ...     best = points[losses.argmin()]
+        ...     return best - 0.1, best + 0.1
+        >>> soakea.testing.check_region(near_the_best)
+    """
+    if callable(function):
+        with _quiet(), _promise("take points and their losses, and return two corners"):
+            low, high = (np.clip(each, 0, 1) for each in _pure(function, *examples.runs(2)))
+            _require(bool(np.any(low < high)), "leave some room in the unit cube, with low < high")
+    _check_part(region=function)
+
+
+def check_maximizer(function: Callable[..., Any] | str) -> None:
+    """Check a maximizer, alone and then within a search.
+
+    Args:
+        function: A `function(score, start, rng)` that returns a point, or a built-in name.
+
+    Raises:
+        AssertionError: If it breaks a promise, which the message names.
+
+    Example:
+        >>> import soakea
+        >>> def shake(score, start, rng):
+        ...     points = rng.normal(start[0], 0.1, (200, start.shape[1])).clip(0, 1)
+        ...     return points[score(points).argmax()]
+        >>> soakea.testing.check_maximizer(shake)
+    """
+    if callable(function):
+        score, start, _ = hill = examples.hill(2)
+        least = score(start).max()
+        with _quiet(), _promise("take a score, points to start from and a generator"):
+            found = UsersMaximizer(function, described(function)).best(*hill)
+        _require(score(found)[0] >= least, "maximize; it returned less than its first start scores")
+    _check_part(maximizer=function)
+
+
+def check_model(model: Any) -> None:
+    """Check a regressor as the model of a search, alone and then within one.
+
+    Args:
+        model: A regressor, a function that makes one, or a registered name.
+
+    Raises:
+        AssertionError: If it breaks a promise, which the message names.
+        ValueError: If the name is not registered.
+
+    Example:
+        >>> from sklearn.linear_model import BayesianRidge
+        >>> from soakea.testing import check_model
+        >>> check_model(BayesianRidge())
+    """
+    fit, (points, values) = surrogate_model(Registry().find("model", model)).fit, examples.runs(2)
+    region = SearchRegion.whole(Space([(0, 1)] * 2), np.arange(len(points)))
+    with _quiet(), _promise("offer fit(X, y) and predict(X, return_std=True)"):
+        mean, deviation = fit([Response(Sites.single(points, values), {})], region).predict(points)
+    _require(bool(np.all(deviation >= 0)), "predict no negative standard deviation")
+    _require(np.std(mean[:, 0] - values) < np.std(values) / 2, "learn a plane from ten points")
+    _check_part(model=model)
+
+
+def _check_part(**part: Any) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "the model .* failed")
+        check_strategy(partial(Adaptive, **part))
+
+
+def _pure(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Its result, which must depend on these arguments alone, and leave them as they are."""
+    given = deepcopy(arguments)
+    result = function(*given)
+    _require(all(map(np.array_equal, given, arguments)), "leave its arguments as they are")
+    is_same = all(map(np.array_equal, result, function(*given))) if np.iterable(result) else True
+    _require(is_same, "repeat itself; it may draw no random numbers")
+    return result
 
 
 def check_simulator(

@@ -9,11 +9,7 @@ import pytest
 
 import soakea
 from soakea.analysis.fitting.prediction import equations
-from soakea.strategies.adaptive.settings import AdaptiveSettings
-from soakea.strategies.adaptive.state import SearchState
-from soakea.study.storage.reader import read_journal
-from soakea.surrogates.metamodel import Metamodel
-from soakea.surrogates.observations import Observations
+from soakea.metamodels.metamodel import Metamodel
 
 
 def test_a_finished_journal(data):
@@ -97,13 +93,6 @@ def test_a_strategy_goes_on_from_its_stored_memory(name, data, tmp_path):
     assert result.trials[: len(before)] == before
     assert (result.nfev, result.success) == (settings["budget"], True)
     assert result.trials[len(before)].x == pytest.approx(following, abs=1e-3)
-
-
-def test_the_search_state_is_stored_under_its_released_keys(data):
-    recorded = read_journal(data / "journal-1/trust-region.jsonl")
-    observed = Observations(recorded.trials, recorded.problem.goal)
-    state = SearchState.recall(recorded.memory, recorded.trials, observed, AdaptiveSettings())
-    assert state.as_memory() == recorded.memory
 
 
 @pytest.mark.parametrize("name", ["model-1.json", "model-1-local.json"])

@@ -99,3 +99,34 @@ def test_a_calibration_goes_on(data, tmp_path):
     result = soakea.calibrate(decay, SQUARE, observed=decay([0.7, 0.4]), budget=16, journal=journal)
     assert len(before) == 6 and result.trials[:6] == before
     assert result.x == pytest.approx([0.7, 0.4], abs=1e-5)
+
+
+@pytest.mark.parametrize("strategy", ["direct", "periodic"])
+def test_a_script_that_no_longer_replays_goes_on_from_all_the_runs(strategy, tmp_path):
+    """As when an optimizer has changed between two releases."""
+
+    def shaking(size):
+        class Shake:
+            def __init__(self, start, rng):
+                self.points, self.rng = start, rng
+
+            def ask(self):
+                return self.points
+
+            def tell(self, values):
+                best = self.points[values.argmin()]
+                self.points = self.rng.normal(best, size, self.points.shape).clip(0, 1)
+
+        return Shake
+
+    def run(size, budget, name="j"):
+        search = {"strategy": strategy, "optimizer": shaking(size), "budget": budget, "seed": 0}
+        return soakea.minimize(valley, SQUARE, journal=tmp_path / name, **search)
+
+    before = run(0.1, 60)
+    shutil.copy(tmp_path / "j", tmp_path / "k")
+    run(0.01, 63)
+    resumed, unbroken = run(0.01, 70), run(0.01, 70, "k")
+    assert [t.x.tolist() for t in resumed.trials] == [t.x.tolist() for t in unbroken.trials]
+    if strategy == "direct":  # whose population is then the best of those runs
+        assert np.median([trial.value for trial in resumed.trials[60:]]) < before.fun + 0.05

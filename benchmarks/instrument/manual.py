@@ -1,6 +1,6 @@
 """Writes the tables of the manual from the stored rows.
 
-A page asks for a table with `<!-- table: EXPERIMENT/NAME -->` on a line of its own. The table stands
+A page asks for one with `<!-- table: EXPERIMENT/NAME -->` on a line of its own. The table stands
 between that and `<!-- /table -->`.
 """
 

@@ -42,7 +42,7 @@ def scored(rows: pd.DataFrame) -> pd.DataFrame:
 def best_known(rows: pd.DataFrame) -> pd.DataFrame:
     """By real simulator: the `best` value known, and the `unit` of a gap.
 
-    `reference.csv` has the best value of long searches, and the median at 50 random feasible points.
+    `reference.csv` has the best value of long searches, and the median at 50 feasible points.
     A better value among these rows or the stored ones takes the first one's place.
     """
     known = pd.read_csv(Path(problems.__file__).with_name("reference.csv"), index_col="problem")

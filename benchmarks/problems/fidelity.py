@@ -1,4 +1,4 @@
-"""The functions of mf2 (van Rijn and Schmitt, 2020), each with a coarse version at a tenth the cost.
+"""The functions of mf2 (van Rijn and Schmitt, 2020), with coarse versions at a tenth of the cost.
 
 A run is to close all but 0.001 of the gap between a typical value and the best.
 """

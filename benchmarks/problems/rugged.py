@@ -10,7 +10,7 @@ BUDGET = 600
 
 
 def linear_policy(task: str, steps: int) -> Problem:
-    """Minus the reward of a MuJoCo robot whose actions are a matrix of gains times what it senses."""
+    """Minus the reward of a MuJoCo robot whose actions are a matrix times what it senses."""
     import gymnasium
 
     env = gymnasium.make(task, max_episode_steps=steps, disable_env_checker=True)
@@ -41,7 +41,9 @@ def yagi():
 
     def loss(x):
         nec = PyNEC.nec_context()
-        for tag, (length, place) in enumerate(zip(x[:9], np.cumsum([0, *x[9:]])), start=1):
+        for tag, (length, place) in enumerate(
+            zip(x[:9], np.cumsum([0, *x[9:]]), strict=False), start=1
+        ):
             nec.get_geometry().wire(
                 tag, 7, place, 0, -length / 2, place, 0, length / 2, 0.003, 1, 1
             )

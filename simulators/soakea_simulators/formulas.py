@@ -66,7 +66,7 @@ def ellipsoid(x: Array) -> float:
 
 
 def griewank(x: Array) -> float:
-    return 1 + np.sum(x**2) / 4000 - np.prod(np.cos(x / np.sqrt(np.arange(1, len(x) + 1))))
+    return float(1 + np.sum(x**2) / 4000 - np.prod(np.cos(x / np.sqrt(np.arange(1, len(x) + 1)))))
 
 
 def hartmann(x: Array) -> float:
@@ -104,7 +104,7 @@ def schwefel(x: Array) -> float:
 
 
 def sphere(x: Array) -> float:
-    return np.sum(x**2)
+    return float(np.sum(x**2))
 
 
 def styblinski_tang(x: Array) -> float:

@@ -13,11 +13,11 @@ from soakea import checks
 from soakea.analysis.fitting.dependence import Dependence, dependence
 from soakea.arrays import Array
 from soakea.display import printable, table
+from soakea.metamodels.collection import Metamodels
+from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.space import Space
 from soakea.problem.variables import Real, Variable
 from soakea.study.results.result import Result
-from soakea.surrogates.metamodel import Metamodel
-from soakea.surrogates.metamodels import Metamodels
 from soakea.threads import one_thread
 
 if TYPE_CHECKING:

@@ -43,7 +43,7 @@ def predict(
         from soakea.files.csv_writer import write_csv
         from soakea.files.model_file import load_model
         from soakea.files.table import read_table
-        from soakea.surrogates.metamodels import Metamodels
+        from soakea.metamodels.collection import Metamodels
 
         check_destinations([model, points], out=out, equations=equations)
         loaded = load_model(model)

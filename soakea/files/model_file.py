@@ -39,8 +39,8 @@ from soakea.kriging.selection.specification import (
 )
 from soakea.kriging.sites import Scaling, Sites
 from soakea.kriging.trends import Monomials
-from soakea.surrogates.metamodel import Metamodel
-from soakea.surrogates.metamodels import MAX_RESPONSES, Metamodels
+from soakea.metamodels.collection import MAX_RESPONSES, Metamodels
+from soakea.metamodels.metamodel import Metamodel
 
 FORMAT, VERSION = "soakea-model", 2
 MAX_BYTES = 200 * 10**6

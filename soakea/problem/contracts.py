@@ -159,6 +159,17 @@ class Proposal:
     cost: float = 1.0
 
 
+def lender(proposal: Proposal, numbers: Sequence[int]) -> int | None:
+    """The trial that lends its seed. `numbers` are those that the strategy saw, and the next."""
+    try:
+        return None if proposal.seed_of is None else numbers[proposal.seed_of]
+    except (IndexError, TypeError):
+        raise RuntimeError(
+            f"the strategy proposed the seed of trial {proposal.seed_of!r}, "
+            f"but its trials are numbered up to {len(numbers) - 1}"
+        ) from None
+
+
 class Strategy(Protocol):
     """The protocol of what decides which point to simulate next.
 

@@ -10,11 +10,13 @@ from soakea.arrays import Array, Indices
 from soakea.problem.contracts import Proposal, Setup, Strategy
 from soakea.problem.goal import Goal
 from soakea.problem.trial import EARLIER, Trial, at_fidelity, is_evidence
-from soakea.strategies.adaptive.noisy import NoisySearch
-from soakea.strategies.adaptive.settings import AdaptiveSettings
+from soakea.strategies.acquisition.knowledge_gradient import Challengers
+from soakea.strategies.context import Context, recalled
+from soakea.strategies.domain import Domain
+from soakea.strategies.incumbent import incumbent
+from soakea.strategies.nomination import fitted_afresh
 from soakea.surrogates.kriging import Taylor
-from soakea.surrogates.observations import Observations
-from soakea.surrogates.quantiles import as_means
+from soakea.surrogates.observations import MIN_SITES
 
 _KEY = "convergence"  # in the memory, beside the strategy's own keys
 _PATIENCE = 0.8  # runs without a gain, as a share of those that it took to get there
@@ -94,17 +96,26 @@ class UntilConverged:
         )
         if runs < due:
             return False, memory
-        if setup.goal.statistics:
-            trials, goal = as_means(trials, setup.goal, {})
-            setup = replace(setup, goal=goal)
-        observed, settings = Observations(trials, setup.goal), AdaptiveSettings()
-        if len(observed.points) <= 2 or not np.ptp(observed.objectives[0].means):
-            return False, memory
+        state = recalled(memory.get("model", {}), None)
         rng = np.random.default_rng([setup.seed, runs])
-        search = NoisySearch(setup, settings, None, Taylor(settings.kriging), observed, rng)
+        context = Context(setup, Domain(setup.space), trials, state, rng)
+        sites = context.observed.objectives[0]
+        if len(sites) < MIN_SITES or not np.ptp(sites.means):
+            return False, memory
         old = [index for index, (at, _) in enumerate(looks) if at * (1 + _NOISY_PATIENCE) <= runs]
         looks = looks[max(old, default=0) :]
-        incumbents = np.reshape([point for _, point in looks], (-1, setup.space.dimension))
-        gain, incumbent, kept = search.outlook(memory.get("model", {}), incumbents)
+        earlier = np.reshape([point for _, point in looks], (-1, setup.space.dimension))
+        gain, best = _outlook(context, earlier)
         is_certain = bool(old) and gain <= self._tolerance
-        return is_certain, {"looks": [*looks, [runs, incumbent]], "model": kept}
+        return is_certain, {"looks": [*looks, [runs, best.tolist()]], "model": state}
+
+
+def _outlook(context: Context, earlier: Array) -> tuple[float, Array]:
+    """The gain that is to be expected, or was made on the earlier incumbents; and the incumbent."""
+    models = fitted_afresh(context, Taylor())
+    best = incumbent(context, models)
+    mean = models.predict(np.vstack([best, earlier])).mean
+    gain = np.abs(mean[:, 0] - mean[0, 0]).max() if np.all(mean[0, 1:] <= 0) else np.inf
+    if posterior := models.objectives.posterior:
+        gain = max(gain, Challengers(context, models, posterior, best).expected_regret)
+    return float(gain * models.scales[0]), best

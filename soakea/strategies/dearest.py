@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from soakea.problem.contracts import Finalists, Nominates, Proposal, Strategy
-from soakea.problem.trial import Trial, at_fidelity
+from soakea.problem.contracts import Finalists, Nominates, Proposal, Strategy, lender
+from soakea.problem.space import Space
+from soakea.problem.trial import Trial, renumbered
 
 
 class DearestOnly:
     """It sees no coarse runs, such as earlier results may hold, and makes none."""
 
-    def __init__(self, strategy: Strategy) -> None:
-        self._strategy = strategy
+    def __init__(self, strategy: Strategy, space: Space) -> None:
+        self._strategy, self._space = strategy, space
 
     def propose(
         self, trials: Sequence[Trial], memory: Mapping[str, Any], rng: np.random.Generator
     ) -> Proposal | None:
-        proposal = self._strategy.propose(at_fidelity(trials, 1), memory, rng)
-        if proposal is None or proposal.seed_of is None:
-            return proposal
-        numbers = [trial.number for trial in trials if trial.cost == 1] + [len(trials)]
-        return replace(proposal, seed_of=numbers[proposal.seed_of])
+        seen = self._seen(trials)
+        proposal = self._strategy.propose(renumbered(seen), memory, rng)
+        numbers = [*(trial.number for trial in seen), len(trials)]
+        return proposal and replace(proposal, seed_of=lender(proposal, numbers))
 
     def finalists(
         self,
@@ -34,4 +34,16 @@ class DearestOnly:
     ) -> Finalists | None:
         if not isinstance(self._strategy, Nominates):
             return None
-        return self._strategy.finalists(at_fidelity(trials, 1), memory, count, rng)
+        return self._strategy.finalists(renumbered(self._seen(trials)), memory, count, rng)
+
+    def _seen(self, trials: Sequence[Trial]) -> list[Trial]:
+        """Those asked at the highest fidelity, so that no trial's place ever changes.
+
+        One that was told at a lower fidelity has no result at this one, as if it had failed.
+        """
+        lost: dict[str, Any] = {"status": "failed", "reason": "run at a lower fidelity"}
+        return [
+            trial if trial.cost == 1 else replace(trial, cost=1.0, value=np.nan, **lost)
+            for trial in trials
+            if (self._space.cost(trial.asked) if trial.asked else trial.cost) == 1
+        ]

@@ -1,7 +1,5 @@
 """Points to simulate where no model says better."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -9,8 +7,9 @@ from soakea import checks
 from soakea.arrays import Array
 from soakea.problem.contracts import Proposal, Setup
 from soakea.problem.space import Space
-from soakea.problem.trial import EARLIER, Trial
-from soakea.surrogates.observations import Observations
+from soakea.problem.trial import EARLIER
+from soakea.strategies.domain import Domain
+from soakea.surrogates.observations import MIN_SITES, Observations
 
 MAX_DESIGN = 10_000
 
@@ -35,21 +34,23 @@ class InitialDesign:
         rng = np.random.default_rng(setup.seed)
         self._points = latin_hypercube(setup.space, self.size, rng, span)
 
-    def is_open(self, trials: Sequence[Trial], observed: Observations) -> bool:
+    def is_open(self, observed: Observations) -> bool:
         """Earlier results count towards it, and replace the usual one if they fix a plane."""
-        if observed.allowed.sum() < min(self.size, 3, self._space.size):
+        if observed.allowed.sum() < min(self.size, MIN_SITES, self._space.size):
             return True
         plane = self._space.inputs + 2
         supplied = not self._chosen and sum(t.origin == EARLIER for t in observed.worked) >= plane
         tried = len(observed.points) + len(observed.failed) + len(observed.pending)
         return tried < min(self.size, self._space.size) and not supplied
 
-    def propose(self, observed: Observations, rng: np.random.Generator) -> Proposal | None:
-        point = first_new(self._space, self._points, observed.taken)
+    def propose(
+        self, domain: Domain, observed: Observations, rng: np.random.Generator
+    ) -> Proposal | None:
+        point = domain.first_new(domain.project(self._points), observed.taken)
         if point is None:
-            point = remote_point(self._space, observed, rng)
+            point = domain.remote(observed, rng)
         if point is None and self._noisy:
-            point = self._space.sample(1, rng)[0]
+            point = domain.sample(1, rng)[0]
         return None if point is None else Proposal(point, "design")
 
 
@@ -74,29 +75,3 @@ def made_allowed(space: Space, points: Array, rng: np.random.Generator) -> Array
             points[row] = allowed[room.argmax()]
             room = np.minimum(room, np.linalg.norm(allowed - points[row], axis=1))
     return points
-
-
-def first_new(space: Space, candidates: Array, taken: Array) -> Array | None:
-    """The first candidate that is allowed, and is no simulator input already `taken`."""
-    for block in np.split(candidates, [1]):  # the first is nearly always new
-        if not len(block):
-            continue
-        exact = space.points(space.keys(block))
-        is_new = cdist(exact, taken, "chebyshev").min(axis=1, initial=1) > 1e-14
-        new = np.flatnonzero(is_new & (space.violation(block) == 0))
-        if len(new):
-            return block[new[0]]
-    return None
-
-
-def remote_point(space: Space, observed: Observations, rng: np.random.Generator) -> Array | None:
-    """A new point far from all trials, and farther from failures; None if none can be found."""
-    for _ in range(200):
-        candidates = space.sample(256, rng)
-        room = cdist(candidates, observed.taken).min(axis=1, initial=np.inf)
-        if len(observed.points) > 2:
-            to_failed = cdist(candidates, observed.failed).min(axis=1, initial=np.inf)
-            room = np.minimum(room, to_failed - 2 * room)
-        if (point := first_new(space, candidates[np.argsort(-room)], observed.taken)) is not None:
-            return point
-    return None

@@ -16,7 +16,9 @@ from soakea.kriging.conditioning import ErrorCovariance
 from soakea.kriging.sites import Sites
 from soakea.problem.contracts import Proposal, Setup
 from soakea.problem.trial import Trial
-from soakea.strategies.designs import InitialDesign, first_new, remote_point
+from soakea.strategies.designs import InitialDesign
+from soakea.strategies.domain import Domain
+from soakea.strategies.options import has_own_optimizer
 from soakea.surrogates.observations import Observations
 
 if TYPE_CHECKING:
@@ -55,6 +57,8 @@ class Explore:
         self._setup, self._criterion = setup, checks.one_of("criterion", criterion, CRITERIA)
         if criterion == "bootstrap" and (setup.replications or 1) < 2:
             raise ValueError("the criterion 'bootstrap' needs replications of 2 or more")
+        if has_own_optimizer(setup):
+            warnings.warn("'explore' uses no optimizer, so yours has no effect", stacklevel=2)
         self._accuracy = checks.optional(checks.positive_number, "accuracy", accuracy)
         self._batch = checks.optional(checks.whole_number, "batch", batch, 1, _MAX_BATCH)
         self._design = InitialDesign(setup, initial)
@@ -64,8 +68,9 @@ class Explore:
         self, trials: Sequence[Trial], memory: Mapping[str, Any], rng: np.random.Generator
     ) -> Proposal | None:
         space, observed = self._setup.space, Observations(trials, self._setup.goal)
-        if self._design.is_open(trials, observed):
-            return self._design.propose(observed, rng)
+        domain = Domain(space)
+        if self._design.is_open(observed):
+            return self._design.propose(domain, observed, rng)
         queue = memory.get("queue")
         if not queue:
             batch, worst = self._next_batch(trials, observed, rng)
@@ -76,8 +81,8 @@ class Explore:
             queue = batch.tolist()
         point = np.array(queue[:1]).reshape(-1, space.dimension)
         if not self._setup.noisy or not queue:
-            new = first_new(space, point, observed.taken) if queue else None
-            new = remote_point(space, observed, rng) if new is None else new
+            new = domain.first_new(point, observed.taken) if queue else None
+            new = domain.remote(observed, rng) if new is None else new
             return None if new is None else Proposal(new, "explore", {"queue": queue[1:]})
         return Proposal(point[0], "explore", {"queue": queue[1:]})
 

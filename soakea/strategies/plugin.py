@@ -1,4 +1,4 @@
-"""Registers the built-in strategies and models, as a stranger's plugin would."""
+"""Registers the built-in strategies and their parts, as a stranger's plugin would."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,16 +8,38 @@ from soakea.hookspecs import hookimpl
 
 @hookimpl
 def soakea_strategies() -> dict[str, Callable[..., Any]]:
-    from soakea.strategies.adaptive.strategy import Adaptive
-    from soakea.strategies.direct import Direct
+    from soakea.strategies.adaptive import Adaptive
+    from soakea.strategies.baselines.dycors import Dycors
+    from soakea.strategies.baselines.ego import Ego
+    from soakea.strategies.baselines.turbo import Turbo
+    from soakea.strategies.evolution.direct import Direct
+    from soakea.strategies.evolution.periodic import Periodic
     from soakea.strategies.explore import Explore
-    from soakea.strategies.periodic import Periodic
 
-    return {"adaptive": Adaptive, "periodic": Periodic, "direct": Direct, "explore": Explore}
+    own = {"adaptive": Adaptive, "periodic": Periodic, "direct": Direct, "explore": Explore}
+    return own | {"ego": Ego, "turbo": Turbo, "dycors": Dycors}
 
 
 @hookimpl
 def soakea_models() -> dict[str, Callable[..., Any]]:
-    from soakea.surrogates.kriging import Ordinary, Taylor
+    from soakea.surrogates.kriging import Matern, Ordinary, Taylor
+    from soakea.surrogates.spline import CubicSpline
 
-    return {"taylor": Taylor, "ordinary": Ordinary}
+    return {"taylor": Taylor, "ordinary": Ordinary, "matern": Matern, "spline": CubicSpline}
+
+
+@hookimpl
+def soakea_acquisitions() -> dict[str, Callable[..., Any]]:
+    from soakea.strategies.acquisition import hypervolume, improvement, knowledge_gradient, thompson
+    from soakea.strategies.baselines import dycors
+
+    kinds = (
+        improvement.ExpectedImprovement,
+        improvement.LowerBound,
+        improvement.PredictedMean,
+        thompson.Thompson,
+        dycors.Merit,
+        knowledge_gradient.KnowledgeGradient,
+        hypervolume.Hypervolume,
+    )
+    return {kind.name: kind for kind in kinds}

@@ -7,7 +7,16 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from soakea.arrays import HUGE
-from soakea.problem.contracts import Converges, Finalists, Nominates, Proposal, Setup, Strategy
+from soakea.metamodels.estimates import RunModels
+from soakea.problem.contracts import (
+    Converges,
+    Finalists,
+    Nominates,
+    Proposal,
+    Setup,
+    Strategy,
+    lender,
+)
 from soakea.problem.definition import Problem
 from soakea.problem.goal import Goal
 from soakea.problem.pareto import leading, merits
@@ -22,7 +31,6 @@ from soakea.problem.trial import (
     is_evidence,
     spent,
 )
-from soakea.surrogates.estimates import RunModels
 from soakea.surrogates.observations import Observations
 
 
@@ -38,21 +46,21 @@ class Replicated:
         self, trials: Sequence[Trial], memory: Mapping[str, Any], rng: np.random.Generator
     ) -> Proposal | None:
         if memory.get("owed"):
-            owed = {"owed": memory["owed"] - 1}
-            return Proposal(
-                np.array(memory["point"]),
-                "replicate",
-                {**memory, **owed},
-                cost=memory.get("cost", 1.0),
-            )
+            seed_of, *lenders = memory.get("lenders") or [None]
+            memory = {**memory, "owed": memory["owed"] - 1, "lenders": lenders}
+            point, cost = np.array(memory["point"]), memory.get("cost", 1.0)
+            return Proposal(point, "replicate", memory, seed_of, cost)
         proposal = self._strategy.propose(trials, memory.get("inner", {}), rng)
         if proposal is None:
             return None
         memory = {"inner": proposal.memory, "point": np.asarray(proposal.point).tolist()}
-        memory |= {"owed": self._replications - 1} | (
-            {"cost": proposal.cost} if proposal.cost < 1 else {}
-        )
-        return Proposal(proposal.point, proposal.origin, memory, cost=proposal.cost)
+        memory |= {"owed": self._replications - 1}
+        memory |= {"cost": proposal.cost} if proposal.cost < 1 else {}
+        if (first := lender(proposal, range(len(trials) + 1))) is not None:
+            # Each replication shares the seed of the lender's replication of the same rank.
+            twins = [t for t in trials[first:] if np.array_equal(t.point, trials[first].point)]
+            memory |= {"lenders": [trial.number for trial in twins[1 : self._replications]]}
+        return replace(proposal, memory=memory)
 
 
 _KEYS = ("points", "mean", "variance", "noise")  # of `Finalists` in a journal
@@ -219,10 +227,9 @@ class RankingAndSelection:
 
     def _winner(self, finalists: Finalists, runs: list[Trial]) -> int:
         """Weigh what the search believed against the race, each by its precision."""
-        goal, worked = self._setup.goal, np.array([run.status == "ok" for run in runs], dtype=bool)
+        goal, worked = self._setup.goal, np.array(list(map(is_evidence, runs)), dtype=bool)
         table = np.full((len(runs), finalists.mean.shape[1]), np.nan)
-        ok = [run for run in runs if run.status == "ok"]
-        table[worked] = goal.responses(ok)
+        table[worked] = goal.responses(list(filter(is_evidence, runs)))
         table = table.reshape(-1, *finalists.mean.shape)  # rounds, finalists, columns
         failing = np.isnan(table[:, :, 0]).all(axis=0) & bool(runs)
         table[:, :, 0] -= table[:, :1, 0]

@@ -13,6 +13,7 @@ from soakea.problem.contracts import (
     Proposal,
     Setup,
     Strategy,
+    lender,
 )
 from soakea.problem.space import Key
 from soakea.problem.trial import Trial, renumbered
@@ -31,7 +32,7 @@ class Proposer:
             raise ValueError("a tolerance needs a strategy that seeks an optimum")
         is_aware = isinstance(strategy, ChoosesFidelity) and strategy.chooses_fidelity
         if setup.space.fidelity and not is_aware:
-            strategy = DearestOnly(strategy)
+            strategy = DearestOnly(strategy, setup.space)
         search = UntilConverged(strategy, setup) if setup.tolerance else strategy
         if setup.noisy and seeks_optimum:
             search = RankingAndSelection(strategy, search, setup)
@@ -65,8 +66,7 @@ class Proposer:
                 return None
             key, memory = self._key(proposal), proposal.memory
             if key is not None and (self._setup.noisy or key not in visited):
-                seed_of = None if proposal.seed_of is None else numbers[proposal.seed_of]
-                return key, replace(proposal, seed_of=seed_of)
+                return key, replace(proposal, seed_of=lender(proposal, numbers))
         self.is_stuck = True
         return None
 

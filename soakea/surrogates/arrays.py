@@ -5,32 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 from scipy.linalg import qr
 
 from soakea.arrays import TINY, Array
-from soakea.kriging.kernels.base import Sum
-from soakea.kriging.kernels.correlations import CORRELATIONS
-from soakea.kriging.kernels.radial import Blend
-from soakea.kriging.kernels.random_trends import RandomTaylor
 from soakea.kriging.likelihood import Parts
 from soakea.kriging.multi_output import SharedLikelihood, SharedPosterior
-from soakea.kriging.noise import Noise
 from soakea.kriging.posterior import Prediction
-from soakea.kriging.prior import Prior
 from soakea.kriging.sites import Sites
-from soakea.kriging.trends import taylor
 from soakea.problem.measurements import Measurements
 from soakea.surrogates.posteriors import KrigingSurrogate
-from soakea.surrogates.protocol import Memory
-from soakea.surrogates.settings import ArraySettings
+from soakea.surrogates.protocol import Memory, Surrogate
+from soakea.surrogates.settings import KRIGING
 from soakea.surrogates.warps import Normalized, Warp
 
-_FAINT = 1e-8  # of the first principal component, below which one is round-off
-_DIGITS = 3  # of a remembered parameter
-_STEP = 1e-4  # of central differences, in the model's coordinates
+DIFFERENCE = 1e-4  # the step of central differences, in coordinates that a box fills
+_COMPONENTS = 12  # the leading principal components, whose likelihood sets the parameters
+_EVIDENCE = 5  # how many outputs they count as together
 
 
 class ArrayModel:
@@ -41,39 +33,89 @@ class ArrayModel:
     Attributes:
         origin, basis: The array is origin + coordinates @ basis, and the basis is orthonormal.
         spread: A matrix whose product with itself is the covariance of those coordinates, for a
-            point whose `unit` deviation is 1.
+            point whose `deviation` is 1.
+        run_variance: That of one run, in the same unit.
     """
 
-    def __init__(
-        self, sites: Sites, values: Array, memory: Memory, noisy: bool, settings: ArraySettings
-    ) -> None:
+    spread: Array
+    run_variance: float
+
+    def __init__(self, values: Array) -> None:
         # Differences from one run keep the digits of tiny steps, which a Gram matrix would lose.
-        self.origin, d = values[0], sites.points.shape[1]
+        self.origin = values[0]
         span, triangle = qr((values - self.origin).T, mode="economic", check_finite=False)
-        self.basis, columns = span.T, triangle.T
-        axes, sizes, _ = np.linalg.svd(columns - columns.mean(axis=0), full_matrices=False)
-        kept = np.flatnonzero(sizes >= sizes[0] * _FAINT)[: settings.components]
-        weights = (sizes[kept] + TINY) ** settings.weight_power
-        weights *= min(settings.evidence, len(kept)) / weights.sum()
-        parts = _parts(settings, d, noisy)
-        sites = replace(sites, means=np.zeros(len(sites)), scatter=np.zeros(len(sites)))
-        likelihood = SharedLikelihood(parts, sites, axes[:, kept], weights)
-        start = np.array(memory.get("theta", parts.prior.mean)).clip(
-            parts.prior.low, parts.prior.high
-        )
-        best = min(map(likelihood.solve, (start, parts.prior.mean)), key=lambda one: one.loss)
-        effort = settings.evaluations * (1 if "theta" in memory else 2)
-        theta = likelihood.maximize(best, effort, settings.tolerance).theta
-        memory["theta"] = theta.round(_DIGITS).tolist()
-        posterior = SharedPosterior(parts, sites, columns, theta)
-        self.unit, self.spread, self.coordinates = posterior.unit, posterior.factor, posterior.mean
+        self.basis, self._columns = span.T, triangle.T
+        self._middle = self._columns.mean(axis=0)
+        scores, sizes, axes = np.linalg.svd(self._columns - self._middle, full_matrices=False)
+        kept = np.flatnonzero(sizes >= sizes[0] * KRIGING.faint)[:_COMPONENTS]
+        self._scores, self._sizes, self._axes = scores[:, kept], sizes[kept], axes[kept]
+
+    def coordinates(self, points: Array) -> Array:
+        raise NotImplementedError
+
+    def deviation(self, points: Array) -> Array:
+        raise NotImplementedError
+
+    def believing(self, points: Array) -> ArrayModel:
+        raise NotImplementedError
 
     def mean(self, points: Array) -> Array:
         return self.origin + self.coordinates(points) @ self.basis
 
-    def believing(self, points: Array) -> ArrayModel:
-        twin, unit = copy(self), KrigingSurrogate(self.unit, np.empty(0))
-        twin.unit = unit.believing(points).posterior
+
+class KrigingArray(ArrayModel):
+    """All directions share one kernel, in which larger principal components have more say."""
+
+    def __init__(self, parts: Parts, sites: Sites, values: Array, memory: Memory) -> None:
+        super().__init__(values)
+        weights = np.sqrt(self._sizes + TINY)
+        weights *= min(_EVIDENCE, len(weights)) / weights.sum()
+        sites = replace(sites, means=np.zeros(len(sites)), scatter=np.zeros(len(sites)))
+        likelihood, prior = SharedLikelihood(parts, sites, self._scores, weights), parts.prior
+        start = np.clip(memory.get("theta", prior.mean), prior.low, prior.high)
+        best = min(map(likelihood.solve, (start, prior.mean)), key=lambda one: one.loss)
+        effort = KRIGING.evaluations * (1 if "theta" in memory else 2)
+        theta = likelihood.maximize(best, effort, KRIGING.tolerance).theta
+        memory["theta"] = theta.round(KRIGING.digits).tolist()
+        self._shared = SharedPosterior(parts, sites, self._columns, theta)
+        self.unit, self.spread = self._shared.unit, self._shared.factor
+        self.run_variance = self.unit.run_noise[0]
+
+    def coordinates(self, points: Array) -> Array:
+        return self._shared.mean(points)
+
+    def deviation(self, points: Array) -> Array:
+        return self.unit.predict(points).deviation
+
+    def believing(self, points: Array) -> KrigingArray:
+        twin = copy(self)
+        twin.unit = KrigingSurrogate(self.unit, np.empty(0)).believing(points).posterior
+        return twin
+
+
+class ComponentArray(ArrayModel):
+    """Each leading principal component has a model of its own, which `fit` makes of columns."""
+
+    def __init__(self, points: Array, values: Array, fit: Callable[[Array], Surrogate]) -> None:
+        super().__init__(values)
+        root = np.sqrt(len(points))  # gives each column a variance of 1
+        self.fitted, self.spread = (
+            fit(root * self._scores),
+            self._sizes[:, None] * self._axes / root,
+        )
+        self._shares = np.square(self._sizes) / (np.square(self._sizes).sum() + TINY)
+        noise = self.fitted.run_variance(points[:1], self.fitted.values[:1])
+        self.run_variance = float(noise[0] @ self._shares)
+
+    def coordinates(self, points: Array) -> Array:
+        return self._middle + self.fitted.predict(points).mean @ self.spread
+
+    def deviation(self, points: Array) -> Array:
+        return np.sqrt(np.square(self.fitted.predict(points).deviation) @ self._shares)
+
+    def believing(self, points: Array) -> ComponentArray:
+        twin = copy(self)
+        twin.fitted = self.fitted.believing(points)
         return twin
 
 
@@ -109,12 +151,12 @@ class SquaresSurrogate:
 
     def predict(self, points: Array) -> Prediction:
         total = np.square(self.residuals(points)).sum(axis=1)
-        deviation = self._deviation(points, self.model.unit.predict(points).deviation ** 2)
+        deviation = self._deviation(points, self.model.deviation(points) ** 2)
         offset, scale = self._normal.offset, self._normal.scale
         return Prediction((total[:, None] - offset) / scale, deviation[:, None] / scale)
 
     def run_variance(self, points: Array, means: Array) -> Array:
-        deviation = self._deviation(points, self.model.unit.run_noise[:1])
+        deviation = self._deviation(points, np.array([self.model.run_variance]))
         return np.square(deviation[:, None] / self._normal.scale)
 
     def believing(self, points: Array) -> SquaresSurrogate:
@@ -130,16 +172,6 @@ class SquaresSurrogate:
 
 def jacobian(function: Callable[[Array], Array], point: Array) -> Array:
     """(outputs, coordinates), of a function of rows of points."""
-    steps = _STEP * np.eye(len(point))
+    steps = DIFFERENCE * np.eye(len(point))
     above, below = np.split(function(point + np.vstack([steps, -steps])), 2)
-    return (above - below).T / (2 * _STEP)
-
-
-@cache
-def _parts(settings: ArraySettings, d: int, noisy: bool) -> Parts:
-    usual = np.full(d, settings.range_shift - np.log(d) / 2)
-    scales = Prior.normal(usual, settings.ranges, *settings.range_limits)
-    rotation = settings.rotation if d <= settings.max_rotated else 0
-    kernel = Sum(Blend(CORRELATIONS["matern52"], scales, rotation), RandomTaylor())
-    nugget = Prior.normal(*settings.noisy_nugget if noisy else settings.nugget)
-    return Parts(kernel, taylor(d, 1), Noise(nugget))
+    return (above - below).T / (2 * DIFFERENCE)

@@ -15,7 +15,9 @@ from soakea.problem.formulas import Formula
 from soakea.surrogates.arrays import ArrayModel
 from soakea.surrogates.protocol import Surrogate
 from soakea.surrogates.region import SearchRegion
-from soakea.surrogates.warps import Warp
+from soakea.surrogates.warps import FAR, Warp
+
+_DRAWS = 16  # from the models, by which a formula's deviation is estimated
 
 
 class ScalarSource(NamedTuple):
@@ -40,8 +42,8 @@ class ArraySource(NamedTuple):
     model: ArrayModel
 
     def draws(self, points: Array, normal: Array, of_runs: bool) -> Array:
-        model, unit = self.model, self.model.unit
-        deviation = np.sqrt(unit.run_noise[:1]) if of_runs else unit.predict(points).deviation
+        model = self.model
+        deviation = np.sqrt([model.run_variance]) if of_runs else model.deviation(points)
         ways = normal[:, : len(model.spread)] @ model.spread @ model.basis
         return model.mean(points) + deviation[:, None] * ways[:, None]
 
@@ -71,7 +73,6 @@ class Composite:
         response: Callable[[Array], Array],
         sites: Sites,
         region: SearchRegion,
-        draws: int,
     ) -> None:
         self._formula = formula
         self._sources = sources
@@ -79,7 +80,7 @@ class Composite:
         self._region = region
         # A sum of squares and its like have a long upper tail, which a logarithm tames.
         self.warps = (Warp(1.0 if sources else 0.0),)
-        half = np.random.default_rng(0).normal(size=(len(sources), draws // 2, len(sites)))
+        half = np.random.default_rng(0).normal(size=(len(sources), _DRAWS // 2, len(sites)))
         half /= np.sqrt(np.mean(half**2, axis=1, keepdims=True))
         self._normal = np.concatenate([np.zeros_like(half[:, :1]), half, -half], axis=1)
         self.values = self.warps[0](sites.means)[:, None]
@@ -107,12 +108,9 @@ class Composite:
                 space.variables[name].decode(placed[:, space.columns[name]]), count
             )
         found = self._response(self._formula(values)[:, 0]).reshape(count, -1, 1)
-        found = self.warps[0](found.clip(-_FAR, _FAR))
+        found = self.warps[0](found.clip(-FAR, FAR))
         gaps = np.nan_to_num(found[1:] - found[0])
         deviation = np.sqrt(np.square(gaps).sum(axis=0) / max(count - 1, 1))
         return Prediction(
-            np.nan_to_num(found[0], nan=self.warps[0](np.array(_FAR)).item()), deviation
+            np.nan_to_num(found[0], nan=self.warps[0](np.array(FAR)).item()), deviation
         )
-
-
-_FAR = 1e6  # typical responses, which is also where an undefined one is put

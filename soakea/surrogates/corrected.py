@@ -9,11 +9,9 @@ from soakea.kriging.selection import taylor_grid
 from soakea.kriging.selection.taylor_grid import TaylorModel
 from soakea.kriging.sites import pool
 from soakea.problem.space import Space
+from soakea.surrogates.warps import FAR
 
 _MAX_DESIGN = 400  # points on which the candidates are compared
-
-
-_FORBIDDEN = 1e6  # far above any scaled loss
 
 
 class CorrectedModel:
@@ -63,9 +61,7 @@ class CorrectedModel:
     def score(self, points: Array) -> Array:
         points = self._space.snap(points)
         violation = self._space.violation(points)
-        return np.where(
-            violation > 0, _FORBIDDEN * (1 + violation), self._kriging.mean(points - 0.5)
-        )
+        return np.where(violation > 0, FAR * (1 + violation), self._kriging.mean(points - 0.5))
 
     def true_or_predicted(self, points: Array) -> Array:
         distances = cdist(self._space.snap(points), self.points)

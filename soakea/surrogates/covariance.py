@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,28 +20,57 @@ from soakea.kriging.posterior import Posterior
 from soakea.kriging.prior import Prior
 from soakea.kriging.trends import taylor
 from soakea.surrogates.noise import noise_prior
-from soakea.surrogates.settings import KrigingSettings
+from soakea.surrogates.settings import KRIGING
+
+
+class Form(NamedTuple):
+    """What a Kriging surrogate is made of, beside a constant drift.
+
+    Attributes:
+        trends: Whether it has a Taylor drift, and additive or shared terms.
+        flexible: Whether its smoothness, its rotation and a warp of the values are estimated. If
+            not, it is a Matérn 5/2 with a length scale along each axis.
+    """
+
+    trends: bool = True
+    flexible: bool = True
 
 
 @cache
-def surrogate_parts(
-    settings: KrigingSettings, d: int, local: bool, trends: bool, noisy: bool
-) -> Parts:
-    deviation = settings.local_ranges if local else settings.global_ranges
-    rotation = settings.rotation * (d <= settings.max_rotated)
-    nugget = Prior.normal(*settings.local_nugget if local else settings.global_nugget)
+def surrogate_parts(form: Form, d: int, local: bool, noisy: bool) -> Parts:
+    deviation = KRIGING.local_ranges if local else KRIGING.global_ranges
+    rotation = KRIGING.rotation * (d <= KRIGING.max_rotated)
+    nugget = Prior.normal(*KRIGING.local_nugget if local else KRIGING.global_nugget)
     if noisy:
-        deviation, nugget = settings.noisy_ranges, noise_prior(d, settings)
-        rotation = settings.noisy_rotation * (d <= settings.max_noisy_rotated)
-    deviation *= min(1, np.sqrt(settings.free_ranges / d))
-    scales = Prior.normal(np.full(d, -np.log(d) / 2), deviation, *settings.range_limits)
-    terms: list[Kernel] = [RandomTaylor()] if trends else []
-    if trends and not local and d <= settings.max_additive and not noisy:
+        deviation, nugget = KRIGING.noisy_ranges, noise_prior(d)
+        rotation = KRIGING.noisy_rotation * (d <= KRIGING.max_noisy_rotated)
+    deviation *= min(1, np.sqrt(KRIGING.free_ranges / d))
+    terms: list[Kernel] = [RandomTaylor()] if form.trends else []
+    if form.trends and not local and d <= KRIGING.max_additive and not noisy:
         terms.append(Additive())
-    if trends and noisy and d > settings.min_shared:
+    if form.trends and noisy and d > KRIGING.min_shared:
         terms.append(Shared())
-    blend = Blend(CORRELATIONS["matern32"], scales, rotation)
-    return Parts(Sum(blend, *terms), taylor(d, 1), Noise(nugget))
+    radial = _radial(form, "matern32", _scales(d, deviation), rotation)
+    return Parts(Sum(radial, *terms), taylor(d, 1), Noise(nugget))
+
+
+@cache
+def array_parts(d: int, noisy: bool, form: Form = Form()) -> Parts:  # noqa: B008
+    rotation = KRIGING.rotation * (d <= KRIGING.max_rotated)
+    radial = _radial(form, "matern52", _scales(d, KRIGING.local_ranges), rotation)
+    nugget = Prior.normal(*KRIGING.noise_level if noisy else KRIGING.array_nugget)
+    return Parts(Sum(radial, *[RandomTaylor()] * form.trends), taylor(d, 1), Noise(nugget))
+
+
+def _scales(d: int, deviation: float, shift: float = 0) -> Prior:
+    """The prior of the log inverse length scales, which grow with the cube's diagonal."""
+    return Prior.normal(np.full(d, shift - np.log(d) / 2), deviation, *KRIGING.range_limits)
+
+
+def _radial(form: Form, rough: str, scales: Prior, rotation: float) -> Radial:
+    if form.flexible:
+        return Blend(CORRELATIONS[rough], scales, rotation)
+    return Radial(CORRELATIONS["matern52"], scales)
 
 
 def radial_of(parts: Parts) -> Radial:
@@ -53,21 +83,23 @@ def metric_of(posterior: Posterior) -> Array:
     return radial_of(posterior.parts).metric(posterior.theta)
 
 
-def binary_parts(settings: KrigingSettings, d: int) -> Parts:
+def binary_parts(d: int) -> Parts:
     """Runs of 0 or 1 tell so little that the priors are tight, and there is no drift."""
-    shift, deviation = settings.binary_ranges
-    scales = Prior.normal(np.full(d, shift - np.log(d) / 2), deviation, *settings.range_limits)
-    kernel = Sum(Radial(CORRELATIONS["matern52"], scales))
-    return Parts(kernel, taylor(d, 1), Noise(Prior.normal(*settings.binary_noise)))
+    kernel = Sum(Radial(CORRELATIONS["matern52"], _scales(d, *KRIGING.binary_ranges)))
+    return Parts(kernel, taylor(d, 1), Noise(Prior.normal(*KRIGING.binary_noise)))
 
 
-def with_drift(
-    parts: Parts, terms: Callable[[Array], Array] | None, settings: KrigingSettings
-) -> Parts:
+def with_drift(parts: Parts, terms: Callable[[Array], Array] | None) -> Parts:
     """The parts of a response that a coarse model may explain, as it is and as it was warped."""
     if terms is None:
         return parts
-    assert isinstance(parts.kernel, Sum)
-    mean, *rest = settings.coarse_weight
+    mean, *rest = KRIGING.coarse_weight
     drift = RandomDrift(terms, Prior.normal(np.full(2, mean), *rest))
-    return replace(parts, kernel=Sum(*parts.kernel.terms, drift))
+    return replace(parts, kernel=Sum(*cast(Sum, parts.kernel).terms, drift))
+
+
+def drift_coefficients(posterior: Posterior) -> Array:
+    """Of the terms that `with_drift` has added."""
+    term = cast(RandomDrift, cast(Sum, posterior.parts.kernel).terms[-1])
+    theta = posterior.parts.split(posterior.theta)[0][-len(term.prior) :]
+    return term.coefficients(theta, posterior.sites.points, posterior.beta)

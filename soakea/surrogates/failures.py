@@ -10,7 +10,7 @@ from soakea.arrays import TINY, Array
 from soakea.kriging.posterior import Posterior
 from soakea.kriging.sites import Sites
 from soakea.surrogates.protocol import Surrogate
-from soakea.surrogates.settings import FailureSettings
+from soakea.surrogates.settings import FAILURES
 from soakea.surrogates.warps import normalized
 
 
@@ -32,29 +32,28 @@ class FailureModel:
         failed: Array,
         recent: float,
         fit: Callable[[Sites], Surrogate],
-        settings: FailureSettings,
     ) -> None:
-        self._worked, self.failed = worked, failed[:: len(failed) // settings.max_failures + 1]
+        self._worked, self.failed = worked, failed[:: len(failed) // FAILURES.max_failures + 1]
         distances = cdist(worked, self.failed)
         depths = np.concatenate([-distances.min(axis=1), distances.min(axis=0)])
         sites = Sites.single(np.vstack([worked, self.failed]), depths)
-        self._depth, self._settings = fit(normalized(sites, keep_zero=True).sites), settings
-        self._clearance, self._margin = settings.clearance + settings.blind_rate * recent, 1.0
+        self._depth = fit(normalized(sites, keep_zero=True).sites)
+        self._clearance, self._margin = FAILURES.clearance + FAILURES.blind_rate * recent, 1.0
         self._metric: Array = np.eye(worked.shape[1])
         if self._depth.posterior:
             self._learn_border(self._depth.posterior, recent)
 
     def penalty(self, points: Array) -> Array:
         """About 0 for a point that is predicted safe, and clearly nearer to a run that worked."""
-        settings, (depth, deviation) = self._settings, self._depth.predict(points)
-        deviation = np.maximum(np.hypot(deviation, self._depth.noise), settings.min_deviation)
+        depth, deviation = self._depth.predict(points)
+        deviation = np.maximum(np.hypot(deviation, self._depth.noise), FAILURES.min_deviation)
         safety = (-depth / deviation)[:, 0]
-        penalty = settings.margin_penalty * np.maximum(self._margin - safety, 0)
-        penalty -= log_ndtr(np.maximum(safety, settings.min_safety))
+        penalty = FAILURES.margin_penalty * np.maximum(self._margin - safety, 0)
+        penalty -= log_ndtr(np.maximum(safety, FAILURES.min_safety))
         seen = points @ self._metric
         needed = self._clearance * cdist(seen, self._worked @ self._metric).min(axis=1)
         room = cdist(seen, self.failed @ self._metric).min(axis=1)
-        return penalty + settings.clearance_penalty * np.maximum(
+        return penalty + FAILURES.clearance_penalty * np.maximum(
             (needed - room) / (needed + room), 0
         )
 
@@ -64,15 +63,14 @@ class FailureModel:
         Where they lie beyond one border, distance along it counts for little, so that a search can
         slide along the border to an optimum on it.
         """
-        settings = self._settings
         foreseen = float(np.mean(depth.leave_one_out().mean[len(self._worked) :] > 0))
-        rate = settings.scattered_rate + settings.regional_rate * foreseen**3
-        self._clearance = settings.clearance + recent * rate
-        self._margin = 1 + settings.margin_rate * recent * foreseen**2
+        rate = FAILURES.scattered_rate + FAILURES.regional_rate * foreseen**3
+        self._clearance = FAILURES.clearance + recent * rate
+        self._margin = 1 + FAILURES.margin_rate * recent * foreseen**2
         slopes = depth.gradient(self.failed)
         normal = np.mean(slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + TINY), axis=0)
         agreement = float(normal @ normal)
         if len(slopes) > 1 and agreement > 0:
-            along = 1 - settings.slide * agreement * np.sqrt(foreseen)
+            along = 1 - FAILURES.slide * agreement * np.sqrt(foreseen)
             across = np.outer(normal, normal) / agreement
             self._metric = across + along * (self._metric - across)

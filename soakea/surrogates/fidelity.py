@@ -12,21 +12,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from soakea.arrays import TINY, Array
-from soakea.kriging.kernels.base import Sum
-from soakea.kriging.kernels.random_trends import RandomDrift
 from soakea.kriging.posterior import Posterior, Prediction
 from soakea.surrogates.protocol import Surrogate
-from soakea.surrogates.warps import Warp
+from soakea.surrogates.warps import FAR, Warp
 
 
 class CoarseDrift:
-    """Two terms: one response of the coarse surrogate, with and without its warp."""
+    """Two terms: one response of the coarse surrogate, with and without its warp.
+
+    Attributes:
+        coefficients: Those of the terms, which the model that is fitted on them fills in.
+    """
 
     def __init__(self, predict: Callable[[Array], Prediction], warp: Warp, sites: Array) -> None:
         self._predict, self._warp = predict, warp
+        self.coefficients: Array = np.zeros(2)
         self._latest = sites[:0], Prediction(np.empty(0), np.empty(0))
         terms = self._terms(self._at(sites).mean)
-        self._centre, self._spread = terms.mean(axis=0), terms.std(axis=0) + _FLAT
+        self._centre, self._spread = terms.mean(axis=0), terms.std(axis=0) + 1 / FAR
 
     def __call__(self, points: Array) -> Array:
         return (self._terms(self._at(points).mean) - self._centre) / self._spread
@@ -37,7 +40,7 @@ class CoarseDrift:
         return (self._terms(mean + deviation) - self._terms(mean - deviation)) / self._spread / 2
 
     def _terms(self, warped: Array) -> Array:
-        return np.column_stack([self._warp.inverse(warped).clip(-_FAR, _FAR), warped])
+        return np.column_stack([self._warp.inverse(warped).clip(-FAR, FAR), warped])
 
     def _at(self, points: Array) -> Prediction:
         """One prediction of the fine model asks for the same points three times."""
@@ -46,27 +49,12 @@ class CoarseDrift:
         return self._latest[1]
 
 
-_FLAT, _FAR = 1e-9, 1e6  # of normalized responses
-
-
 @dataclass(frozen=True)
 class Informed:
     """A surrogate with such a drift, whose deviation takes in that of the coarse model."""
 
     own: Surrogate
     drift: CoarseDrift
-    coefficients: Array
-
-    @classmethod
-    def of(cls, own: Surrogate, drift: CoarseDrift) -> Informed | None:
-        """None for a model that has not used the drift, as a plugin's does not."""
-        model = own.posterior
-        if model is None or not isinstance(kernel := model.parts.kernel, Sum):
-            return None
-        if type(term := kernel.terms[-1]) is not RandomDrift:
-            return None
-        theta = model.parts.split(model.theta)[0][-len(term.prior) :]
-        return cls(own, drift, term.coefficients(theta, model.sites.points, model.beta))
 
     @property
     def warps(self) -> list[Warp]:
@@ -99,4 +87,4 @@ class Informed:
         return np.square(self._inherited(points) / (self.predict(points).deviation[:, 0] + TINY))
 
     def _inherited(self, points: Array) -> Array:
-        return self.drift.shifts(points) @ self.coefficients
+        return self.drift.shifts(points) @ self.drift.coefficients

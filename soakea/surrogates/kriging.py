@@ -14,16 +14,22 @@ from soakea.kriging.multi_output import SharedLikelihood, SharedPosterior
 from soakea.kriging.noise import Noise, NoiseModel
 from soakea.kriging.posterior import Posterior
 from soakea.kriging.sites import Sites
-from soakea.surrogates.covariance import binary_parts, radial_of, surrogate_parts, with_drift
+from soakea.surrogates.arrays import KrigingArray
+from soakea.surrogates.covariance import (
+    Form,
+    array_parts,
+    binary_parts,
+    drift_coefficients,
+    radial_of,
+    surrogate_parts,
+    with_drift,
+)
 from soakea.surrogates.noise import ReportedNoise, is_binary
 from soakea.surrogates.posteriors import KrigingSurrogate, SharedSurrogate
 from soakea.surrogates.protocol import Memory, Response, Surrogate, stack
 from soakea.surrogates.region import SearchRegion
-from soakea.surrogates.settings import KrigingSettings
+from soakea.surrogates.settings import KRIGING
 from soakea.surrogates.warps import Warp
-
-_PLANE = 1e-8  # the share of a response's spread that round-off may leave about a plane
-_DIGITS = 3  # of a remembered parameter, which keeps the journal short
 
 
 class _WarpedFit(NamedTuple):
@@ -40,37 +46,44 @@ class _WarpedFit(NamedTuple):
 class Taylor:
     """Kriging with a Taylor drift and additive terms, whose weights the data decide."""
 
-    trends = True
-
-    def __init__(self, settings: KrigingSettings | None = None) -> None:
-        self._settings = settings or KrigingSettings()
+    form, has_covariance = Form(), True
 
     def fit(self, responses: Sequence[Response], region: SearchRegion) -> Surrogate:
         if region.noisy:
             return stack([self.fit_noisy(response) for response in responses])
-        if len(responses) > self._settings.max_separate and not responses[0].drift:
+        if len(responses) > KRIGING.max_separate and not responses[0].drift:
             return self._fit_shared(responses, region.local)
         return stack([self._fit_exact(response, region.metric) for response in responses])
 
+    def fit_array(
+        self, sites: Sites, values: Array, memory: Memory, region: SearchRegion
+    ) -> KrigingArray:
+        parts = array_parts(sites.points.shape[1], region.noisy, self.form)
+        return KrigingArray(parts, sites, values, memory)
+
+    @property
+    def _bends(self) -> tuple[float, ...]:
+        return KRIGING.bends if self.form.flexible else ()
+
     def _fit_shared(self, responses: Sequence[Response], local: bool) -> SharedSurrogate:
         """One covariance for all, set mostly by those near 0, as constraints that bind are."""
-        settings, (sites, memory, *_) = self._settings, responses[0]
-        parts = surrogate_parts(settings, sites.points.shape[1], local, self.trends, noisy=False)
+        sites, memory, *_ = responses[0]
+        parts = surrogate_parts(self.form, sites.points.shape[1], local, noisy=False)
         sites = Sites.single(sites.points, np.zeros(len(sites)))
         plain = np.column_stack([response.sites.means for response in responses])
         theta = np.clip(memory.get("shared", parts.prior.mean), parts.prior.low, parts.prior.high)
-        choices = [Warp(bend) for bend in (0.0, *settings.bends) if bend >= 0]
+        choices = [Warp(bend) for bend in (0.0, *self._bends)]
         sizes = SharedPosterior(parts, sites, np.hstack([w(plain) for w in choices]), theta).sizes
         losses = np.log(sizes + TINY).reshape(len(choices), -1)
         losses -= [[warp.log_slope(column) for column in plain.T] for warp in choices]
         warps = [choices[best] for best in losses.argmin(axis=0)]
         values = np.column_stack([w(column) for w, column in zip(warps, plain.T, strict=True)])
-        if self._is_due(memory, len(sites), 1 if local else settings.global_period):
-            weights = settings.shared_evidence * _say(sites.points, values)
+        if self._is_due(memory, len(sites), 1 if local else KRIGING.global_period):
+            weights = KRIGING.shared_evidence * _say(sites.points, values)
             likelihood = SharedLikelihood(parts, sites, values, weights)
-            effort = settings.evaluations * (1 if "shared" in memory else settings.first_effort)
-            theta = likelihood.maximize(likelihood.solve(theta), int(effort), settings.tolerance)[0]
-            memory["shared"] = theta.round(_DIGITS).tolist()
+            start = likelihood.solve(theta)
+            theta = likelihood.maximize(start, KRIGING.evaluations, KRIGING.tolerance).theta
+            memory["shared"] = theta.round(KRIGING.digits).tolist()
         shared = SharedPosterior(parts, sites, values, theta)
         return SharedSurrogate(shared, KrigingSurrogate(shared.unit, np.empty(0)), values, warps)
 
@@ -79,42 +92,41 @@ class Taylor:
 
         Those that suit one make the other look worse than it is. The one behind is refitted less.
         """
-        settings, (sites, memory, leading, *_), local = self._settings, response, metric is not None
-        parts = surrogate_parts(settings, sites.points.shape[1], local, self.trends, noisy=False)
-        parts = with_drift(parts, response.drift, settings)
+        (sites, memory, leading, *_), local = response, metric is not None
+        parts = surrogate_parts(self.form, sites.points.shape[1], local, noisy=False)
+        parts = with_drift(parts, response.drift)
         plain = Likelihood(parts, Sites.single(sites.points, sites.means))
-        period = (
-            settings.global_period if not local else 1 if leading else settings.secondary_period
-        )
-        due, few = self._is_due(memory, len(sites), period), len(sites) <= settings.few_sites
-        compared = due and (memory["fits"] % settings.warp_period == 0 or (leading and few))
+        period = KRIGING.global_period if not local else 1 if leading else KRIGING.secondary_period
+        due, few = self._is_due(memory, len(sites), period), len(sites) <= KRIGING.few_sites
+        compared = due and (memory["fits"] % KRIGING.warp_period == 0 or (leading and few))
         given: Array = np.empty(0)
         if metric is not None and leading:  # the trust region carries this model's metric
             given = radial_of(parts).parameters(metric)
-        fits, bends = {}, tuple(bend for bend in settings.bends if leading or bend > 0)
-        for track, choices in (("plain", (0.0,)), ("warped", bends)):
-            if compared or memory.get("leader", track) == track:
+        fits = {}
+        for track, choices in (("plain", (0.0,)), ("warped", self._bends)):
+            if choices and (compared or memory.get("leader", track) == track):
                 start = np.concatenate([given, memory.get(track, parts.prior.mean[len(given) :])])
-                effort = 1 if leading else settings.secondary_effort
-                effort = effort if track in memory else settings.first_effort
+                effort = 1 if leading else KRIGING.secondary_effort
                 fits[track] = self._refit(
-                    plain, start, choices, int(settings.evaluations * effort) * due
+                    plain, start, choices, int(KRIGING.evaluations * effort) * due
                 )
-                memory[track] = fits[track].solution.theta[len(given) :].round(_DIGITS).tolist()
+                memory[track] = (
+                    fits[track].solution.theta[len(given) :].round(KRIGING.digits).tolist()
+                )
         memory["leader"] = leader = min(fits, key=lambda track: fits[track].loss)
         likelihood, solution, warp, _ = fits[leader]
-        values = likelihood.sites.means[:, None]
-        return KrigingSurrogate(Posterior(likelihood, solution), values, (warp,))
+        model = _noting_the_drift(Posterior(likelihood, solution), response)
+        return KrigingSurrogate(model, likelihood.sites.means[:, None], (warp,))
 
     def fit_noisy(self, response: Response) -> KrigingSurrogate:
         """The model of a random response's mean, which no warp may touch."""
-        settings, (sites, memory, *_) = self._settings, response
+        sites, memory, *_ = response
         points, flat = sites.points, np.zeros(len(sites))
         if is_binary(sites):
             return self._fit_binary(sites, memory)
-        parts = surrogate_parts(settings, points.shape[1], False, self.trends, noisy=True)
-        parts = with_drift(parts, response.drift, settings)
-        reported = ReportedNoise(points, response.variances, settings)
+        parts = surrogate_parts(self.form, points.shape[1], False, noisy=True)
+        parts = with_drift(parts, response.drift)
+        reported = ReportedNoise(points, response.variances)
         sites = reported.as_replications(sites)
         theta = np.array(memory.get("theta", parts.prior.mean))
         noise = Noise(
@@ -128,13 +140,14 @@ class Taylor:
         law = NoiseModel.about(points, levels)
         likelihood = likelihood.of(sites, replace(noise, features=law.features(points, levels)))
         solution = likelihood.solve(theta)
-        if self._is_due(memory, int(sites.counts.sum()), settings.noisy_period):
-            evaluations = settings.noisy_evaluations["theta" in memory]
-            solution = likelihood.maximize(solution, evaluations, settings.tolerance)
-        memory["theta"] = solution.theta.round(_DIGITS).tolist()
-        model, weights = Posterior(likelihood, solution), parts.split(solution.theta)[1]
+        if self._is_due(memory, int(sites.counts.sum()), KRIGING.noisy_period):
+            evaluations = KRIGING.noisy_evaluations["theta" in memory]
+            solution = likelihood.maximize(solution, evaluations, KRIGING.tolerance)
+        memory["theta"] = solution.theta.round(KRIGING.digits).tolist()
+        model = _noting_the_drift(Posterior(likelihood, solution), response)
+        weights = parts.split(solution.theta)[1]
         seen = np.log(model.run_noise) - reported.offset
-        low, high = seen.min(), seen.max() + settings.noise_headroom
+        low, high = seen.min(), seen.max() + KRIGING.noise_headroom
 
         def run_variance(points: Array, means: Array) -> Array:
             logs = law.features(points, means) @ weights + np.log(model.variance)
@@ -145,11 +158,11 @@ class Taylor:
 
     def _fit_binary(self, sites: Sites, memory: Memory) -> KrigingSurrogate:
         """A smooth probability p, where a run's variance is p (1 − p) and need not be learned."""
-        settings, low, span = self._settings, sites.means.min(), np.ptp(sites.means)
-        parts = binary_parts(settings, sites.points.shape[1])
+        low, span = sites.means.min(), np.ptp(sites.means)
+        parts = binary_parts(sites.points.shape[1])
 
         def binomial(means: Array) -> Array:
-            share = np.clip((means - low) / span, settings.least_chance, 1 - settings.least_chance)
+            share = np.clip((means - low) / span, KRIGING.least_chance, 1 - KRIGING.least_chance)
             return 4 * share * (1 - share)
 
         theta = np.array(memory.get("binary", parts.prior.mean))
@@ -157,9 +170,9 @@ class Taylor:
         levels = Posterior(likelihood, likelihood.solve(theta)).leave_one_out().mean
         likelihood = likelihood.of(sites, replace(parts.noise, offset=np.log(binomial(levels))))
         solution = likelihood.solve(theta)
-        if self._is_due(memory, int(sites.counts.sum()), settings.noisy_period):
-            solution = likelihood.maximize(solution, settings.evaluations, settings.tolerance)
-        memory["binary"] = solution.theta.round(_DIGITS).tolist()
+        if self._is_due(memory, int(sites.counts.sum()), KRIGING.noisy_period):
+            solution = likelihood.maximize(solution, KRIGING.evaluations, KRIGING.tolerance)
+        memory["binary"] = solution.theta.round(KRIGING.digits).tolist()
         model = Posterior(likelihood, solution)
         means = sites.means - model.beta * solution.run_noise / sites.counts
         return KrigingSurrogate(
@@ -169,7 +182,7 @@ class Taylor:
     def _is_due(self, memory: Memory, size: int, period: int) -> bool:
         """Parameters are estimated again when the data have grown, and at every so many fits."""
         memory["fits"] = memory.get("fits", -1) + 1
-        grown = abs(size - memory.get("size", 0)) >= self._settings.growth * size
+        grown = abs(size - memory.get("size", 0)) >= KRIGING.growth * size
         if due := bool(grown or memory["fits"] % period == 0):
             memory["size"] = size
         return due
@@ -182,18 +195,30 @@ class Taylor:
         factored = plain.solve(np.clip(start, prior.low, prior.high))
         fits = []
         for bend in bends:
-            warp = Warp.of(values, bend)
+            warp = Warp(bend)
             likelihood = plain.of(Sites.single(plain.sites.points, warp(values)))
             jacobian = warp.log_slope(values) * plain.freedom
             fits.append(_WarpedFit(likelihood, likelihood.resolve(factored), warp, jacobian))
-        fit, tolerance = min(fits, key=lambda fit: fit.loss), self._settings.tolerance
+        fit, tolerance = min(fits, key=lambda fit: fit.loss), KRIGING.tolerance
         return fit._replace(solution=fit.likelihood.maximize(fit.solution, evaluations, tolerance))
 
 
 class Ordinary(Taylor):
     """The same Kriging model with a constant drift and no additive terms."""
 
-    trends = False
+    form = Form(trends=False)
+
+
+class Matern(Taylor):
+    """The textbook's Kriging: a Matérn 5/2 with a length scale for each input, and no warp."""
+
+    form = Form(trends=False, flexible=False)
+
+
+def _noting_the_drift(model: Posterior, response: Response) -> Posterior:
+    if response.drift:
+        response.drift.coefficients = drift_coefficients(model)
+    return model
 
 
 def _say(points: Array, values: Array) -> Array:
@@ -202,6 +227,8 @@ def _say(points: Array, values: Array) -> Array:
     A plane has none. Any covariance suits it, and its likelihood would grow without limit.
     """
     plane, spread = np.column_stack([points, np.ones(len(points))]), values.std(axis=0) + TINY
-    is_curved = (values - plane @ np.linalg.lstsq(plane, values)[0]).std(axis=0) > _PLANE * spread
+    is_curved = (values - plane @ np.linalg.lstsq(plane, values)[0]).std(
+        axis=0
+    ) > KRIGING.faint * spread
     weights = is_curved * np.square(spread / (spread + np.abs(values[0]))) + TINY
     return weights / weights.sum()

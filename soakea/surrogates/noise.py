@@ -9,19 +9,17 @@ from soakea.arrays import TINY, Array
 from soakea.kriging.noise import slope_prior
 from soakea.kriging.prior import Prior
 from soakea.kriging.sites import Sites
-from soakea.surrogates.settings import KrigingSettings
-
-_ROUND_OFF = 1e-9  # of a sum of squares
+from soakea.surrogates.settings import KRIGING
 
 
-def noise_prior(dimension: int, settings: KrigingSettings) -> Prior:
+def noise_prior(dimension: int) -> Prior:
     """Of a `NoiseModel`'s weights.
 
     The weight of the level also lets a model neglect steep walls far above the best without
     transforming the response, which would no longer be the mean.
     """
-    slopes = settings.noise_slopes, settings.noise_input_slope, settings.noise_slope_limit
-    return Prior.normal(*settings.noise_level) + slope_prior(dimension, *slopes)
+    slopes = KRIGING.noise_slopes, KRIGING.noise_input_slope, KRIGING.noise_slope_limit
+    return Prior.normal(*KRIGING.noise_level) + slope_prior(dimension, *slopes)
 
 
 class ReportedNoise:
@@ -33,11 +31,11 @@ class ReportedNoise:
         offset: The log variance at each site, about their mean.
     """
 
-    def __init__(self, points: Array, variances: Array | None, settings: KrigingSettings) -> None:
-        self._points, self._runs = points, 1 if variances is None else settings.reported_runs
+    def __init__(self, points: Array, variances: Array | None) -> None:
+        self._points, self._runs = points, 1 if variances is None else KRIGING.reported_runs
         self._variances = np.ones(len(points)) if variances is None else variances
         self._variances = np.maximum(
-            self._variances, settings.least_reported * self._variances.mean() + TINY
+            self._variances, KRIGING.least_reported * self._variances.mean() + TINY
         )
         self.offset = np.log(self._variances / self._variances.mean())
 
@@ -58,5 +56,5 @@ def is_binary(sites: Sites) -> bool:
     """Whether every run gave one of two values, as a success and a failure do."""
     low, high = sites.means.min(), sites.means.max()
     scatter = sites.counts * (sites.means - low) * (high - sites.means)
-    tolerance = _ROUND_OFF * (high - low) ** 2
+    tolerance = KRIGING.faint * (high - low) ** 2
     return bool(high > low and np.allclose(sites.scatter, scatter, atol=tolerance))

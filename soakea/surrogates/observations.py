@@ -1,13 +1,13 @@
 """The trials so far, as arrays."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from soakea.arrays import Array, Indices
+from soakea.arrays import ROUND_OFF, Array, Indices
 from soakea.kriging.sites import Sites, places
 from soakea.problem.goal import Goal
 from soakea.problem.pareto import merits
@@ -16,7 +16,7 @@ from soakea.surrogates.chance import by_chance
 
 _MAX_COMPARED = 600  # sites whose distances to one another are worked out
 _CROWDED = 1e-3  # a distance in the cube at which a site adds nothing to a global model
-_ROUND_OFF = 1e-14
+MIN_SITES = 3  # of a model: two show a slope, and a third how far it holds
 _RECENT = 20  # trials by which the rate of failures is judged
 # Sites of a global model, whose cost grows as their cube: per input, at least and at most.
 _SITES_PER_INPUT, _CAPACITY = 12, (200, 500)
@@ -31,7 +31,7 @@ class Observations:
         taken, pending, failed: The points of all trials, of running ones, and where none worked.
         unlucky: The numbers of the trials that failed by chance, which count as no failures here.
         recent_failures: The share of the latest finished trials that failed.
-        worked: The trials that are modelled.
+        worked, seeds: The trials that are modelled, and the seed of each.
         points: The sites.
         allowed: Which of them lie within the bounds and the input constraints.
         objectives: The losses at the sites, for each objective.
@@ -45,6 +45,7 @@ class Observations:
         self.taken = np.reshape([trial.point for trial in trials], shape)
         status = np.array([trial.status for trial in trials], dtype=str)
         self.worked = worked = list(filter(is_evidence, trials))
+        self.seeds = np.array([trial.seed for trial in worked])
         self.points, self._sites = places(
             np.reshape([t.point for t in worked], (len(worked), shape[1]))
         )
@@ -63,8 +64,9 @@ class Observations:
         if asked := [trial.asked for trial in trials if trial.asked]:  # not to be asked again
             self.taken = np.vstack([self.taken, goal.space.points(asked)])
         finished, is_failed = np.flatnonzero(status != "pending"), status != "ok"
-        self.unlucky = finished[by_chance(self.taken[finished], is_failed[finished])]
-        counted = np.setdiff1d(finished, self.unlucky)
+        is_unlucky = by_chance(self.taken[finished], is_failed[finished])
+        self.unlucky = {trials[place].number for place in finished[is_unlucky].tolist()}
+        counted = finished[~is_unlucky]
         failed = np.unique(self.taken[counted[is_failed[counted]]], axis=0)
         self.failed = failed[cdist(failed, self.points).min(axis=1, initial=1) > 0]
         self.recent_failures = is_failed[counted[-_RECENT:]].sum() / _RECENT
@@ -72,6 +74,34 @@ class Observations:
     def trial_at(self, site: int | np.integer) -> int:
         """The number of the first trial there."""
         return self._worked[int(np.argmax(self._sites == site))]
+
+    @property
+    def best(self) -> int:
+        """The number of the first trial at the best site."""
+        return self.trial_at(self.merit.argmin())
+
+    def point_of(self, trial: int) -> Array:
+        return self.points[self.site_of[trial]]
+
+    def merit_of(self, trial: int) -> float:
+        return float(self.merit[self.site_of[trial]])
+
+    def in_turn(self, news: Sequence[Trial]) -> Iterator[tuple[Trial, Array]]:
+        """Each of these trials, with the sorted merits of the sites that were known before it."""
+        unseen = {trial.number for trial in news}
+        known = {site for number, site in self.site_of.items() if number not in unseen}
+        for trial in news:
+            yield trial, np.sort(self.merit[list(known)])
+            known |= {self.site_of[trial.number]} if trial.number in self.site_of else set()
+
+    def gain(self, trial: Trial, merit: float) -> float:
+        """By how much it is better than that merit; 0 if it is not, or has failed."""
+        return max(merit - self.merit_of(trial.number), 0) if trial.number in self.site_of else 0
+
+    def is_flat(self, rows: Indices) -> bool:
+        """Whether no response differs by more than round-off among these sites."""
+        table = self.table(self.objectives + self.constraints)[rows]
+        return bool(np.all(table.max(axis=0) - ROUND_OFF * np.abs(table[0]) <= table.min(axis=0)))
 
     def pooled(self, values: Array) -> Sites:
         """The sites with one value for each run that worked."""
@@ -159,7 +189,7 @@ class Observations:
         apart = ranked[self.isolation[ranked] > _CROWDED]
         worth = self.isolation[apart] / np.sqrt(np.arange(len(apart)) + _RANK_OFFSET)
         kept = apart[np.sort(np.argsort(-worth)[: self.capacity])]
-        return kept if len(kept) > 2 else ranked[: self.capacity]
+        return kept if len(kept) >= MIN_SITES else ranked[: self.capacity]
 
     @cached_property
     def best_measured(self) -> Indices:
@@ -171,10 +201,6 @@ class Observations:
         priority[~self.allowed] /= 2 * priority.max()
         return np.sort(np.argsort(-priority)[: 3 * self.capacity // 2])
 
-    def global_rows(self, noisy: bool) -> Indices:
-        """The sites that a global model holds."""
-        return self.best_measured if noisy else self.overview
-
     @cached_property
     def spread(self) -> float:
         """How far a typical site's loss lies above the least."""
@@ -183,7 +209,7 @@ class Observations:
 
     def tolerance(self, precision: float, loss: float) -> float:
         """This share of the spread, and the round-off of such a loss."""
-        return precision * self.spread + _ROUND_OFF * abs(loss)
+        return precision * self.spread + ROUND_OFF * abs(loss)
 
 
 def reported_errors(worked: Sequence[Trial], output: str) -> Array | None:

@@ -1,7 +1,7 @@
 """The surrogates of a study's objectives, output constraints and failures, in one region."""
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -10,20 +10,20 @@ from soakea.arrays import Array
 from soakea.kriging.posterior import Prediction
 from soakea.kriging.sites import Sites
 from soakea.problem.measurements import Measurements
-from soakea.surrogates.arrays import ArrayModel, SquaresSurrogate
+from soakea.problem.pareto import infeasibility, merits
+from soakea.surrogates.arrays import SquaresSurrogate
 from soakea.surrogates.composite import ArraySource, Composite, ScalarSource, Source
 from soakea.surrogates.failures import FailureModel
 from soakea.surrogates.fidelity import CoarseDrift, Informed
 from soakea.surrogates.observations import Observations
 from soakea.surrogates.protocol import Memory, Response, Surrogate, SurrogateModel, stack
 from soakea.surrogates.region import SearchRegion
-from soakea.surrogates.settings import ArraySettings, FailureSettings
-from soakea.surrogates.warps import Normalized, normalized, softened
+from soakea.surrogates.warps import Normalized, normalized
 
 MIN_DEVIATION = 1e-30  # of a prediction, so that it can divide
-_FORBIDDEN = 1e12  # a penalty beyond any acquisition function
-_LEAST_KNEE = 0.5  # of a typical violation, below which a noisy one is modelled as it is
+FORBIDDEN = 1e12  # a penalty beyond any acquisition function
 _MAX_BELIEVED = 200  # pending points
+_MAX_ITEMS = 2000  # of arrays in a formula, beyond which its value is modelled instead
 
 
 class OutputModels:
@@ -36,6 +36,9 @@ class OutputModels:
         outputs: Both side by side.
         scales: The units of each normalized output.
         coarse: The models of the next cheaper fidelity, on which these build.
+        losses, feasible: The objectives' warped values, and whether all constraints hold: at each
+            site, and then as predicted at each pending point.
+        best_first: Those points in the order of their merit.
     """
 
     def __init__(
@@ -44,20 +47,20 @@ class OutputModels:
         observed: Observations,
         model: SurrogateModel,
         memories: dict[str, Memory],
-        failures: FailureSettings,
-        arrays: ArraySettings,
         coarse: "OutputModels | None" = None,
+        plain: bool = False,
     ) -> None:
         self.coarse, self._informed = coarse, list[Informed]()
-        self.region, self._model, self._memories = region, model, memories
-        self._observed, self._arrays, self._sources = observed, arrays, dict[str, Source]()
+        self.region, self.model, self._memories = region, model, memories
+        self._observed, self._plain, self._sources = observed, plain, dict[str, Source]()
         self.sites, self.allowed = observed.points[region.rows], observed.allowed[region.rows]
         self.pending = region.near(observed.pending[-_MAX_BELIEVED:])
-        self.multiobjective, self.scales = len(observed.objectives) > 1, list[float]()
+        self.multiobjective = len(observed.objectives) > 1
+        self.scales, self._offsets = list[float](), list[float]()
         settled, self._failures = region.coordinates(self.pending), None
         if len(failed := region.coordinates(region.near(observed.failed))):
             worked, recent = region.coordinates(self.sites), observed.recent_failures
-            self._failures = FailureModel(worked, failed, recent, self._fit_depths, failures)
+            self._failures = FailureModel(worked, failed, recent, self._fit_depths)
             settled = np.vstack([settled, self._failures.failed])
         fits = [self._fit("loss", observed.objectives)]
         fits += [self._fit("limit", observed.constraints)] if observed.constraints else []
@@ -65,6 +68,40 @@ class OutputModels:
         fits = [fit.believing(settled) for fit in fits] if len(settled) else fits
         self.objectives, self.constraints = fits[0], fits[1] if fits[1:] else None
         self.outputs = stack(fits)
+        self._rank_the_runs()
+
+    def _rank_the_runs(self) -> None:
+        table, count = self.outputs.values[: len(self.sites)], len(self.objectives.warps)
+        if len(self.pending):
+            table = np.vstack([table, self.predict(self.pending).mean])
+        allowed = np.append(self.allowed, np.ones(len(self.pending), dtype=bool))
+        self.losses, violations = np.hsplit(table, [count])
+        self.feasible = allowed & (infeasibility(violations) == 0)
+        order = np.lexsort([merits(self.losses, violations), ~allowed])
+        self.best_first = np.vstack([self.sites, self.pending])[order].clip(0, 1)
+
+    @property
+    def to_beat(self) -> float:
+        """The least feasible loss; in a local region the centre's, which may be a worse basin's."""
+        eligible = self.feasible.copy()
+        if self.region.local and eligible[0]:
+            eligible[1 : len(self.sites)] = False
+        return float(self.losses[eligible, 0].min())
+
+    @property
+    def squares(self) -> SquaresSurrogate:
+        """The objective's surrogate, where that is a sum of squares."""
+        return cast(SquaresSurrogate, self.objectives)
+
+    def loss(self, points: Array) -> Prediction:
+        """Of the first objective."""
+        mean, deviation = self.objectives.predict(self.region.coordinates(points))
+        return Prediction(mean[:, 0], deviation[:, 0])
+
+    def unwarped(self, losses: Array) -> Array:
+        """Warped losses (rows, objectives) in their own units."""
+        columns = zip(self.fitted.warps, self._offsets, self.scales, losses.T, strict=False)
+        return np.column_stack([least + unit * w.inverse(c) for w, least, unit, c in columns])
 
     def predict(self, points: Array) -> Prediction:
         """Of all outputs."""
@@ -80,7 +117,7 @@ class OutputModels:
     def penalty(self, points: Array) -> Any:
         """For breaking an input constraint, and for coming near to where runs fail."""
         violation = self.region.space.violation(points)
-        penalty = np.where(violation > 0, _FORBIDDEN * (1 + violation), 0)
+        penalty = np.where(violation > 0, FORBIDDEN * (1 + violation), 0)
         if self._failures:
             penalty += self._failures.penalty(self.region.coordinates(points))
         return penalty
@@ -91,26 +128,22 @@ class OutputModels:
         for index, sites in enumerate(outputs):
             normal = normalized(self._placed(sites), keep_zero=kind == "limit")
             self.scales.append(normal.scale)
-            if surrogate := self._known(kind, index, normal):
+            self._offsets.append(normal.offset)
+            if not self._plain and (surrogate := self._known(kind, index, normal)):
                 known[index] = surrogate
                 continue
-            sites = (
-                softened(normal.sites, _LEAST_KNEE)
-                if kind == "limit" and region.noisy
-                else normal.sites
-            )
             leading = kind == "loss" and not self.multiobjective
             memory = self._memory(f"{kind} {index}" + " on coarse" * bool(self.coarse))
             variances = self._reported(kind, index, normal.scale) if region.noisy else None
-            responses[index] = Response(sites, memory, leading, variances)
+            responses[index] = Response(normal.sites, memory, leading, variances)
         if not known and not self.coarse:
-            return self._model.fit(list(responses.values()), region)
+            return self.model.fit(list(responses.values()), region)
         known |= {index: self._fit_one(kind, index, each) for index, each in responses.items()}
         return stack([known[index] for index in range(len(outputs))])
 
     def _fit_one(self, kind: str, index: int, response: Response) -> Surrogate:
         if not (coarse := self.coarse):
-            return self._model.fit([response], self.region)
+            return self.model.fit([response], self.region)
         below = coarse.objectives if kind == "loss" else coarse.constraints
         assert below is not None
 
@@ -119,10 +152,9 @@ class OutputModels:
             return Prediction(found.mean[:, index], found.deviation[:, index])
 
         drift = CoarseDrift(predict, below.warps[index], response.sites.points)
-        own = self._model.fit([response._replace(drift=drift)], self.region)
-        if informed := Informed.of(own, drift):
-            self._informed.append(informed)
-        return informed or own
+        own = self.model.fit([response._replace(drift=drift)], self.region)
+        self._informed.append(Informed(own, drift))
+        return self._informed[-1]
 
     def coarse_share(self, point: Array) -> float:
         """Of the outputs' variance at a point, the mean share that is the coarse models'."""
@@ -145,9 +177,7 @@ class OutputModels:
         if kind == "loss" and observed.has_residuals:
             measurements = goal.measurements or Measurements()
             values = observed.weighted_residuals(region.rows)
-            model = ArrayModel(
-                normal.sites, values, self._memory("residuals"), region.noisy, self._arrays
-            )
+            model = self.model.fit_array(normal.sites, values, self._memory("residuals"), region)
             return SquaresSurrogate(model, measurements, normal, region.noisy)
         if kind == "loss":
             name, factor, constant = goal.needed[index], goal.signs[index], 0.0
@@ -163,7 +193,7 @@ class OutputModels:
         def response(values: Array) -> Array:
             return (factor * values + constant - normal.offset) / normal.scale
 
-        return Composite(formula, sources, response, normal.sites, region, self._arrays.draws)
+        return Composite(formula, sources, response, normal.sites, region)
 
     def _can_compose(self, name: str) -> bool:
         """Whether every run has the formula's outputs, and its arrays are short and alike."""
@@ -176,7 +206,7 @@ class OutputModels:
                 np.size(v) if isinstance(v, float | np.ndarray) and np.isfinite(v).all() else np.inf
                 for v in values
             }
-            if len(sizes) > 1 or sizes.pop() > self._arrays.max_items:
+            if len(sizes) > 1 or sizes.pop() > _MAX_ITEMS:
                 return False
         return True
 
@@ -188,19 +218,19 @@ class OutputModels:
                 arrays = observed.arrays(region.rows, lambda t: t.outputs[name])
                 sites = self._placed(observed.objectives[0])
                 self._sources[name] = ArraySource(
-                    ArrayModel(sites, arrays, memory, region.noisy, self._arrays)
+                    self.model.fit_array(sites, arrays, memory, region)
                 )
             else:
                 sites, offset, scale = normalized(self._placed(observed.pooled(np.array(values))))
                 self._sources[name] = ScalarSource(
-                    self._model.fit([Response(sites, memory)], region), offset, scale
+                    self.model.fit([Response(sites, memory)], region), offset, scale
                 )
         return self._sources[name]
 
     def _fit_depths(self, sites: Sites) -> Surrogate:
         response = Response(sites, self._memory("failures"))
-        return self._model.fit([response], replace(self.region, noisy=False))
+        return self.model.fit([response], replace(self.region, noisy=False))
 
     def _memory(self, name: str) -> Memory:
-        """Journals hold these keys, such as "local limit 0"."""
-        return self._memories.setdefault(f"{'local' if self.region.local else 'global'} {name}", {})
+        kind = "local" if self.region.local else "noisy" if self.region.noisy else "global"
+        return self._memories.setdefault(f"{kind} {name}", {})

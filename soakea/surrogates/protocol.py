@@ -7,8 +7,8 @@ outputs, can stand on top of it. Points are coordinates. A coarser fidelity come
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,6 +17,10 @@ from soakea.kriging.posterior import Posterior, Prediction
 from soakea.kriging.sites import Sites
 from soakea.surrogates.region import SearchRegion
 from soakea.surrogates.warps import Warp
+
+if TYPE_CHECKING:
+    from soakea.surrogates.arrays import ArrayModel
+    from soakea.surrogates.fidelity import CoarseDrift
 
 Memory = dict[str, Any]  # JSON data, journaled with each trial
 
@@ -29,19 +33,26 @@ class Response(NamedTuple):
         memory: The parameters of its last fit, which this one starts from and replaces.
         leading: Whether it is the lone objective, which is worth the most effort.
         variances: Those of one run at each site, if the simulator reports them.
-        drift: Terms (points, k) that may explain it, such as a coarse model's prediction.
+        drift: The coarse model's prediction, which may explain it.
     """
 
     sites: Sites
     memory: Memory
     leading: bool = False
     variances: Array | None = None
-    drift: Callable[[Array], Array] | None = None
+    drift: CoarseDrift | None = None
 
 
 class SurrogateModel(Protocol):
+    has_covariance: bool  # whether its surrogates have a `posterior`
+
     def fit(self, responses: Sequence[Response], region: SearchRegion) -> Surrogate:
         """The responses share their sites."""
+
+    def fit_array(
+        self, sites: Sites, values: Array, memory: Memory, region: SearchRegion
+    ) -> ArrayModel:
+        """`values` has a row for each site."""
 
 
 class Surrogate(Protocol):

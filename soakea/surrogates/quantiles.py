@@ -21,7 +21,7 @@ from soakea.problem.inequalities import Inequality
 from soakea.problem.risk import Quantile
 from soakea.problem.trial import Trial
 from soakea.surrogates.kriging import Taylor
-from soakea.surrogates.observations import Observations
+from soakea.surrogates.observations import MIN_SITES, Observations
 from soakea.surrogates.protocol import Memory, Response
 from soakea.surrogates.region import SearchRegion
 from soakea.surrogates.warps import normalized
@@ -29,7 +29,6 @@ from soakea.surrogates.warps import normalized
 _NEIGHBOURS = 25  # runs whose distances from the mean show the scale at a point
 _NORMAL_EVENTS = 3  # the tail of a normal distribution counts as so many runs seen in it
 _MOST_EXPLAINED = 0.5  # of a run's variance, by a model that has seen the run
-_LEAST_VALUES = 3  # distinct ones, below which runs have no scale
 
 
 def shifted(points: Array, values: Array, model: Prediction, level: float) -> Array:
@@ -56,15 +55,15 @@ def as_means(trials: Sequence[Trial], goal: Goal, memory: Memory) -> tuple[list[
 
     A bound on a chance becomes one on a quantile, since a run's margin says more than 0 or 1 does.
     """
-    observed, plain, changed = Observations(trials, goal), copy(goal), list(trials)
+    observed, plain, changed = Observations(trials, goal), copy(goal), {t.number: t for t in trials}
     plain.statistics, plain.constraints = {}, list(goal.constraints)
-    if len(observed.points) <= 2:
-        return changed, plain
-    region = SearchRegion.whole(goal.space, observed.best_measured, noisy=True)
+    if len(observed.points) < MIN_SITES:
+        return list(trials), plain
+    region = SearchRegion.overall(observed, noisy=True)
     points = np.array([trial.point for trial in observed.worked])
     for name, quantile, bound in _quantiles(goal, observed.worked[0]):
         values = np.array([goal.values_at(quantile.formula, t).item() for t in observed.worked])
-        if len(np.unique(values)) < _LEAST_VALUES or not np.isfinite(values).all():
+        if len(np.unique(values)) < MIN_SITES or not np.isfinite(values).all():
             continue
         sites = observed.pooled(values)[region.rows]
         sites, offset, scale = normalized(sites.moved(region.coordinates(sites.points)))
@@ -81,7 +80,7 @@ def as_means(trials: Sequence[Trial], goal: Goal, memory: Memory) -> tuple[list[
                 bound.text, {name: np.sign(bound.coefficients[name])}, 0, False, 1, 0
             )
             plain.constraints[goal.constraints.index(bound)] = margin
-    return changed, plain
+    return list(changed.values()), plain
 
 
 def _quantiles(goal: Goal, example: Trial) -> list[tuple[str, Quantile, Inequality | None]]:

@@ -1,13 +1,16 @@
 """What one step looks at: which sites, in which coordinates, and where it may search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from soakea.arrays import Array, Indices
+from soakea.arrays import Array, Indices, Mask
 from soakea.problem.space import Space
+from soakea.surrogates.observations import Observations
 
 REACH = 4  # in a model's coordinates, which its own sites fill to about 1
+FILL = 2.5  # a local model's unit of length, in typical offsets of its sites from the centre
+MAX_LOCAL_SITES = 150  # since such a model is fitted anew at every step
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,16 @@ class SearchRegion:
             space, rows, (low + high) / 2, frame, np.full(d, 0.5), np.eye(d) / 2, noisy=noisy
         )
 
+    @classmethod
+    def overall(cls, observed: Observations, noisy: bool) -> "SearchRegion":
+        """The whole space, with the sites that a global model holds."""
+        rows = observed.best_measured if noisy else observed.overview
+        return cls.whole(observed.goal.space, rows, noisy)
+
+    def between(self, low: Array, high: Array) -> "SearchRegion":
+        """The same model, with the search kept between these corners."""
+        return replace(self, centre=(low + high) / 2, box=np.diag((high - low) / 2))
+
     @property
     def local(self) -> bool:
         return self.metric is not None
@@ -52,5 +65,12 @@ class SearchRegion:
         return points[np.abs(self.coordinates(points)).max(axis=1) < REACH]
 
     def place(self, shares: Array) -> Array:
-        """The points of the space for points of the optimizer's own unit cube."""
-        return self.space.snap(self.centre + (2 * shares - 1) @ self.box)
+        """The points for rows of the unit cube that stands for the box. They are not rounded."""
+        return self.centre + (2 * shares - 1) @ self.box
+
+    def shares(self, points: Array) -> Array:
+        """The inverse of `place`, cut to the cube."""
+        return np.clip((1 + (points - self.centre) @ np.linalg.pinv(self.box)) / 2, 0, 1)
+
+    def holds(self, points: Array) -> Mask:
+        return np.asarray(np.isclose(self.place(self.shares(points)), points).all(axis=1))

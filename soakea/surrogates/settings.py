@@ -8,17 +8,18 @@ Belief = tuple[float, float, float, float]  # a normal prior's mean and deviatio
 @dataclass(frozen=True)
 class KrigingSettings:
     evaluations: int = 14  # of the likelihood per refit; the next refit goes on from there
-    first_effort: float = 2  # times as many in a first fit
-    secondary_effort: float = 0.65  # and for a response that is not the lone objective
+    secondary_effort: float = 0.65  # times as many for a response that is not the lone objective
     noisy_evaluations: tuple[int, int] = (60, 20)  # in a first fit under noise, and in later ones
     tolerance: float = 1e-5  # the relative gain in likelihood at which a refit ends early
+    digits: int = 3  # of a remembered parameter, which keeps the journal short
+    faint: float = 1e-8  # the share of a response's spread that may be round-off
     growth: float = 0.04  # of the data, after which the parameters are estimated again
     global_period: int = 8  # fits between estimates at the most
     secondary_period: int = 3  # the same for a local model that is not the objective's
     noisy_period: int = 25  # and under noise
     warp_period: int = 3  # fits between comparisons of the plain and the warped model
     few_sites: int = 40  # up to which the objective's are compared at every fit
-    bends: tuple[float, ...] = (0.1, 0.3, 1.0, 3.0, 10.0, -0.3, -0.75)  # see `Warp`
+    bends: tuple[float, ...] = (0.1, 0.3, 1.0, 3.0, 10.0)  # see `Warp`
     global_ranges: float = 1.5  # the prior deviation of the log ranges
     local_ranges: float = 1.0
     noisy_ranges: float = 0.8
@@ -34,12 +35,13 @@ class KrigingSettings:
     shared_evidence: float = 2  # how many responses those count as together
     global_nugget: Belief = (-10, 6, -30, 5)  # its logarithm, relative to the variance
     local_nugget: Belief = (-16, 6, -30, 5)
+    array_nugget: Belief = (-20, 6, -30, 0)  # the same in the model of an array
     noise_level: Belief = (-3, 4, -25, 10)  # the same for the variance of a noisy run
     noise_slopes: tuple[float, ...] = (1.0, 0.2, 0.2)  # prior deviations of `NoiseModel`'s weights
     noise_input_slope: float = 0.2  # that of each input's, before it is shared among them
     noise_slope_limit: float = 6
     binary_noise: Belief = (1.0, 0.5, -1, 3)  # the same for a run of 0 or 1, at even odds
-    binary_ranges: tuple[float, float] = (0.7, 0.3)  # their prior's shift, and its deviation
+    binary_ranges: tuple[float, float] = (0.3, 0.7)  # their prior's deviation, and its shift
     least_chance: float = 0.15  # for that variance, so that no stretch of luck passes for certainty
     coarse_weight: Belief = (2, 4, -30, 20)  # the log variance of a coarse model's coefficient
     reported_runs: int = 6  # a reported standard error is trusted as if it came of so many
@@ -64,21 +66,4 @@ class FailureSettings:
     min_safety: float = -100
 
 
-@dataclass(frozen=True)
-class ArraySettings:
-    """Of the model of an array, such as a calibration's residuals."""
-
-    components: int = 12  # the leading principal components, whose likelihood sets the parameters
-    evidence: float = 5  # how many outputs they count as together
-    weight_power: float = 0.5  # of a component's size, in its share of that
-    evaluations: int = 15  # of the likelihood per refit
-    ranges: float = 1.0  # the prior deviation of the log ranges
-    range_shift: float = -0.5  # their prior mean, beside that of a number's model
-    range_limits: tuple[float, float] = (-7, 6)
-    rotation: float = 0.3  # the prior deviation of the entries that turn the metric's axes
-    max_rotated: int = 12  # inputs, beyond which those entries are too many
-    tolerance: float = 1e-5  # of the likelihood
-    nugget: Belief = (-20, 6, -30, 0)
-    noisy_nugget: Belief = (-4, 4, -25, 5)
-    draws: int = 16  # from the models, by which a formula's deviation is estimated
-    max_items: int = 2000  # of arrays in a formula, beyond which its value is modelled instead
+KRIGING, FAILURES = KrigingSettings(), FailureSettings()

@@ -1,6 +1,5 @@
 """Monotone transforms of the losses that make them easier to model."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +7,7 @@ import numpy as np
 from soakea.arrays import Array
 from soakea.kriging.sites import Sites
 
-_OUTLIER_GAP = 1e6  # a value so many times larger than the next is a code for failure
-
+FAR = 1e6  # typical responses. One that many times larger than the next is a code for failure.
 _MAX_SIZE = 1e100  # of a normalized value, whose square must stay finite
 
 
@@ -29,7 +27,7 @@ def normalized(sites: Sites, keep_zero: bool = False) -> Normalized:
     if not len(ranked):
         return Normalized(sites.rescaled(offset, 1), offset, 1.0)
     upper = ranked[(len(ranked) - 1) // 2 :]
-    gaps = np.flatnonzero(upper[1:] / _OUTLIER_GAP > upper[:-1])
+    gaps = np.flatnonzero(upper[1:] / FAR > upper[:-1])
     ceiling = 2 * upper[gaps[0]] if len(gaps) else upper[-1]
     unit = float(max(upper[0], ceiling / _MAX_SIZE))
     values = np.clip(halves, -ceiling, ceiling) / unit
@@ -39,29 +37,10 @@ def normalized(sites: Sites, keep_zero: bool = False) -> Normalized:
     return Normalized(Sites(sites.points, values, sites.counts, scatter), offset, 2 * unit)
 
 
-def softened(violations: Sites, least: float) -> Sites:
-    """Noisy violations far above 0 on a logarithmic scale, as where a queue blows up.
-
-    A warp would move the mean. This leaves it alone wherever the constraint might hold.
-    """
-    knee = max(-2 * float(violations.means.min()), least)
-    ratios = np.maximum(violations.means / knee, 1)
-    means = np.where(ratios > 1, knee * (1 + np.log(ratios)), violations.means)
-    return replace(violations, means=means, scatter=violations.scatter / ratios**2)
-
-
 class Warp(NamedTuple):
-    """ln(1 + bend·value) / bend, on either side of 0.
-
-    A positive bend flattens steep walls, as in a bowl; a negative one widens a narrow funnel.
-    """
+    """ln(1 + bend·value) / bend, on either side of 0. It flattens the steep walls of a bowl."""
 
     bend: float = 0.0
-
-    @classmethod
-    def of(cls, values: Array, bend: float) -> "Warp":
-        """A negative bend is relative to the worst value, beyond which the warp is undefined."""
-        return cls(bend / (float(values.max()) or 1.0) if bend < 0 else bend)
 
     def __call__(self, values: Array) -> Array:
         if not self.bend:

@@ -7,7 +7,7 @@ from soakea.analysis.fitting.ranges import in_cube, ranges_of
 from soakea.analysis.fitting.responses import estimator_for, read_datasets
 from soakea.analysis.fitting.selection import fitted
 from soakea.files.table import Table
-from soakea.surrogates.metamodel import Metamodel
+from soakea.metamodels.metamodel import Metamodel
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

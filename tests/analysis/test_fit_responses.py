@@ -19,8 +19,8 @@ from soakea.cli import app
 from soakea.files.table import Table
 from soakea.kriging.estimators.extended import ExtendedKriging
 from soakea.kriging.sphere import EARTH_RADIUS
+from soakea.metamodels.collection import Metamodels
 from soakea.report.model.maps import Maps
-from soakea.surrogates.metamodels import Metamodels
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 QUICK = {"covariance": "matern52", "drift": "ordinary"}

@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import soakea
-from soakea.strategies.adaptive.acquisition.improvement import log_expected_improvement
+from soakea.strategies.acquisition.improvement import log_expected_improvement
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 SQUARE = [(0, 1), (0, 1)]

@@ -1,9 +1,18 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import soakea
+from soakea.kriging.posterior import Prediction
+from soakea.kriging.sites import Sites
+from soakea.problem.space import Space
+from soakea.surrogates.fidelity import CoarseDrift
+from soakea.surrogates.protocol import Response
+from soakea.surrogates.region import SearchRegion
+from soakea.surrogates.regressor import Regressor
+from soakea.surrogates.warps import Warp
 
 MESH = soakea.Fidelity({8: 0.1, 64: 1})
 VARIABLES = {"x": (0, 1), "mesh": MESH}
@@ -116,6 +125,73 @@ def test_a_calibration_starts_from_the_coarse_fit():
     variables = {"size": (0, 9), "rate": (0, 9), "mesh": MESH}
     result = soakea.calibrate(decay, variables, observed=2 * np.exp(-times), budget=12, seed=0)
     assert result.x == pytest.approx({"size": 2, "rate": 1, "mesh": 64}, abs=1e-3)
+    coarse = min((t for t in result.trials if t.cost < 1), key=lambda trial: trial.value)
+    first = next(trial for trial in result.trials if trial.cost == 1)
+    assert first.x == coarse.x | {"mesh": 64}
+    assert (first.x["size"], first.x["rate"]) == pytest.approx((2, 1 / 1.05), abs=0.3)
+
+
+def test_many_coarse_runs_cannot_hold_the_search_in_their_basin():
+    places = [(x, 8) for x in np.linspace(0, 1, 50)] + [(0.1, 64), (0.45, 64)]
+    rows = [{"x": x, "mesh": mesh, "value": forrester(x, mesh)} for x, mesh in places]
+    for seed in range(2):
+        result = soakea.minimize(
+            forrester, VARIABLES, earlier=pd.DataFrame(rows), budget=12, seed=seed
+        )
+        assert result.fun == pytest.approx(BEST, abs=0.05)
+
+
+def test_fine_runs_go_where_the_coarse_level_always_fails():
+    def simulate(x, mesh):
+        return np.nan if mesh == 8 and x > 0.55 else forrester(x, mesh)
+
+    for seed in range(3):
+        assert soakea.minimize(simulate, VARIABLES, budget=20, seed=seed).fun < -5.9
+
+
+class Remembering:
+    """A plugin that refers to its trials by their places."""
+
+    def __init__(self, setup):
+        self.space = setup.space
+
+    def propose(self, trials, memory, rng):
+        assert not memory or np.array_equal(trials[memory["last"]].point, memory["point"])
+        point = self.space.sample(1, rng)[0]
+        return soakea.Proposal(point, memory={"last": len(trials), "point": point.tolist()})
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize("strategy", ["adaptive", "turbo", "direct", "periodic", Remembering])
+def test_a_trial_may_be_told_at_another_fidelity_than_was_asked(strategy, noisy, tmp_path):
+    settings = {"strategy": strategy, "noisy": noisy, "budget": 24, "seed": 0}
+    for _ in range(20):  # opened anew each time, as the command line does
+        with soakea.Study(VARIABLES, journal=tmp_path / "j", **settings) as study:
+            for trial in study.ask(3):
+                mesh = 72 - trial.x["mesh"] if trial.number % 4 == 3 else trial.x["mesh"]
+                study.tell(trial, forrester(trial.x["x"], mesh), x={"mesh": mesh})
+            result = study.result()
+    assert result.cost > 21 and result.x["mesh"] == 64
+
+
+def test_a_regressor_builds_on_the_coarse_level():
+    """It predicts 0 everywhere, so all else must come of the coarse model."""
+    targets = []
+
+    class Constant:
+        def fit(self, X, y):
+            targets.append(y)
+
+        def predict(self, X, return_std):
+            return np.zeros(len(X)), np.ones(len(X))
+
+    region = SearchRegion.whole(Space([(0, 1)]), np.arange(5))
+    points = np.linspace(-1, 1, 5)[:, None]
+    drift = CoarseDrift(lambda x: Prediction(x[:, 0] ** 2, 0 * x[:, 0]), Warp(), points)
+    sites = Sites.single(points, 3 * points[:, 0] ** 2 - 1.5)
+    fitted = Regressor(Constant).fit([Response(sites, {}, drift=drift)], region)
+    assert targets[0] == pytest.approx(0, abs=1e-9)
+    assert fitted.predict(np.array([[0.2]])).mean.item() == pytest.approx(3 * 0.04 - 1.5)
 
 
 def test_a_level_that_always_fails_wastes_little():

@@ -6,8 +6,7 @@ from pymoo.indicators.hv import HV
 
 import soakea
 from soakea.problem.pareto import ranks
-from soakea.strategies.adaptive.acquisition.hypervolume import HypervolumeImprovement
-from soakea.strategies.adaptive.settings import AcquisitionSettings
+from soakea.strategies.acquisition.hypervolume import HypervolumeImprovement
 from soakea.surrogates.warps import Warp
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -17,9 +16,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_expected_hypervolume_gain_matches_sampling_with_pymoo(rng, objectives, bend):
     losses = rng.dirichlet(np.ones(objectives), 12)
     warp, mean, deviation = Warp(bend), np.full(objectives, 0.8 / objectives), 0.1
-    gain = HypervolumeImprovement(
-        losses, [warp] * objectives, np.random.default_rng(1), AcquisitionSettings()
-    )
+    gain = HypervolumeImprovement(losses, [warp] * objectives, np.random.default_rng(1))
     front = losses[ranks(losses) == 0]
     volume = HV(ref_point=front.max(axis=0) + 0.1 * np.ptp(front, axis=0))
     draws = warp.inverse(rng.normal(mean, deviation, (2000, objectives)))

@@ -4,7 +4,7 @@ from scipy.spatial.distance import pdist
 
 import soakea
 from soakea.kriging.selection.taylor_grid import TaylorModel
-from soakea.strategies.periodic import Schedule
+from soakea.strategies.evolution.periodic import Schedule
 
 
 def periodic(simulator="himmelblau", budget=1000, seed=0, **options):

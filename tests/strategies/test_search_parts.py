@@ -1,4 +1,4 @@
-"""The trust region, the search state and the failure model, each by itself."""
+"""The trust region, the schedule, the state, the domain and the failure model, each by itself."""
 
 import json
 from dataclasses import replace
@@ -7,50 +7,39 @@ import numpy as np
 import pytest
 
 import soakea
-from soakea.kriging.sites import Sites
 from soakea.problem.definition import define_problem
-from soakea.problem.space import Space
-from soakea.strategies.adaptive.settings import AdaptiveSettings
-from soakea.strategies.adaptive.state import SearchState
-from soakea.strategies.adaptive.strategy import Adaptive
-from soakea.strategies.adaptive.trust_region import TrustRegion
+from soakea.strategies.context import Context, recalled
+from soakea.strategies.domain import Domain
+from soakea.strategies.regions.trust_region import TrustRegion
+from soakea.strategies.steps.deterministic import Successes
 from soakea.surrogates.failures import FailureModel
 from soakea.surrogates.kriging import Taylor
-from soakea.surrogates.observations import Observations
 from soakea.surrogates.protocol import Response
 from soakea.surrogates.region import SearchRegion
-from soakea.surrogates.warps import normalized
+from soakea.testing import _setup
 
-SETTINGS = AdaptiveSettings()
 SQUARE = define_problem([(0, 1)] * 2, {"value": "min"}, [])
 
 
-def trust_region(radius=0.2):
-    return TrustRegion.about(SETTINGS.trust_region, 0, 2, radius)
-
-
-def trials_at(points, values, origins):
+def trials_at(points, values, origins=None):
+    origins = origins or ["design"] * len(values)
     rows = enumerate(zip(np.array(points, float), values, origins, strict=True))
     return [
         soakea.Trial(
-            number=n, x=x, point=x, seed=n, origin=origin, status="ok", outputs={"value": y}
+            number=n, x=x, point=x, seed=7 * n, origin=origin, status="ok", outputs={"value": y}
         )
         for n, (x, y, origin) in rows
     ]
 
 
-def state_after(trials, known):
-    """Begun when `known` trials were there, and then told of the rest."""
-    state = SearchState.recall(
-        {}, trials[:known], Observations(trials[:known], SQUARE.goal), SETTINGS
-    )
-    state.update(trials, observed := Observations(trials, SQUARE.goal))
-    return state, observed
+def context_of(trials, memory=None, variables=((0, 1), (0, 1))):
+    setup, state = _setup(variables), recalled(json.loads(json.dumps(memory or {})), None)
+    return Context(setup, Domain(setup.space), trials, state, np.random.default_rng(0))
 
 
 def test_a_trust_region_grows_with_a_long_success_and_shrinks_after_failures():
-    region = trust_region()
-    region.record_success(7, np.array([0.2, 0.0]), local=True)
+    region = TrustRegion.about(0, 2, 0.2)
+    region.record_success(7, np.array([0.2, 0.0]), is_local=True)
     assert (region.centre, region.radius) == (7, pytest.approx(0.3))
     region.record_failure(np.array([0.3, 0.0]))
     assert region.radius == pytest.approx(0.3)
@@ -59,42 +48,78 @@ def test_a_trust_region_grows_with_a_long_success_and_shrinks_after_failures():
 
 
 def test_a_trust_region_stretches_along_a_valley(rng):
-    points, region = rng.uniform(0.3, 0.7, (15, 2)), trust_region(0.05)
+    points, region = rng.uniform(0.3, 0.7, (15, 2)), TrustRegion.about(0, 2, 0.05)
+    points[0] = 0.5
     values = 400 * (points[:, 0] - points[:, 1]) ** 2 + (points.sum(axis=1) - 1) ** 2
+    context = context_of(trials_at(points, values))
     for _ in range(5):
-        local = region.region(SQUARE.space, points, np.full(2, 0.5))
-        sites = normalized(Sites.single(local.coordinates(points), values)[local.rows]).sites
-        region.reshape(local, Taylor().fit([Response(sites, {}, True)], local).posterior, True)
+        region.adjust(context, context.fit(Taylor(), local := region.locate(context)))
     along, across = (np.linalg.norm(local.box @ way) for way in ([1, 1], [1, -1]))
     assert along > 2.5 * across
     assert np.linalg.det(np.reshape(region.shape, (2, 2))) == pytest.approx(1)
 
 
-def test_a_trust_region_lets_an_integer_move_however_small_it_is(rng):
-    space = Space({"a": (0, 1), "n": soakea.Integer(1, 5)})
-    local = trust_region(1e-6).region(space, space.sample(8, rng), np.full(2, 0.5))
-    assert [n for _, n in space.keys(local.place(np.array([[0.5, 0], [0.5, 1]])))] == [2, 4]
+def test_a_trust_region_lets_an_integer_move_however_small_it_is():
+    trials = trials_at([[0.5, 0.5], [0.1, 0.1], [0.8, 0.9]], [1.0, 2.0, 3.0])
+    context = context_of(trials, variables={"a": (0, 1), "n": soakea.Integer(1, 5)})
+    ends = TrustRegion.about(0, 2, 1e-6).locate(context).place(np.array([[0.5, 0], [0.5, 1]]))
+    assert [n for _, n in context.setup.space.keys(ends)] == [2, 4]
 
 
 def test_the_search_follows_a_gain_and_favours_the_kind_of_step_that_made_it():
     points = [[0.1, 0.1], [0.9, 0.2], [0.5, 0.9], [0.2, 0.2], [0.9, 0.9]]
     trials = trials_at(points, [3.0, 4.0, 5.0, 1.0, 9.0], ["design"] * 3 + ["local", "global"])
-    state, observed = state_after(trials, 3)
-    assert state.trust_region.centre == 3
-    assert state.success_rates["local"] > 0.5 > state.success_rates["global"]
-    memory = json.loads(json.dumps(state.as_memory()))
-    assert SearchState.recall(memory, trials, observed, SETTINGS) == state
-    state.success_rates = {"local": 1.0, "global": 0.0}
-    assert sum(state.next_is_local(observed, 0) for _ in range(100)) == pytest.approx(90, abs=1)
+    first = context_of(trials[:3])
+    assert (TrustRegion.of(first).centre, Successes.of(first).rates["local"]) == (0, 0.5)
+    later = context_of(trials, first.state)
+    successes = Successes.of(later)
+    assert TrustRegion.of(later).centre == 3
+    assert successes.rates["local"] > 0.5 > successes.rates["global"]
+    assert Successes.of(context_of(trials, later.state)) == successes  # each trial counts once
+    successes.rates = {"local": 1.0, "global": 0.0}
+    assert sum(successes.next_is_local(later, False) for _ in range(100)) == pytest.approx(
+        90, abs=1
+    )
 
 
 def test_a_finished_basin_is_left_for_the_next_best():
     points = [[0.1, 0.1], [0.1001, 0.1], [0.1, 0.1001], [0.9, 0.9], [0.85, 0.9], [0.1, 0.9]]
-    values = [1.0, 1 + 1e-15, 1 + 2e-15, 2.0, 3.0, 4.0]
-    state, observed = state_after(trials_at(points, values, ["design"] * 6), 6)
-    assert (state.trust_region.centre, state.retired) == (3, [0, 0])
-    assert state.is_in_finished_basin(np.array([0.11, 0.1]), observed)
-    assert not state.is_in_finished_basin(np.array([0.8, 0.9]), observed)
+    context = context_of(trials_at(points, [1.0, 1 + 1e-15, 1 + 2e-15, 2.0, 3.0, 4.0]))
+    region = TrustRegion.of(context)
+    assert (region.centre, region.retired) == (3, [0, 0]) and region.is_behind(context.observed)
+
+
+def test_the_state_is_flat_and_has_a_version_and_a_slot_for_each_part():
+    study = soakea.Study([(0, 1)] * 2, seed=0, budget=20)
+    for _ in range(10):
+        (trial,) = study.ask()
+        study.tell(trial, float(np.sum(trial.x**2)))
+    state = study._session.memory
+    assert set(state) == {"version", "tolerance", "trust_region", "successes", "models"}
+    assert recalled(state, None) == state
+    assert recalled(state | {"version": 1}, None) == {"version": 2, "tolerance": 0}
+
+
+def test_the_observations_have_each_runs_seed():
+    assert context_of(trials_at(np.eye(2), [1.0, 2.0])).observed.seeds.tolist() == [0, 7]
+
+
+@pytest.mark.parametrize("name", ["adaptive", "ego", "turbo", "dycors"])
+@pytest.mark.parametrize("kind", ["fixed", "listed"])
+def test_a_search_keeps_to_its_domain_and_finds_the_best_in_it(name, kind, rng):
+    setup, rows = replace(_setup([(0, 1)] * 2), budget=24), rng.random((60, 2))
+    if kind == "fixed":
+        domain, best = Domain(setup.space, fixed={"x2": np.array([0.9])}), [0.3, 0.9]
+    else:
+        domain, best = Domain(setup.space, listed=rows), rows[np.square(rows - 0.3).sum(1).argmin()]
+    search, points, memory = setup.registry.find("strategy", name)(setup), [], {}
+    for _ in range(24):
+        values = [float(np.sum(np.square(point - 0.3))) for point in points]
+        proposal = search.propose(trials_at(points, values), memory, rng, domain)
+        points, memory = [*points, proposal.point], proposal.memory
+    assert np.array_equal(domain.project(np.array(points)), points)
+    assert len(np.unique(points, axis=0)) == 24
+    assert np.abs(np.subtract(points, best)).max(axis=1).min() < 0.02
 
 
 def failure_model(points, failed, recent):
@@ -103,7 +128,7 @@ def failure_model(points, failed, recent):
     def fit(sites):
         return Taylor().fit([Response(sites, {})], region)
 
-    return FailureModel(points[~failed], points[failed], recent, fit, SETTINGS.failures)
+    return FailureModel(points[~failed], points[failed], recent, fit)
 
 
 def test_the_failure_model_carries_a_border_to_where_nothing_was_tried(rng):
@@ -119,12 +144,3 @@ def test_the_failure_model_keeps_further_away_while_runs_fail(rng):
     points, line = rng.uniform(-1, 1, (30, 2)), rng.uniform(-1, 1, (2000, 2))
     calm, failing = (failure_model(points, points[:, 0] > 0.2, share) for share in (0, 0.6))
     assert np.sum(calm.penalty(line) < 10) > np.sum(failing.penalty(line) < 10) > 0
-
-
-def test_a_benchmark_can_vary_the_settings():
-    class Hasty(Adaptive):
-        settings = replace(SETTINGS, state=replace(SETTINGS.state, local_ramp=(0, 1e-9)))
-
-    runs = [soakea.minimize("camel", budget=40, seed=0, strategy=s) for s in (Adaptive, Hasty)]
-    usual, hasty = (sum(trial.origin == "local" for trial in run.trials[:14]) for run in runs)
-    assert hasty > usual

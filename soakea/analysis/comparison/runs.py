@@ -10,6 +10,7 @@ import numpy as np
 from soakea.analysis.comparison.cases import Case
 from soakea.analysis.comparison.store import Run, RunStore, Step
 from soakea.arrays import Array
+from soakea.metamodels.estimates import RunModels
 from soakea.problem.goal import Goal
 from soakea.problem.space import Key, Vector
 from soakea.problem.trial import COST_DIGITS, EARLIER, Trial, is_charged, is_evidence
@@ -19,7 +20,6 @@ from soakea.study.outages import lost_to_outage
 from soakea.study.results.answer import find_answer
 from soakea.study.results.result import Result
 from soakea.study.results.verdicts import goal_interval
-from soakea.surrogates.estimates import RunModels
 from soakea.threads import one_thread
 
 _SCORING_SEEDS = 2**32  # added to a run's seed, which gives streams that no search has drawn from

@@ -26,7 +26,7 @@ from soakea.docstrings import borrows_arguments
 from soakea.files.table import as_table, read_table
 from soakea.kriging.estimators.extended import partners_of
 from soakea.kriging.estimators.kriging import Kriging
-from soakea.surrogates.metamodel import Metamodel
+from soakea.metamodels.metamodel import Metamodel
 from soakea.threads import one_thread
 
 MAX_VALIDATED_SITES = 500

@@ -9,8 +9,8 @@ from soakea.analysis.fitting.responses import reencoded
 from soakea.analysis.fitting.selection import DEFAULT, fitted, select_model
 from soakea.kriging.estimators.kriging import Kriging
 from soakea.kriging.estimators.regression import LeastSquares
+from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.variables import Real
-from soakea.surrogates.metamodel import Metamodel
 
 NAMES = {
     "kriging": DEFAULT,

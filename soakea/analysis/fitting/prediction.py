@@ -14,9 +14,9 @@ from soakea.arrays import Array, Mask
 from soakea.files.atomic import replacing
 from soakea.files.table import Table
 from soakea.files.variables import read_values
+from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.space import Space
 from soakea.problem.variables import Choice, Ordered, Variable
-from soakea.surrogates.metamodel import Metamodel
 
 MAX_GRID_POINTS = 1_000_000
 

@@ -8,9 +8,9 @@ from soakea import checks
 from soakea.analysis.fitting.columns import Dataset
 from soakea.files.table import Table
 from soakea.kriging.sphere import Globe
+from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.space import Space
 from soakea.problem.variables import Real
-from soakea.surrogates.metamodel import Metamodel
 
 Ranges = float | Mapping[str, float]
 _WITHOUT_RANGE = ("nugget", "power")

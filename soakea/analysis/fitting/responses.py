@@ -15,10 +15,10 @@ from soakea.arrays import Array
 from soakea.files.table import Table
 from soakea.kriging.estimators.extended import ExtendedKriging, among
 from soakea.kriging.estimators.kriging import Kriging
+from soakea.metamodels.collection import MAX_RESPONSES
+from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.space import Space
 from soakea.problem.variables import Choice, Real, Variable
-from soakea.surrogates.metamodel import Metamodel
-from soakea.surrogates.metamodels import MAX_RESPONSES
 from soakea.surrogates.observations import ERROR_SUFFIX
 
 Names = str | Sequence[str]

@@ -13,7 +13,7 @@ from soakea.analysis.fitting.prediction import as_written, grid_points, listed_p
 from soakea.display import printable, table
 from soakea.files.table import Table
 from soakea.files.tables.labels import KEPT_APART
-from soakea.surrogates.metamodels import Metamodels
+from soakea.metamodels.collection import Metamodels
 
 if TYPE_CHECKING:
     from soakea.analysis.fitting.fit import TableFit

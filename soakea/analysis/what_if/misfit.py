@@ -4,10 +4,10 @@ import numpy as np
 
 from soakea.arrays import Array
 from soakea.kriging.posterior import Z95
-from soakea.surrogates.arrays import ArrayModel, SquaresSurrogate
+from soakea.surrogates.arrays import SquaresSurrogate
+from soakea.surrogates.kriging import Taylor
 from soakea.surrogates.observations import Observations
 from soakea.surrogates.region import SearchRegion
-from soakea.surrogates.settings import ArraySettings
 from soakea.surrogates.warps import Normalized
 from soakea.threads import one_thread
 
@@ -18,12 +18,12 @@ class Misfit:
     def __init__(self, observed: Observations, noisy: bool) -> None:
         measurements = observed.goal.measurements
         assert measurements
-        rows = observed.global_rows(noisy)
-        self._region = SearchRegion.whole(observed.goal.space, rows, noisy)
+        self._region = SearchRegion.overall(observed, noisy)
+        rows = self._region.rows
         sites = observed.objectives[0][rows].moved(self._region.coordinates(observed.points[rows]))
         values = observed.weighted_residuals(rows)
         with one_thread():
-            self._model = ArrayModel(sites, values, {}, noisy, ArraySettings())
+            self._model = Taylor().fit_array(sites, values, {}, self._region)
             self._squares = SquaresSurrogate(
                 self._model, measurements, Normalized(sites, 0.0, 1.0), noisy
             )
@@ -37,7 +37,7 @@ class Misfit:
 
         The root of the loss is a length, which moves by no more than the residuals do.
         """
-        deviation = self._model.unit.predict(self._region.coordinates(points)).deviation
+        deviation = self._model.deviation(self._region.coordinates(points))
         reach = Z95 * deviation * np.linalg.norm(self._model.spread)
         root = np.sqrt(self.mean(points))
         return np.square([root, np.maximum(root - reach, 0), root + reach])

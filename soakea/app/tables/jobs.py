@@ -19,7 +19,7 @@ from soakea.app.tables.workspace import EQUATIONS, MODEL, PREDICTIONS, REPORT
 from soakea.display import json_ready
 from soakea.files.csv_writer import write_csv
 from soakea.files.model_file import load_model, save_model
-from soakea.surrogates.metamodels import Metamodels
+from soakea.metamodels.collection import Metamodels
 
 SHOWN_ROWS = 200
 _NO_FILE = ChosenFile(name="", path="")

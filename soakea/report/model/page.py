@@ -6,11 +6,11 @@ from typing import Any
 from soakea.analysis.fitting.fit import TableFit
 from soakea.analysis.fitting.together import TableFits
 from soakea.analysis.sensitivity import POOR_QUALITY, sensitivity
+from soakea.metamodels.metamodel import Metamodel
 from soakea.report.figures.drawing import HALF, THIRD, grid
 from soakea.report.model import panels as model_panels
 from soakea.report.model.maps import Maps, has_map
 from soakea.report.page import write_page
-from soakea.surrogates.metamodel import Metamodel
 
 
 class ModelSection:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from soakea.analysis.sensitivity import Sensitivity
 from soakea.arrays import Array
+from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.space import Space
 from soakea.problem.variables import Choice, Integer, Real, Variable
 from soakea.report.figures.drawing import (
@@ -24,7 +25,6 @@ from soakea.report.figures.drawing import (
     literal,
     star,
 )
-from soakea.surrogates.metamodel import Metamodel
 
 MAX_BARS = 10
 _MAX_LABELS = 8

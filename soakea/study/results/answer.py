@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import chdtri, stdtrit
 
 from soakea.arrays import HUGE, TINY, Array
+from soakea.metamodels.estimates import RunModels
 from soakea.problem.formulas import STATISTICS
 from soakea.problem.goal import Goal
 from soakea.problem.pareto import compromise, merits
@@ -21,7 +22,6 @@ from soakea.study.results.verdicts import (
     check_constraints,
     goal_interval,
 )
-from soakea.surrogates.estimates import RunModels
 from soakea.surrogates.observations import reported_errors
 
 _RUNS_FOR_THE_SHAPE = 6  # that the mean's shape takes, before any are left to show the noise

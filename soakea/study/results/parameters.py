@@ -12,7 +12,7 @@ from soakea.problem.goal import Goal
 from soakea.problem.measurements import Measurements
 from soakea.problem.trial import Trial
 from soakea.problem.variables import Real
-from soakea.surrogates.linearization import SPACINGS, Linearization, linearize
+from soakea.study.results.linearization import SPACINGS, Linearization, linearize
 from soakea.surrogates.observations import Observations
 
 # Errors of the model, by which a slope must differ from none. Along directions that are truly

@@ -13,6 +13,8 @@ import numpy as np
 
 from soakea.arrays import TINY, Array
 from soakea.display import cell
+from soakea.metamodels.estimates import RunModels
+from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.definition import Problem
 from soakea.problem.space import Inputs
 from soakea.problem.trial import (
@@ -41,8 +43,6 @@ from soakea.study.results.review import RunReview
 from soakea.study.results.summary import as_html, as_text
 from soakea.study.results.synopsis import footer, sections
 from soakea.study.storage.reader import RecordedStudy, read_journal
-from soakea.surrogates.estimates import RunModels
-from soakea.surrogates.metamodel import Metamodel
 from soakea.threads import one_thread
 
 if TYPE_CHECKING:

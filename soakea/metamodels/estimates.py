@@ -1,0 +1,162 @@
+"""The models behind a result: of an output in its own units, from a bounded set of trials."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from soakea import checks
+from soakea.arrays import Array
+from soakea.kriging.posterior import Z95, Prediction
+from soakea.kriging.sites import Sites
+from soakea.metamodels.metamodel import Metamodel
+from soakea.problem.definition import Problem
+from soakea.problem.formulas import Formula
+from soakea.problem.goal import Goal
+from soakea.problem.measurements import SUM_OF_SQUARES
+from soakea.problem.risk import Quantile
+from soakea.problem.trial import Trial, is_evidence
+from soakea.surrogates.observations import Observations
+from soakea.surrogates.quantiles import shifted
+from soakea.surrogates.region import SearchRegion
+from soakea.surrogates.warps import normalized
+from soakea.threads import one_thread
+
+_SIDES = np.array([[-1], [1]])
+
+
+class RunModels:
+    """A model of each output, fitted when it is first asked for."""
+
+    def __init__(self, trials: Sequence[Trial], problem: Problem) -> None:
+        self.problem, self._worked = problem, list(filter(is_evidence, trials))
+        self._models: dict[str, Metamodel | None] = {}
+
+    def of(self, output: str) -> Metamodel | None:
+        """None without two distinct points."""
+        if output not in self._models:
+            self._models[output] = _fit(self._worked, self.problem.goal, output, self.problem.noisy)
+        return self._models[output]
+
+    @property
+    def estimable(self) -> list[str]:
+        """The goal's numbers, and those that its formulas are made of."""
+        goal = self.problem.goal
+        numbers = [name for name in goal.sources if self._is_number(name)]
+        return list(dict.fromkeys(goal.needed + numbers))
+
+    def estimate(self, output: str, points: Array, bounded: bool = True) -> Prediction:
+        """The mean and its standard deviation. If `bounded`, it lies within what was seen."""
+        if self.follows_from_numbers(output):
+            return self._through_formula(self.problem.goal.derived[output], points, bounded)
+        values = np.array([trial.outputs[output] for trial in self._worked], dtype=float)
+        statistic = self.problem.goal.across_runs(self._worked[0]).get(output)
+        if (model := self.of(output)) is None:
+            if isinstance(statistic, Quantile):
+                return Prediction(
+                    np.full(len(points), statistic.of_runs(values)), np.full(len(points), np.inf)
+                )
+            error = values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.inf
+            return Prediction(np.full(len(points), values.mean()), np.full(len(points), error))
+        mean, deviation = model.kriging.fitted_.predict(points)
+        return Prediction(mean.clip(values.min(), values.max()) if bounded else mean, deviation)
+
+    def margins(self, output: str, points: Array, bounded: bool = True) -> Array:
+        """How far (2, points) the 95% interval reaches below the estimate, and above it."""
+        mean, deviation = self.estimate(output, points, bounded)
+        if self.follows_from_numbers(output):
+            formula, means = self.problem.goal.derived[output], self._variables_at(points)
+            sources = [name for name in formula.names if name not in means]
+            means |= {name: self.estimate(name, points, bounded).mean for name in sources}
+            squares = np.zeros((2, len(points)))
+            for name in sources:
+                ends = means[name] + _SIDES * self.margins(name, points, bounded)
+                moves = np.array([formula(means | {name: end})[:, 0] for end in ends]) - mean
+                reach = np.maximum([-moves.min(axis=0), moves.max(axis=0)], 0)
+                squares += np.nan_to_num(reach**2, nan=np.inf)
+            return np.sqrt(squares)
+        if (model := self.of(output)) is None:
+            return np.tile(Z95 * deviation, (2, 1))
+        _, _, lower, upper = model.kriging.fitted_.interval(points)
+        return np.maximum([mean - lower, upper - mean], 0)
+
+    def mean(self, output: str, points: Array) -> Array:
+        """That of `estimate` without bounds, for many points: it spares the deviation's cost."""
+        if self.follows_from_numbers(output):
+            formula, means = self.problem.goal.derived[output], self._variables_at(points)
+            means |= {n: self.mean(n, points) for n in formula.names if n not in means}
+            return formula(means)[:, 0]
+        model = self.of(output)
+        return model.kriging.fitted_.mean(points) if model else self.estimate(output, points).mean
+
+    def _variables_at(self, points: Array) -> dict[str, Any]:
+        space = self.problem.space
+        return dict(zip(space.variables, zip(*space.keys(points), strict=True), strict=True))
+
+    def follows_from_numbers(self, output: str) -> bool:
+        goal = self.problem.goal
+        if output not in goal.derived or not goal.is_derived(output, self._worked[0]):
+            return False
+        sources = set(goal.derived[output].names) - goal.space.variables.keys()
+        return all(map(self._is_number, sources))
+
+    def _is_number(self, output: str) -> bool:
+        return all(isinstance(trial.outputs.get(output), float) for trial in self._worked)
+
+    def _through_formula(self, formula: Formula, points: Array, bounded: bool) -> Prediction:
+        """It is applied to the means, and moved by each one's deviation in turn."""
+        space = self.problem.space
+        outputs = [name for name in formula.names if name not in space.variables]
+        sources = {name: self.estimate(name, points, bounded) for name in outputs}
+        means = self._variables_at(points)
+        means |= {name: estimate.mean for name, estimate in sources.items()}
+        centre, variance = formula(means)[:, 0], np.zeros(len(points))
+        for name, (mean, deviation) in sources.items():
+            moved = [formula(means | {name: mean + side * deviation})[:, 0] for side in (-1, 1)]
+            variance += np.nan_to_num(np.mean(np.square(moved - centre), axis=0), nan=np.inf)
+        return Prediction(centre, np.sqrt(variance))
+
+
+def _fit(worked: Sequence[Trial], goal: Goal, output: str, noisy: bool) -> Metamodel | None:
+    from soakea.kriging.estimators.kriging import Kriging
+    from soakea.kriging.estimators.smoothing import SmoothingKriging
+
+    if worked:
+        checks.one_of("output", output, dict.fromkeys(name for t in worked for name in t.outputs))
+    trials = [trial for trial in worked if isinstance(trial.outputs.get(output), float)]
+    observed = Observations(trials, goal)
+    if len(observed.points) < 2:
+        return None
+    # A search crowds its runs at the optimum, where one of them says as much as all.
+    kept = set(SearchRegion.overall(observed, noisy).rows.tolist())
+    trials = [trial for trial in observed.worked if observed.site_of[trial.number] in kept]
+    points = np.array([trial.point for trial in trials])
+    values = np.array([trial.outputs[output] for trial in trials], dtype=float)
+    if isinstance(quantile := goal.across_runs(trials[0]).get(output), Quantile):
+        with warnings.catch_warnings(), one_thread():
+            warnings.simplefilter("ignore")
+            means = SmoothingKriging().fit(points, values).fitted_.predict(points)
+        values = shifted(points, values, means, quantile.level)
+    sign = -1 if goal.objectives.get(output) == "max" else 1
+    tamed = normalized(Sites.single(points, sign * values))
+    ceiling = tamed.offset + tamed.scale * tamed.sites.means.max()
+    absurd = sign * values > ceiling + 1e-6 * tamed.scale * tamed.sites.means.max() + 1e-9 * abs(
+        ceiling
+    )
+    kriging = SmoothingKriging() if noisy else Kriging(noise=False)
+    with warnings.catch_warnings(), one_thread():
+        warnings.simplefilter("ignore")  # they stay in its notes
+        kriging.fit(points, np.where(absurd, sign * ceiling, values))
+    if absurd.any():
+        kriging.notes_.append(
+            f"{absurd.sum()} values far beyond the rest are modelled as {sign * ceiling:g}"
+        )
+    if goal.measurements and output == SUM_OF_SQUARES:
+        kriging.notes_.append(
+            "a sum of squares is a narrow valley, which this model follows only near the runs; "
+            "the search, the parameters' intervals and what-if model the residuals instead"
+        )
+    model = Metamodel(goal.space, kriging, output)
+    model.designed = len({observed.site_of[t.number] for t in trials if t.origin == "design"})
+    return model

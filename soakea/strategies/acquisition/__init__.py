@@ -1,0 +1,1 @@
+"""Acquisition functions: what a run at a point is worth, given the fitted models."""

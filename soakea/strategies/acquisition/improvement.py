@@ -1,0 +1,90 @@
+"""Expected improvement and its rivals, from the predicted loss of one objective."""
+
+import numpy as np
+from scipy.special import erfcx, ndtr
+
+from soakea.arrays import Array
+from soakea.strategies.context import Context
+from soakea.strategies.maximizers.candidates import Score
+from soakea.strategies.parts import Acquisition, Need
+from soakea.surrogates.outputs import MIN_DEVIATION, OutputModels
+
+PENALTY = 1e3  # on a score, per unit by which a point misses a demand
+_FAR = 1e3  # deviations, beyond which erfcx leaves only round-off
+
+
+def log_expected_improvement(mean: Array, deviation: Array, best: float | Array) -> Array:
+    """ln E[max(best − loss, 0)], which keeps a slope where E underflows (Ament et al., 2023)."""
+    deviation = np.maximum(deviation, MIN_DEVIATION)
+    z = (best - mean) / deviation
+    size = np.abs(z)
+    # E / deviation is max(z, 0) + φ(z)·rest, and rest lies just above 1 / (z² + 3) far out.
+    rest = 1 - size * np.sqrt(np.pi / 2) * erfcx(size / np.sqrt(2))
+    rest = np.where(size > _FAR, 1 / (z * z + 3), rest)
+    tail = np.log(rest / np.sqrt(2 * np.pi)) - z * z / 2
+    return np.log(deviation) + np.logaddexp(
+        tail, np.log(z, where=z > 0, out=np.full_like(z, -np.inf))
+    )
+
+
+def expected_improvement(mean: Array, deviation: Array, best: Array) -> Array:
+    gain, deviation = best - mean, np.maximum(deviation, MIN_DEVIATION)
+    z = gain / deviation
+    return gain * ndtr(z) + deviation * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+
+
+class Gain(Acquisition):
+    """What a run would gain, among the points that are probably feasible.
+
+    Until a feasible run is known, the score is the chance of being one. A subclass supplies `gain`.
+    """
+
+    needs: tuple[Need, ...] = (Need.ONE_OBJECTIVE,)
+
+    def gain(self, context: Context, models: OutputModels) -> Score:
+        raise NotImplementedError
+
+    def __call__(self, context: Context, models: OutputModels) -> Score:
+        if not models.feasible.any():
+            return models.log_feasibility
+        gain = self.gain(context, models)
+        return lambda points: gain(points) + self.discount(points, models)
+
+    def discount(self, points: Array, models: OutputModels) -> Array:
+        """A steep penalty where the constraints are more likely broken than kept."""
+        return PENALTY * np.minimum(models.log_feasibility(points) + np.log(2), 0)
+
+
+class LogGain(Gain):
+    """The logarithm of an expected gain, to which those of probabilities can be added."""
+
+    def discount(self, points: Array, models: OutputModels) -> Array:
+        return models.log_feasibility(points)
+
+
+class ExpectedImprovement(LogGain):
+    """The logarithm of the expected improvement."""
+
+    name = "log_ei"
+
+    def gain(self, context: Context, models: OutputModels) -> Score:
+        to_beat = models.to_beat
+        return lambda points: log_expected_improvement(*models.loss(points), to_beat)
+
+
+class LowerBound(Gain):
+    """The lower confidence bound: the mean less two standard deviations."""
+
+    name = "lower_bound"
+
+    def gain(self, context: Context, models: OutputModels) -> Score:
+        return lambda points: np.dot([-1, 2], models.loss(points))
+
+
+class PredictedMean(Gain):
+    """The predicted loss alone, which explores nothing."""
+
+    name = "mean"
+
+    def gain(self, context: Context, models: OutputModels) -> Score:
+        return lambda points: -models.loss(points).mean

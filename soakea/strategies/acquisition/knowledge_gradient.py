@@ -1,0 +1,102 @@
+"""Under noise: the incumbent's challengers, and what a run would teach about them."""
+
+import numpy as np
+
+from soakea.arrays import TINY, Array, Indices
+from soakea.kriging.posterior import Posterior
+from soakea.kriging.sites import first_rows
+from soakea.strategies.acquisition.improvement import (
+    PENALTY,
+    ExpectedImprovement,
+    log_expected_improvement,
+)
+from soakea.strategies.context import Context
+from soakea.strategies.incumbent import incumbent
+from soakea.strategies.maximizers.candidates import Score
+from soakea.strategies.parts import Acquisition, Need
+from soakea.surrogates.outputs import FORBIDDEN, MIN_DEVIATION, OutputModels
+from soakea.surrogates.settings import KRIGING
+
+_PROBES = (0.01, 0.8, 7)  # the least and greatest distance of challengers along an axis; how many
+_MAX_AXES = 15  # along which there are challengers in one step
+_CONSIDERED = 60  # sites as distant challengers, beside twice as many random points
+_DISTANT = 6  # of those, that are kept
+_NEGLIGIBLE = 30  # log expected improvement below the best challenger's
+_INSET = 0.05  # of the way from the incumbent to each bound, which is left untried
+
+
+class KnowledgeGradient(Acquisition):
+    """How much a run would lower the expected regret of a noisy search, to first order.
+
+    It favours runs that locate the optimum, which often lie well to the side of it and where the
+    noise is low, over runs that merely have a good value. The score is a logarithm.
+    """
+
+    name = "knowledge_gradient"
+    needs = (Need.NOISE, Need.ONE_OBJECTIVE, Need.NO_CONSTRAINTS, Need.COVARIANCE)
+
+    def __call__(self, context: Context, models: OutputModels) -> Score:
+        if not (posterior := models.objectives.posterior):
+            return ExpectedImprovement()(context, models)
+        best, region = incumbent(context, models), models.region
+        challengers = Challengers(context, models, posterior, best)
+        if not len(challengers.points):
+            return ExpectedImprovement()(context, models)
+        joint = posterior.jointly_with(region.coordinates(np.vstack([best, challengers.points])))
+        # Bounds are where simulators blow up, and a wall there says little about the inside.
+        low, high = _INSET * best, 1 - _INSET * (1 - best)
+
+        def score(points: Array) -> Array:
+            (mean, deviation), shared = joint(coordinates := region.coordinates(points))
+            explained = np.square(shared[:, 1:] - shared[:, :1]) @ challengers.weights
+            noise = models.objectives.run_variance(coordinates, mean[:, None])[:, 0]
+            outside = np.maximum(np.maximum(low - points, points - high), 0)
+            penalty = PENALTY * outside @ region.space.continuous
+            return np.log(explained / (deviation**2 + noise) + TINY) - penalty
+
+        return score
+
+
+class Challengers:
+    """The points most likely to beat the incumbent.
+
+    Attributes:
+        points: The likeliest comes first.
+        weights: The slope of each one's expected improvement by the variance of its gap.
+        expected_regret: The sum of their expected improvements on the incumbent.
+    """
+
+    def __init__(
+        self, context: Context, models: OutputModels, posterior: Posterior, best: Array
+    ) -> None:
+        coordinates, (points, on_rays) = models.region.coordinates, _around(context, models, best)
+        joint = posterior.jointly_with(coordinates(best[None]))
+        (mean, deviation), shared = joint(coordinates(np.vstack([best, points])))
+        gaps, variances = mean[1:] - mean[0], deviation[1:] ** 2 + shared[0, 0] - 2 * shared[1:, 0]
+        variances = np.maximum(variances, MIN_DEVIATION)  # round-off can take one below 0
+        penalty = models.penalty(points)
+        threat = log_expected_improvement(gaps, np.sqrt(variances), 0.0)
+        threat += models.log_feasibility(points) - penalty
+        threat[(points == best).all(axis=1) | (penalty >= FORBIDDEN)] = -np.inf
+        near = on_rays[np.arange(len(on_rays)), threat[on_rays].argmax(axis=1)]
+        distant = on_rays.size + np.argsort(-threat[on_rays.size :])
+        chosen = np.concatenate([near, distant[:_DISTANT]])
+        chosen = chosen[np.argsort(-threat[chosen])]
+        chosen = chosen[first_rows(points[chosen])]
+        chosen = chosen[threat[chosen] > threat.max() - _NEGLIGIBLE]
+        self.expected_regret = float(np.exp(threat[chosen]).sum())
+        self.points, gaps, variances = points[chosen], gaps[chosen], variances[chosen]
+        log_weights = -(np.maximum(gaps, 0) ** 2 / variances + np.log(variances)) / 2
+        self.weights = np.exp(log_weights - log_weights.max(initial=-np.inf))
+
+
+def _around(context: Context, models: OutputModels, best: Array) -> tuple[Array, Indices]:
+    """Points each way along each axis and then distant ones, and the rows of each ray."""
+    d, sites, rng = len(best), models.sites, context.rng
+    axes = np.eye(d)[rng.permutation(d)[:_MAX_AXES]]
+    if d > KRIGING.min_shared:
+        axes = np.vstack([axes, np.ones(d)])
+    steps = np.vstack([axes, -axes])[:, None] * np.geomspace(*_PROBES)[:, None]
+    known = sites[rng.permutation(len(sites))[:_CONSIDERED]]
+    points = np.vstack([*(best + steps), known, context.domain.sample(2 * _CONSIDERED, rng)])
+    return context.domain.project(points), np.arange(steps[..., 0].size).reshape(len(steps), -1)

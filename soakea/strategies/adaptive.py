@@ -1,0 +1,78 @@
+"""The default strategy: a table from the kind of problem to the parts of its search."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from soakea.strategies.acquisition.hypervolume import Hypervolume
+from soakea.strategies.acquisition.improvement import ExpectedImprovement, PredictedMean
+from soakea.strategies.acquisition.knowledge_gradient import KnowledgeGradient
+from soakea.strategies.designs import InitialDesign
+from soakea.strategies.maximizers.gradients import Polish, Refine, gauss_newton
+from soakea.strategies.maximizers.stages import Evolve, Scatter, allowed_points
+from soakea.strategies.nomination import best_fit, best_means
+from soakea.strategies.options import unmet_needs
+from soakea.strategies.parts import Parts, Step
+from soakea.strategies.regions.boxes import Whole
+from soakea.strategies.regions.descent import Descent
+from soakea.strategies.regions.trust_region import TrustRegion
+from soakea.strategies.search import Search
+from soakea.strategies.steps import deterministic, least_squares, noisy
+from soakea.surrogates.kriging import Ordinary, Taylor
+
+_FIT_SPAN = 0.6  # of each range, in a fit's design: near the bounds, residuals are far from linear
+_LEAST_DESIGN = 6  # runs, which fix a quadratic in two inputs
+
+_USUAL = (Scatter(), allowed_points, Evolve(), Refine())
+_BRIEF = (Scatter(60), Evolve(6), Refine(2), gauss_newton)  # since Gauss-Newton steps follow
+_ON_A_FRONT = (Scatter(), allowed_points, Evolve(), Polish())
+_TAYLOR, _LOG_EI = Taylor(), ExpectedImprovement()
+_GLOBAL = Step("global", Whole, _TAYLOR, _LOG_EI, _USUAL)
+_AS_IF_EXACT = Step(
+    "local", noisy.AsIfExact, Ordinary(), _LOG_EI, [noisy.leaders_moves], noisy.if_worth_the_noise
+)
+_DESCEND = Step("local", Descent, _TAYLOR, PredictedMean(), _BRIEF, least_squares.if_it_descends)
+_PROBE = Step(
+    "local", Descent, _TAYLOR, least_squares.Deviation(), [least_squares.probes], auxiliary=True
+)
+
+
+class Adaptive(Search):
+    """The default: correct a global or a local Kriging model after every search of it."""
+
+    uses_coarse_levels = True
+
+    def design(self, size: int | None) -> InitialDesign:
+        setup, d = self.setup, self.setup.space.inputs
+        if setup.goal.is_least_squares:
+            return InitialDesign(setup, size, d + 1, _FIT_SPAN)
+        if setup.noisy or len(setup.goal.objectives) > 1 or size is not None:
+            return InitialDesign(setup, size)
+        # Few points in many inputs lie nearer any optimum when narrowed (Meunier et al., 2020).
+        usual = max(d + 2, min(2 * d + 2, _LEAST_DESIGN))
+        return InitialDesign(setup, size, usual, min(1, np.sqrt(np.log(usual) / max(d, 1))))
+
+    def table(self, has_residuals: bool) -> Parts:
+        step = _GLOBAL
+        if has_residuals:
+            anywhere = replace(step, maximizer=(*_USUAL, gauss_newton))  # for a user's region
+            return Parts([anywhere, _DESCEND, _PROBE], least_squares.basin_after_basin, best_fit)
+        if len(self.setup.goal.objectives) > 1:  # a front has no one place to close in on
+            step = replace(step, acquisition=Hypervolume(), maximizer=_ON_A_FRONT)
+            return self._noisy(step, may_be_local=False) if self.setup.noisy else Parts([step])
+        if self.setup.noisy:
+            model = self.chosen.model or step.model
+            better = replace(step, model=model, acquisition=KnowledgeGradient())
+            step = step if unmet_needs(better, self.setup) else better
+            return self._noisy(step, model.has_covariance and not self.setup.goal.statistics)
+        whole = replace(step, pick=deterministic.outside_finished_basins)
+        local = replace(whole, origin="local", region=TrustRegion)
+        return Parts([step if self.chosen.region else whole, local], deterministic.by_success)
+
+    def _noisy(self, step: Step, may_be_local: bool) -> Parts:
+        """A user's acquisition function or maximizer is followed strictly, in every step."""
+        handicaps = (0, 0) if self.chosen.acquisition else noisy.HANDICAPS
+        steps = [replace(step, pick=noisy.NewOrAgain(handicaps))]
+        if may_be_local and not (self.chosen.acquisition or self.chosen.maximizer):
+            steps.append(_AS_IF_EXACT)
+        return Parts(steps, noisy.while_noise_is_small, best_means)

@@ -1,1 +1,0 @@
-"""The default strategy: SOAKEA's idea, with every fixed setting replaced by evidence."""

@@ -1,1 +1,0 @@
-"""Acquisition functions: what makes a point worth simulating. Higher is better."""

@@ -1,0 +1,56 @@
+"""Dynamic coordinate search on a radial basis surrogate (Regis and Shoemaker, 2013)."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import ndtr, ndtri
+
+from soakea.arrays import TINY, Array
+from soakea.strategies.acquisition.improvement import Gain
+from soakea.strategies.baselines.turbo import MOVED_INPUTS, pool_shape
+from soakea.strategies.context import Context
+from soakea.strategies.maximizers.candidates import Candidates, Score
+from soakea.strategies.maximizers.stages import some_axes
+from soakea.strategies.parts import Parts, Step
+from soakea.strategies.regions.streaks import DycorsRegion
+from soakea.strategies.search import Search
+from soakea.surrogates.outputs import OutputModels
+from soakea.surrogates.regressor import Regressor
+from soakea.surrogates.spline import CubicSpline
+
+_WEIGHTS = (0.3, 0.5, 0.8, 0.95)  # of the predicted loss beside the distance, in turn
+
+
+class Dycors(Search):
+    """DYCORS: random moves of ever fewer inputs, ranked by a cubic spline and by distance."""
+
+    def table(self, has_residuals: bool) -> Parts:
+        model = Regressor(CubicSpline)
+        return Parts([Step("local", DycorsRegion, model, Merit(), [normal_moves], plain=True)])
+
+
+class Merit(Gain):
+    """DYCORS's weighted sum of a low predicted loss and a long distance from all runs."""
+
+    name = "weighted_distance"
+
+    def gain(self, context: Context, models: OutputModels) -> Score:
+        """Each is scaled by its range among the first points that are scored."""
+        weight, ranges = _WEIGHTS[len(context.trials) % len(_WEIGHTS)], list[Array]()
+        taken = np.vstack([models.sites, models.pending])
+
+        def score(points: Array) -> Array:
+            both = np.array([-models.loss(points).mean, cdist(points, taken).min(axis=1)])
+            ranges.append(ranges[0] if ranges else np.ptp(both, axis=1) + TINY)
+            return [weight, 1 - weight] / ranges[0] @ both
+
+        return score
+
+
+def normal_moves(candidates: Candidates) -> None:
+    """Truncated normal steps from the best run, along fewer axes as the budget is spent."""
+    context, rng = candidates.context, candidates.rng
+    best, deviation = candidates.models.best_first[0], candidates.region.box.diagonal() / 2 + TINY
+    shape, runs = pool_shape(len(best)), len(context.trials)
+    chance = min(MOVED_INPUTS / len(best), 1) * (1 - np.log(runs) / np.log(runs / context.progress))
+    steps = ndtri(rng.uniform(ndtr(-best / deviation), ndtr((1 - best) / deviation), shape))
+    candidates.offer(best + deviation * steps * some_axes(shape, chance, rng))

@@ -1,0 +1,120 @@
+"""What the parts of a search see during one proposal, and what they keep until the next."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from soakea.problem.contracts import Setup
+from soakea.problem.trial import Trial
+from soakea.strategies.domain import Domain
+from soakea.surrogates.observations import Observations
+from soakea.surrogates.outputs import OutputModels
+from soakea.surrogates.protocol import Memory, SurrogateModel
+from soakea.surrogates.quantiles import as_means
+from soakea.surrogates.region import SearchRegion
+
+# Raise this when a slot changes meaning. A state of another version is rebuilt from the trials.
+STATE_VERSION = 2
+_OPEN_BUDGET = 50  # runs per input, by which a search without a budget is paced
+
+
+def recalled(memory: Mapping[str, Any], tolerance: float | None) -> Memory:
+    """The state of a search: one flat record of JSON data, with a slot for each part.
+
+    It starts afresh under a finer tolerance, since basins that were finished no longer are.
+    """
+    is_valid = memory.get("version") == STATE_VERSION and memory["tolerance"] <= (tolerance or 0)
+    state = deepcopy(dict(memory)) if is_valid else {"version": STATE_VERSION}
+    return state | {"tolerance": tolerance or 0}
+
+
+@dataclass
+class Context:
+    """One proposal's view of the study, at one fidelity.
+
+    Attributes:
+        history: Every trial, at any fidelity.
+        cost: The fidelity whose trials it sees.
+        coarse: The models of the next cheaper fidelity, on which its own build.
+        latest: The models that it last fitted.
+        records: The parts' records that have been brought up to date, by their slots.
+    """
+
+    setup: Setup
+    domain: Domain
+    history: Sequence[Trial]
+    state: Memory
+    rng: np.random.Generator
+    cost: float = 1.0
+    coarse: OutputModels | None = None
+    latest: OutputModels | None = field(default=None, init=False)
+    records: dict[str, Any] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def trials(self) -> list[Trial]:
+        """Those of its fidelity, as if it were the only one. They keep their numbers."""
+        own = (trial for trial in self.history if trial.cost == self.cost)
+        return [trial if trial.cost == 1 else replace(trial, cost=1.0) for trial in own]
+
+    @cached_property
+    def observed(self) -> Observations:
+        """With quantiles and chances turned into means."""
+        if self.setup.goal.statistics:
+            return Observations(*as_means(self.trials, self.setup.goal, self.slot("quantiles")))
+        return Observations(self.trials, self.setup.goal)
+
+    @property
+    def progress(self) -> float:
+        """The share of the budget that is spent."""
+        return len(self.trials) / (self.setup.budget or _OPEN_BUDGET * self.setup.space.inputs)
+
+    def slot(self, name: str) -> Memory:
+        """A part's own place in the state. What it writes there is journaled with the trial."""
+        return self.state.setdefault(name if self.cost == 1 else f"{name} at {self.cost}", {})
+
+    def fit(self, model: SurrogateModel, region: SearchRegion, plain: bool = False) -> OutputModels:
+        """With `plain`, formulas and sums of squares are modelled like any other output."""
+        if not (self.latest and self.latest.region is region and self.latest.model is model):
+            memories = self.slot("models")
+            self.latest = OutputModels(region, self.observed, model, memories, self.coarse, plain)
+        return self.latest
+
+
+@dataclass(kw_only=True)
+class Record:
+    """A part that remembers. Its fields are JSON data, and it is told once of each finished trial.
+
+    Attributes:
+        known: How many trials there were when it was last consulted.
+        awaited: Those of them that were still running.
+    """
+
+    slot: ClassVar[str]
+    known: int = 0
+    awaited: list[int] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, context: Context) -> Self:
+        if cls.slot not in context.records:
+            stored = context.slot(cls.slot)
+            record = cls(**stored) if stored else cls.begin(context)
+            unseen = {*record.awaited, *range(record.known, len(context.history))} if stored else ()
+            record.known = len(context.history)
+            record.awaited = [t.number for t in context.history if t.status == "pending"]
+            stored.update(vars(record))
+            record.__dict__, context.records[cls.slot] = stored, record  # it writes to its slot
+            news = (t for t in context.trials if t.number in unseen and t.status != "pending")
+            record.observe(context, [t for t in news if t.number not in context.observed.unlucky])
+        return context.records[cls.slot]
+
+    @classmethod
+    def begin(cls, context: Context) -> Self:
+        """The record that suits the trials so far, which may be many."""
+        return cls()
+
+    def observe(self, context: Context, news: list[Trial]) -> None:
+        """Learn from the trials that have finished since, but for those that failed by chance."""

@@ -1,0 +1,73 @@
+"""The points that one proposal may choose from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from soakea.arrays import ROUND_OFF, Array, Mask
+from soakea.problem.space import Space
+from soakea.surrogates.observations import MIN_SITES, Observations
+
+_DRAWS = 200, 256  # rounds, and points in each, before a space is taken to be exhausted
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The whole space, or a part of it. Every point that a search proposes has passed through it.
+
+    Attributes:
+        fixed: The coordinates of the variables that may not be chosen, by name.
+        listed: If there are only so many points, their rows.
+    """
+
+    space: Space
+    fixed: Mapping[str, Array] = field(default_factory=dict)
+    listed: Array | None = None
+
+    @property
+    def continuous(self) -> Mask:
+        """The coordinates along which a point may move by any amount."""
+        free = self.space.continuous & (self.listed is None)
+        for name in self.fixed:
+            free[self.space.columns[name]] = False
+        return free
+
+    def project(self, points: Array) -> Array:
+        """The nearest points of the domain. They may still break a constraint on the inputs."""
+        points = points.copy()
+        for name, coordinates in self.fixed.items():
+            points[:, self.space.columns[name]] = coordinates
+        if self.listed is not None:
+            return self.listed[cdist(points, self.listed).argmin(axis=1)]
+        return self.space.snap(points, self.fixed.keys())
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        if self.listed is not None:
+            return rng.choice(self.listed, count)
+        points = self.space.sample(count, rng)
+        return self.project(points) if self.fixed else points
+
+    def first_new(self, candidates: Array, taken: Array) -> Array | None:
+        """The first candidate that is allowed, and is no simulator input already `taken`."""
+        for block in filter(len, np.split(candidates, [1])):  # the first is nearly always new
+            exact = self.space.points(self.space.keys(block))
+            is_new = cdist(exact, taken, "chebyshev").min(axis=1, initial=1) > ROUND_OFF
+            new = np.flatnonzero(is_new & (self.space.violation(block) == 0))
+            if len(new):
+                return block[new[0]]
+        return None
+
+    def remote(self, observed: Observations, rng: np.random.Generator) -> Array | None:
+        """A new point far from all trials, and farther from failures; None if none is found."""
+        rounds, count = _DRAWS
+        for _ in range(rounds):
+            candidates = self.sample(count, rng)
+            room = cdist(candidates, observed.taken).min(axis=1, initial=np.inf)
+            if len(observed.points) >= MIN_SITES:
+                to_failed = cdist(candidates, observed.failed).min(axis=1, initial=np.inf)
+                room = np.minimum(room, to_failed - 2 * room)
+            if (point := self.first_new(candidates[np.argsort(-room)], observed.taken)) is not None:
+                return point
+        return None

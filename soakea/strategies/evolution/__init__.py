@@ -1,0 +1,1 @@
+"""Strategies in which an evolutionary optimizer leads, and keeps its population."""

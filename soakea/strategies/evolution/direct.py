@@ -1,0 +1,32 @@
+"""The baseline: no model."""
+
+import numpy as np
+
+from soakea import checks
+from soakea.arrays import Array
+from soakea.problem.contracts import Setup
+from soakea.strategies.evolution.scripted import Batch, Penalty, Script, Scripted
+
+MAX_POPULATION = 10_000
+
+
+class Direct(Scripted):
+    """The optimizer on the simulator itself, as a baseline.
+
+    Args:
+        population: The size of the first generation, which is random.
+    """
+
+    def __init__(self, setup: Setup, *, population: int = 10) -> None:
+        super().__init__(setup)
+        self.initial = checks.whole_number("population", population, 1, MAX_POPULATION)
+
+    def script(self, earlier: Array, budget: int | None, rng: np.random.Generator) -> Script:
+        penalty = Penalty()
+        start = self.setup.space.sample(self.initial, rng)
+        if len(earlier):
+            best = np.argsort((yield Batch(earlier, "search")))[: self.initial]
+            start[: len(best)] = earlier[best]
+        optimizer = self.setup.optimizer(start, rng)
+        while True:
+            optimizer.tell(penalty((yield Batch(optimizer.ask(), "search"))))

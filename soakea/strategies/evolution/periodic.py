@@ -1,0 +1,198 @@
+"""SOAKEA as Liu (2009) published it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from soakea import checks
+from soakea.arrays import Array
+from soakea.kriging.kernels.correlations import CORRELATIONS
+from soakea.kriging.trends import taylor_size
+from soakea.problem.contracts import OptimizerFactory, Rescorable, Setup
+from soakea.strategies.designs import latin_hypercube
+from soakea.strategies.evolution.direct import MAX_POPULATION
+from soakea.strategies.evolution.scripted import Batch, Script, Scripted
+from soakea.surrogates.corrected import CorrectedModel
+
+_PUBLISHED_INITIAL = 80
+_MAX_MODEL = 2000
+
+
+class Periodic(Scripted):
+    """SOAKEA as published: evolve on a Taylor Kriging model, and correct it on a schedule.
+
+    Args:
+        initial: The size of the first design: 80, or half of a budget below 160.
+        population: The size of the population.
+        schedule: (weight, generations) pairs, or one number of generations between corrections.
+        stall: Also correct after this many generations without improvement.
+        corrected: How many of the best members a correction simulates. The default is all of
+            them, or a tenth of a budget below 160.
+        spacing: Skip members within this distance of an observed point, in the unit cube.
+        refit_after: Delay a refit until this many observations are new.
+        cap: Stop refitting once the model holds this many points.
+        evaluations: End after this many evaluations of the model, if the budget lasts.
+        order, covariance, range_sd: Fix these parts of the model instead of choosing them.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        *,
+        initial: int | None = None,
+        population: int = 10,
+        schedule: int | Sequence[tuple[float, int]] = ((1, 20), (1, 40)),
+        stall: int | None = None,
+        corrected: int | None = None,
+        spacing: float = 0.0,
+        refit_after: int = 1,
+        cap: int = 300,
+        evaluations: int | None = None,
+        order: int | None = None,
+        covariance: str | None = None,
+        range_sd: float | None = None,
+    ) -> None:
+        super().__init__(setup)
+        self._initial = checks.optional(checks.whole_number, "initial", initial, 2, _MAX_MODEL)
+        self._population = checks.whole_number("population", population, 1, MAX_POPULATION)
+        self._schedule = Schedule(schedule, stall)
+        self._corrected = checks.optional(checks.whole_number, "corrected", corrected)
+        self._spacing = checks.finite_number("spacing", spacing, low=0)
+        self._evaluations = checks.optional(checks.whole_number, "evaluations", evaluations)
+        self._model = CorrectedModel(
+            setup.space,
+            refit_after=checks.whole_number("refit_after", refit_after),
+            cap=checks.whole_number("cap", cap, 1, _MAX_MODEL),
+            order=checks.optional(checks.whole_number, "order", order, 0, 4),
+            covariance=None
+            if covariance is None
+            else checks.one_of("covariance", covariance, CORRELATIONS),
+            range_sd=checks.optional(checks.positive_number, "range_sd", range_sd),
+        )
+        self.initial = self._design_size(self._points(setup.budget))
+        terms = taylor_size(setup.space.dimension, order or 0)
+        if terms >= self.initial - self.initial // 4:
+            raise ValueError(f"order {order} has {terms} terms, too many for {self.initial} points")
+        if order == 0 and covariance is not None and not CORRELATIONS[covariance].sill:
+            raise ValueError(f"the {covariance} variogram needs an order of 1 or more")
+
+    def _design_size(self, points: int) -> int:
+        return self._initial or max(min(_PUBLISHED_INITIAL, points // 2), 2)
+
+    def script(self, earlier: Array, budget: int | None, rng: np.random.Generator) -> Script:
+        model, budget = self._model, self._points(budget)
+        designed = yield from self._design(earlier, self._design_size(budget), rng)
+        small = budget < 2 * _PUBLISHED_INITIAL
+        corrected = self._corrected or (max(budget // 10, 1) if small else None)
+        population, evaluations = self._new_population(rng), 0
+        while evaluations < (self._evaluations or np.inf):
+            values = population.evolve(model.score)
+            evaluations += len(values)
+            if self._evaluations:
+                progress = evaluations / self._evaluations
+            else:
+                progress = (len(model.points) - designed) / max(budget - designed, 1)
+            if self._schedule.is_due(progress, float(values.min())):
+                members = self._worth_simulating(population.members())[:corrected]
+                model.observe(members, (yield Batch(members, "correction")))
+                population.rescore(model.true_or_predicted)
+                if not len(members) and not self._evaluations:
+                    population = self._new_population(rng)  # converged, with budget to spare
+        members = population.members()
+        yield Batch(members[[model.true_or_predicted(members).argmin()]], "best")
+
+    def _design(
+        self, earlier: Array, size: int, rng: np.random.Generator
+    ) -> Generator[Batch, Array, int]:
+        """Simulate the first design and choose the model; return the number of points."""
+        space = self.setup.space
+        new = 0 if len(earlier) >= min(size, 2 * space.inputs + 2) else size - len(earlier)
+        spread, uniform = latin_hypercube(space, new - new // 4, rng), space.sample(new // 4, rng)
+        design = np.vstack([earlier, spread, uniform])
+        losses = yield Batch(design, "design")
+        while np.isnan(losses).all():
+            design = space.sample(size, rng)
+            losses = yield Batch(design, "design")
+        self._model.choose(design, losses)
+        return len(design)
+
+    def _new_population(self, rng: np.random.Generator) -> Population:
+        start = self.setup.space.sample(self._population, rng)
+        return Population(self.setup.optimizer, start, rng)
+
+    def _worth_simulating(self, members: Array) -> Array:
+        """The members that are new, best first, so that a budget cut short loses the worst."""
+        members = self.setup.space.snap(members)
+        members = members[self.setup.space.violation(members) == 0]
+        members = members[np.argsort(self._model.score(members), kind="stable")]
+        known = cdist(members, self._model.points).min(axis=1) <= self._spacing
+        repeated = np.tril(cdist(members, members) <= self._spacing, -1).any(axis=1)
+        return members[~known & ~repeated]
+
+
+class Schedule:
+    """Splits a run in the ratio w₁ : w₂ : … and corrects every Gᵢ generations in part i.
+
+    With `stall`, a correction is due as well after that many generations without improvement.
+    """
+
+    def __init__(self, parts: Any, stall: int | None) -> None:
+        parts = [(1, parts)] if isinstance(parts, int) else parts
+        pairs = isinstance(parts, Sequence) and len(parts) > 0
+        if not pairs or not all(isinstance(part, Sequence) and len(part) == 2 for part in parts):
+            raise ValueError(f"schedule must be (weight, generations) pairs, not {parts!r}")
+        weights = [checks.positive_number("a schedule's weight", weight) for weight, _ in parts]
+        self._ends = np.cumsum(weights)[:-1] / sum(weights)
+        self._periods = [checks.whole_number("a schedule's period", g, 1, 10_000) for _, g in parts]
+        self._stall = np.inf if stall is None else checks.whole_number("stall", stall)
+        self._generations, self._stalled, self._best = 0, 0, np.inf
+
+    def is_due(self, progress: float, best: float) -> bool:
+        """Count a generation whose best value is `best`, at a share `progress` of the run."""
+        self._generations += 1
+        self._stalled = 0 if best < self._best else self._stalled + 1
+        self._best = min(best, self._best)
+        period = self._periods[np.searchsorted(self._ends, progress)]
+        due = self._generations >= period or self._stalled >= self._stall
+        if due:
+            self._generations, self._stalled, self._best = 0, 0, np.inf
+        return due
+
+
+Score = Callable[[Array], Array]
+
+
+class Population:
+    """Steps an optimizer. One that cannot be rescored is restarted from its best points."""
+
+    def __init__(self, factory: OptimizerFactory, start: Array, rng: np.random.Generator) -> None:
+        self._factory, self._rng, self._size = factory, rng, len(start)
+        self._optimizer = factory(start, rng)
+        self._elite = start[:0]
+        self._values: Array = np.empty(0)
+
+    def evolve(self, score: Score) -> Array:
+        """Score one generation, and return its values."""
+        points = self._optimizer.ask()
+        values = score(points)
+        self._optimizer.tell(values)
+        if not isinstance(self._optimizer, Rescorable):
+            pooled = np.concatenate([self._values, values])
+            best = np.argsort(pooled, kind="stable")[: self._size]
+            self._elite, self._values = np.vstack([self._elite, points])[best], pooled[best]
+        return values
+
+    def members(self) -> Array:
+        return self._optimizer.members() if isinstance(self._optimizer, Rescorable) else self._elite
+
+    def rescore(self, score: Score) -> None:
+        if isinstance(self._optimizer, Rescorable):
+            self._optimizer.rescore(score(self._optimizer.members()))
+        else:
+            self._optimizer = self._factory(self._elite, self._rng)
+            self._elite, self._values = self._elite[:0], self._values[:0]
+            self.evolve(score)

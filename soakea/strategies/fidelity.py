@@ -1,0 +1,132 @@
+"""The search of a simulator with coarse versions: at which fidelity to run next.
+
+The cheapest level is searched alone at first. Each dearer one then gets a few runs, the first at
+the best point so far. From there on the usual steps choose points by a model that builds on the
+coarse ones, and a run is made at a cheaper level where that is the cheaper way to learn.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from soakea.arrays import Array
+from soakea.problem.contracts import Proposal
+from soakea.problem.trial import spent
+from soakea.strategies.context import Context
+from soakea.strategies.designs import InitialDesign, latin_hypercube
+from soakea.strategies.parts import Parts
+from soakea.surrogates.observations import MIN_SITES
+from soakea.surrogates.outputs import OutputModels
+from soakea.surrogates.region import SearchRegion
+
+_COARSE_RUNS = (2, 6)  # 2d + 6 at the cheapest level, before any other
+_USUAL_COST = 0.1  # for which that holds; it scales as the inverse root of the cost, by up to 2
+_COARSE_SHARE = 0.2  # of the budget, at the most
+_FIT_SPAN = 0.2  # of a calibration's first design, about the best coarse fit
+_WORTH = 1.5  # a later coarse run must explain so many times more variance for its cost
+_FREE_PERIOD = 4  # one fine run in so many ignores the coarse levels, which may mislead
+
+Walk = Callable[[Parts, Context], Proposal | None]
+
+
+@dataclass(frozen=True)
+class Fidelities:
+    """Costs are in runs at the highest fidelity, which is also that of the `context`."""
+
+    context: Context
+    design: InitialDesign
+    parts_for: Callable[[Context], Parts]
+
+    def propose(self, walk: Walk) -> Proposal | None:
+        return self._coarse_run(walk) or self._first_run() or self._later_run(walk)
+
+    def highest(self) -> tuple[Context, list[float]]:
+        """The context that builds on the coarse models, and the costs of those, downwards."""
+        coarse: OutputModels | None = None
+        setup, costs = self.context.setup, list[float]()
+        for cost in setup.space.costs[:-1]:
+            level = replace(self.context, cost=cost, coarse=coarse)
+            if len(level.observed.points) >= MIN_SITES and not level.observed.has_residuals:
+                region = SearchRegion.overall(level.observed, setup.noisy)
+                coarse = level.fit(self.parts_for(level).steps[0].model, region)
+                costs.insert(0, cost)
+        on_coarse = spent(trial for trial in self.context.history if trial.cost < 1)
+        budget = setup.budget and max(int(setup.budget - on_coarse), 1)
+        return replace(self.context, setup=replace(setup, budget=budget), coarse=coarse), costs
+
+    @property
+    def _coarse_runs(self) -> int:
+        setup, cost = self.context.setup, self.context.setup.space.costs[0]
+        scale = np.clip(np.sqrt(_USUAL_COST / cost), 1 / 2, 2) * (1 + setup.noisy)
+        runs = scale * np.polyval(_COARSE_RUNS, setup.space.inputs) * (setup.replications or 1)
+        runs = int(min(runs, _COARSE_SHARE * (setup.budget or np.inf) / cost))
+        return runs if runs >= MIN_SITES else 0
+
+    def _coarse_run(self, walk: Walk) -> Proposal | None:
+        setup, cost = self.context.setup, self.context.setup.space.costs[0]
+        level = replace(self.context, setup=replace(setup, budget=self._coarse_runs), cost=cost)
+        if len(level.trials) >= self._coarse_runs or not self._can_pay(cost):
+            return None
+        has_failed = all(trial.status in ("failed", "timeout") for trial in level.trials)
+        if has_failed and len(level.trials) >= self.design.size:
+            return None
+        if self.design.is_open(level.observed):
+            proposal = self.design.propose(level.domain, level.observed, level.rng)
+        else:
+            proposal = walk(self.parts_for(level), level)
+        return proposal and replace(proposal, cost=cost)
+
+    def _first_run(self) -> Proposal | None:
+        """At the best coarse point, then at good ones far from it; in a fit, close about it."""
+        costs, is_fit = self.context.setup.space.costs, self.context.setup.goal.is_least_squares
+        cheapest = replace(self.context, cost=costs[0]).observed
+        if (allowed := cheapest.allowed.sum()) < MIN_SITES:
+            return None
+        ranked = cheapest.points[np.argsort(cheapest.merit, kind="stable")][:allowed]
+        count, domain = self.design.size if is_fit else MIN_SITES, self.context.domain
+        for cost in filter(self._can_pay, costs[-1:] if is_fit else costs[1:]):
+            observed = replace(self.context, cost=cost).observed
+            if max(len(observed.points) + len(observed.pending), len(observed.failed)) < count:
+                points = domain.project(self._first_points(ranked, observed.taken))
+                if (point := domain.first_new(points, observed.taken)) is not None:
+                    return Proposal(point, "design", cost=cost)
+        return None
+
+    def _first_points(self, ranked: Array, taken: Array) -> Array:
+        setup, best = self.context.setup, ranked[:1]
+        if setup.goal.is_least_squares:
+            shares = latin_hypercube(
+                setup.space, self.design.size, np.random.default_rng(setup.seed)
+            )
+            return np.vstack([best, (1 - _FIT_SPAN) * best + _FIT_SPAN * shares])
+        room = cdist(ranked, np.vstack([best, taken])).min(axis=1)
+        return np.vstack([best, ranked[np.argsort(-room / np.sqrt(1 + np.arange(len(ranked))))]])
+
+    def _later_run(self, walk: Walk) -> Proposal | None:
+        fine, costs = self.highest()
+        is_ready = costs and fine.observed.allowed.sum() >= MIN_SITES
+        if not is_ready and self.design.is_open(fine.observed):
+            return self.design.propose(fine.domain, fine.observed, fine.rng)
+        parts, runs = self.parts_for(fine), len(fine.trials)
+        if costs and (runs // (fine.setup.replications or 1) + 1) % _FREE_PERIOD == 0:
+            return walk(Parts(parts.steps[:1]), replace(fine, coarse=None))
+        if not (proposal := walk(parts, fine)):
+            return None
+        later = spent(fine.history) - runs - self._coarse_runs * fine.setup.space.costs[0]
+        models = fine.latest
+        for cost in costs if later < runs / 2 else ():
+            taken = replace(self.context, cost=cost).observed.taken
+            is_new = fine.domain.first_new(proposal.point[None], taken) is not None
+            if not (models and (is_new or fine.setup.noisy) and self._can_pay(cost)):
+                break
+            if models.coarse_share(proposal.point) < min(_WORTH * cost / proposal.cost, 1 / 2):
+                break
+            proposal, models = replace(proposal, cost=cost), models.coarse
+        return proposal
+
+    def _can_pay(self, cost: float) -> bool:
+        """A coarse run must leave room for one that can be the answer."""
+        budget = self.context.setup.budget or np.inf
+        return cost == 1 or spent(self.context.history) + cost + 1 <= budget

@@ -1,0 +1,47 @@
+"""Under noise: the point that the models hold to be best."""
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.strategies.acquisition.improvement import PENALTY
+from soakea.strategies.context import Context
+from soakea.strategies.maximizers.candidates import Candidates
+from soakea.strategies.maximizers.gradients import Polish
+from soakea.strategies.maximizers.stages import Scatter
+from soakea.surrogates.outputs import OutputModels
+
+ROUNDS = 3  # more of the scatter, where constraints or discrete inputs defeat the polish
+_SCATTER, _POLISH = Scatter(60, again=True), Polish(8)  # it starts from the last one, so is short
+_FEASIBILITY_MARGIN = 2  # deviations inside each constraint
+
+
+def incumbent(context: Context, models: OutputModels, runs: int = 1) -> Array:
+    """The point of least predicted loss that so many fresh runs will probably show feasible."""
+
+    def score(points: Array) -> Array:
+        violation = np.maximum(cautious_violations(models, points, runs), 0).sum(axis=1)
+        return -cautious_losses(models, points)[:, 0] - PENALTY * (violation + (violation > 0))
+
+    d, slot = context.setup.space.dimension, context.slot("incumbent")
+    candidates = Candidates(context, models, score, models.region.between(np.zeros(d), np.ones(d)))
+    last = np.reshape(slot.get("point", []), (-1, d))
+    candidates.consider(np.vstack([last, models.sites[models.allowed]]))
+    is_rough = bool(models.constraints) or not context.domain.continuous.all()
+    for stage in [_SCATTER] * (1 + ROUNDS * is_rough) + [_POLISH]:
+        stage(candidates)
+    slot["point"] = (point := candidates.best_points()[0]).tolist()
+    return point
+
+
+def cautious_losses(models: OutputModels, points: Array) -> Array:
+    """One deviation above the mean, so that a guess far from all runs does not win."""
+    return np.add(*models.objectives.predict(models.region.coordinates(points)))
+
+
+def cautious_violations(models: OutputModels, points: Array, runs: int) -> Array:
+    """With a margin for the model's error, and for that of a mean of so many fresh runs."""
+    if not models.constraints:
+        return np.empty((len(points), 0))
+    mean, deviation = models.constraints.predict(coordinates := models.region.coordinates(points))
+    variance = deviation**2 + models.constraints.run_variance(coordinates, mean) / runs
+    return mean + _FEASIBILITY_MARGIN * np.sqrt(variance)

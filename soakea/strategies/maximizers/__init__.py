@@ -1,0 +1,1 @@
+"""Maximizers: the stages that look for the point of greatest acquisition."""

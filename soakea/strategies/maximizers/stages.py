@@ -1,0 +1,62 @@
+"""Stages that need no slopes: random points, and the user's optimizer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.strategies.maximizers.candidates import Candidates
+
+_ANCHORS = 8  # the best points so far, from which random steps start
+_LOG_STEPS = (-3, -0.5)  # the decades of those steps' lengths
+_POPULATION = 48  # of the optimizer
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Try so many uniform points, and as many steps from the best candidates or the anchors."""
+
+    count: int = 150
+    again: bool = False
+
+    def __call__(self, candidates: Candidates) -> None:
+        rng = candidates.rng
+        anchors = (candidates.best_shares() if self.again else candidates.anchors)[:_ANCHORS]
+        near = anchors[np.minimum(rng.geometric(1 / 2, self.count) - 1, len(anchors) - 1)]
+        candidates.consider(np.vstack([perturbed(near, rng), rng.random(near.shape)]))
+
+
+def perturbed(points: Array, rng: np.random.Generator) -> Array:
+    """After steps of all sizes, some along few axes."""
+    count, d = points.shape
+    steps = rng.normal(size=points.shape) * 10 ** rng.uniform(*_LOG_STEPS, (count, 1))
+    return np.clip(
+        points + steps * some_axes(points.shape, d ** -rng.random((count, 1)), rng), 0, 1
+    )
+
+
+def some_axes(shape: tuple[int, ...], chance: float | Array, rng: np.random.Generator) -> Array:
+    """For each row, 1 along the axes that are to move and 0 along the others. One always moves."""
+    moved = rng.random(shape) < chance
+    moved[np.arange(shape[0]), rng.integers(shape[1], size=shape[0])] = True
+    return moved.astype(float)
+
+
+def allowed_points(candidates: Candidates) -> None:
+    """Under constraints on the inputs, try points that keep them, which may be rare."""
+    if candidates.region.space.constraints:
+        points = candidates.context.domain.sample(2 * _POPULATION, candidates.rng)
+        candidates.consider(candidates.region.shares(points))
+
+
+@dataclass(frozen=True)
+class Evolve:
+    """Let the user's optimizer evolve the best candidates."""
+
+    generations: int = 12
+
+    def __call__(self, candidates: Candidates) -> None:
+        start = candidates.best_shares()[:_POPULATION]
+        optimizer = candidates.context.setup.optimizer(start, candidates.rng)
+        for _ in range(self.generations):
+            optimizer.tell(-candidates.consider(np.clip(optimizer.ask(), 0, 1)))

@@ -1,0 +1,81 @@
+"""Under noise: the candidates for the answer, which need not have been run."""
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.kriging.sites import first_rows
+from soakea.problem.contracts import Finalists
+from soakea.problem.pareto import leading
+from soakea.strategies.acquisition.improvement import PredictedMean
+from soakea.strategies.acquisition.knowledge_gradient import Challengers
+from soakea.strategies.context import Context
+from soakea.strategies.incumbent import ROUNDS, cautious_losses, cautious_violations, incumbent
+from soakea.strategies.maximizers.candidates import Candidates
+from soakea.strategies.maximizers.gradients import Polish, gauss_newton
+from soakea.strategies.maximizers.stages import Scatter, perturbed
+from soakea.strategies.parts import Step
+from soakea.strategies.ranking_and_selection import Reserve
+from soakea.strategies.regions.descent import about
+from soakea.strategies.steps.noisy import leaders
+from soakea.surrogates.outputs import OutputModels
+from soakea.surrogates.protocol import SurrogateModel
+from soakea.surrogates.region import SearchRegion
+
+
+def fitted_afresh(context: Context, model: SurrogateModel, plain: bool = False) -> OutputModels:
+    """The models of the means, with their parameters estimated now, however lately they were."""
+    for remembered in context.slot("models").values():
+        remembered["size"] = 0
+    return context.fit(model, SearchRegion.overall(context.observed, noisy=True), plain)
+
+
+def best_means(context: Context, step: Step, count: int) -> Finalists:
+    """The incumbent, the leading site and the likeliest challengers; or points along the front."""
+    models = fitted_afresh(context, step.model, step.plain)
+    posterior, runs = models.objectives.posterior, Reserve.of(context.setup, context.trials).runs
+    if models.multiobjective:
+        points = _front(context, models, count, runs)
+    else:
+        points = incumbent(context, models, runs)[None]
+        if posterior and count > 1:
+            challengers = Challengers(context, models, posterior, points[0]).points
+            seen = context.observed.objectives[0].means[models.region.rows] / models.scales[0]
+            points = np.vstack([points, leaders(context, models, seen)[:1], challengers])
+    coordinates = models.region.coordinates(points := points[first_rows(points)][:count])
+    mean, deviation = models.predict(points)
+    variance, scales, first = deviation**2, np.array(models.scales), coordinates[:1]
+    if posterior:
+        shared = posterior.jointly_with(first)(coordinates)[1][:, 0]
+        variance[:, 0] += shared[0] - 2 * shared
+    mean[:, 0] -= mean[0, 0]
+    variance[0, 0] = 0
+    noise = models.outputs.run_variance(first, models.outputs.predict(first).mean)[0]
+    return Finalists(points, mean * scales, np.maximum(variance, 0) * scales**2, noise * scales**2)
+
+
+def _front(context: Context, models: OutputModels, count: int, runs: int) -> Array:
+    """Points along the predicted Pareto front, from the sites and steps away from the best."""
+    points = models.sites[models.allowed]
+
+    def best(count: int) -> Array:
+        violations = cautious_violations(models, points, runs)
+        return points[leading(cautious_losses(models, points), violations, count)]
+
+    for _ in range(ROUNDS):
+        near = np.resize(best(Scatter.count // 2), (2 * Scatter.count, points.shape[1]))
+        near = context.domain.project(perturbed(near, context.rng))
+        points = np.vstack([points, near[models.penalty(near) < 1]])
+    return best(count)
+
+
+def best_fit(context: Context, step: Step, count: int) -> Finalists:
+    """The least predicted sum of squares near the best site, and within the sites around it."""
+    point = context.observed.points[context.observed.merit.argmin()]
+    for _ in range(2):  # the second model is centred on the first one's choice
+        models = context.fit(step.model, about(context, point, radius=None))
+        candidates = Candidates(context, models, PredictedMean()(context, models), models.region)
+        for stage in (Scatter(), Polish(), gauss_newton):
+            stage(candidates)
+        point = candidates.best_points()[0]
+    nothing = np.zeros((1, 1 + len(context.observed.constraints)))
+    return Finalists(point[None], nothing, nothing, nothing[0])

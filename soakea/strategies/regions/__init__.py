@@ -1,0 +1,1 @@
+"""Regions: where a step may go, and which runs its model is fitted to."""

@@ -1,0 +1,97 @@
+"""The trust region of a sum of squares, which is sized by how well its steps were predicted."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.problem.trial import Trial
+from soakea.strategies.context import Context, Record
+from soakea.strategies.parts import Region
+from soakea.strategies.regions.trust_region import MAX_RADIUS, MIN_RADIUS, radius_so_far
+from soakea.surrogates.region import FILL, MAX_LOCAL_SITES, SearchRegion
+
+FIRST_RADIUS = 0.4  # the half-width of a cube, in the unit cube
+_SITES = 3, 10  # times d + 1 are the nearest that are modelled, without noise and with it
+_PATIENCE = 1, 3  # times d + 4 are the steps over which a basin must gain, likewise
+_RATIOS = (
+    0.1,
+    0.5,
+)  # of actual to predicted gain: below the first it shrinks, above the second grows
+
+
+@dataclass(kw_only=True)
+class Descent(Record, Region):
+    """Trials are known by their numbers.
+
+    Attributes:
+        centre: The best trial of the present basin; None until a restart's first run has worked.
+        steps: For each trial that is still to be judged: its number, predicted gain and length.
+        trail: The centre's merit after each of the latest steps.
+    """
+
+    name = slot = "descent"
+    centre: int | None
+    radius: float
+    steps: list[tuple[int, float, float]] = field(default_factory=list)
+    trail: list[float] = field(default_factory=list)
+
+    @classmethod
+    def begin(cls, context: Context) -> Self:
+        return cls(centre=context.observed.best, radius=radius_so_far(context, FIRST_RADIUS))
+
+    def start(self, centre: int | None, radius: float) -> None:
+        self.centre, self.radius, self.trail = centre, radius, []
+
+    def observe(self, context: Context, news: list[Trial]) -> None:
+        observed, steps = context.observed, {number: rest for number, *rest in self.steps}
+        self.steps = [step for step in self.steps if step[0] in self.awaited]
+        for trial in news:
+            worked = trial.number in observed.site_of and trial.allowed
+            if self.centre is not None:
+                merit = observed.merit_of(self.centre)
+                gain = merit - observed.merit_of(trial.number) if worked else -np.inf
+                self.centre = trial.number if gain > 0 else self.centre
+                self.trail = [*self.trail[-_patience(context) :], observed.merit_of(self.centre)]
+                if trial.number in steps:
+                    predicted, length = steps[trial.number]
+                    self._resize(gain / predicted, length)
+            elif worked and trial.origin == "global":
+                self.start(trial.number, FIRST_RADIUS)
+
+    def locate(self, context: Context) -> SearchRegion | None:
+        """The steps of one proposal share a region, and so its models."""
+        if self.centre is None:
+            return None
+        if context.latest:
+            return context.latest.region
+        return about(context, context.observed.point_of(self.centre), self.radius)
+
+    def is_finished(self, context: Context, tolerance: float) -> bool:
+        """Whether the basin has lately gained no more than this share of its merit."""
+        if len(self.trail) <= _patience(context):
+            return self.radius < MIN_RADIUS
+        is_stalled = self.trail[0] - self.trail[-1] <= tolerance * abs(self.trail[-1])
+        return is_stalled or self.radius < MIN_RADIUS
+
+    def _resize(self, ratio: float, length: float) -> None:
+        poor, good = _RATIOS
+        reach = 2 * length if ratio > good else length if ratio > poor else 0
+        self.radius = min(max(self.radius / 2, reach), MAX_RADIUS)
+
+
+def _patience(context: Context) -> int:
+    return _PATIENCE[context.setup.noisy] * (context.setup.space.dimension + 4)
+
+
+def about(context: Context, centre: Array, radius: float | None) -> SearchRegion:
+    """A cube, and the sites nearest to it. Without a radius it reaches as far as they do."""
+    space, noisy = context.setup.space, context.setup.noisy
+    offsets, identity = context.observed.points - centre, np.eye(d := space.dimension)
+    count = min(_SITES[noisy] * (d + 1), max(MAX_LOCAL_SITES, 2 * d))
+    rows = np.argsort(np.linalg.norm(offsets, axis=1), kind="stable")[:count]
+    size = np.sqrt(np.mean(np.square(offsets[rows])))
+    reach = np.maximum(min(size, FIRST_RADIUS) if radius is None else radius, space.grain)
+    box = np.diag(np.where(space.unordered, 1, reach))
+    return SearchRegion(space, rows, centre, identity / (FILL * size), centre, box, identity, noisy)

@@ -1,0 +1,121 @@
+"""The regions of TuRBO and DYCORS: they double after some successes, and halve after failures."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from soakea.arrays import Array, Indices
+from soakea.problem.trial import Trial
+from soakea.strategies.context import Context, Record
+from soakea.strategies.parts import Need, Region
+from soakea.surrogates.covariance import metric_of
+from soakea.surrogates.outputs import OutputModels
+from soakea.surrogates.region import SearchRegion
+
+_SUCCESS = 1e-3  # the least gain that counts, as a share of the best loss's size
+_SUCCESSES = 3  # in a row, after which the region doubles
+
+
+class Sides(NamedTuple):
+    """Of a box in the unit cube. Below the least, the search starts afresh."""
+
+    first: float
+    least: float
+    most: float
+
+
+@dataclass(kw_only=True)
+class StreakRegion(Record, Region):
+    """A box about the best run since the last restart, whose model forgets all earlier runs.
+
+    Attributes:
+        patience: The failures in a row after which it halves, or the number of inputs if more.
+        streak: Successes in a row count upwards, and failures downwards.
+        since: The first trial after the last restart.
+    """
+
+    needs = (Need.ONE_OBJECTIVE,)
+    sides: ClassVar[Sides]
+    patience: ClassVar[int]
+    side: float
+    streak: int = 0
+    since: int = 0
+
+    @classmethod
+    def begin(cls, context: Context) -> Self:
+        return cls(side=cls.sides.first)
+
+    def observe(self, context: Context, news: list[Trial]) -> None:
+        observed, unseen = context.observed, {trial.number for trial in news}
+        for trial in (t for t in news if t.origin != "design" and t.number >= self.since):
+            seen = [s for n, s in observed.site_of.items() if n >= self.since and n not in unseen]
+            unseen.remove(trial.number)
+            if seen:
+                best, site = observed.merit[seen].min(), observed.site_of.get(trial.number)
+                is_gain = site is not None and observed.merit[site] < best - _SUCCESS * abs(best)
+                self._count(bool(is_gain), context)
+
+    def opening(self, context: Context) -> Array | None:
+        """After a restart, 2d random runs."""
+        fresh = sum(
+            t.number >= self.since and t.status in ("ok", "pending") for t in context.trials
+        )
+        if not self.since or fresh >= 2 * max(context.setup.space.inputs, 2):
+            return None
+        points = context.domain.sample(1, context.rng)
+        return context.domain.first_new(points, context.observed.taken)
+
+    def locate(self, context: Context) -> SearchRegion | None:
+        rows = self._rows(context)
+        whole = SearchRegion.whole(context.setup.space, rows, context.setup.noisy)
+        return whole if context.observed.allowed[rows].sum() > 1 else None
+
+    def exhaust(self, context: Context) -> None:
+        self.side, self.streak, self.since = self.sides.first, 0, len(context.history)
+
+    def _count(self, is_success: bool, context: Context) -> None:
+        self.streak = max(self.streak, 0) + 1 if is_success else min(self.streak, 0) - 1
+        if self.streak == _SUCCESSES:
+            self.side, self.streak = min(2 * self.side, self.sides.most), 0
+        elif -self.streak >= max(self.patience, context.setup.space.inputs):
+            self.side, self.streak = self.side / 2, 0
+        if self.side < self.sides.least:
+            self.exhaust(context)
+
+    def _rows(self, context: Context) -> Indices:
+        """The sites since the last restart, or as many as a model holds nearest to the best."""
+        observed = context.observed
+        rows = np.unique([s for n, s in observed.site_of.items() if n >= self.since]).astype(int)
+        if len(rows) <= observed.capacity:
+            return rows
+        offsets = observed.points[rows] - observed.points[rows[observed.merit[rows].argmin()]]
+        return rows[np.argsort(np.linalg.norm(offsets, axis=1))[: observed.capacity]]
+
+
+class TurboRegion(StreakRegion):
+    """As Eriksson et al. (2019) have it. The sides are in the ratio of the length scales."""
+
+    name = slot = "turbo"
+    sides, patience = Sides(first=0.8, least=2**-7, most=1.6), 4
+
+    def adjust(self, context: Context, models: OutputModels) -> SearchRegion:
+        space, centre = context.setup.space, models.best_first[0]
+        reach = np.full(space.dimension, self.side / 2)
+        if posterior := models.fitted.posterior:
+            log_scales = -np.log(np.linalg.norm(models.region.frame @ metric_of(posterior), axis=1))
+            reach *= np.exp(log_scales - log_scales.mean())
+        reach = np.maximum(reach, space.grain) + space.unordered
+        return models.region.between(*np.clip([centre - reach, centre + reach], 0, 1))
+
+
+class DycorsRegion(StreakRegion):
+    """As Regis and Shoemaker (2013) have it. A side is four deviations of a random move."""
+
+    name = slot = "dycors"
+    sides, patience = Sides(first=0.8, least=0.8 / 64, most=0.8), 5
+
+    def adjust(self, context: Context, models: OutputModels) -> SearchRegion:
+        space = context.setup.space
+        reach = np.maximum(self.side / 2, 2 * space.grain) + space.unordered
+        return replace(models.region, centre=models.best_first[0], box=np.diag(reach))

@@ -1,0 +1,163 @@
+"""A strategy made of parts, and the one function that walks through them."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.problem.contracts import Finalists, Proposal, Setup
+from soakea.problem.trial import Trial
+from soakea.strategies.context import Context, recalled
+from soakea.strategies.designs import InitialDesign
+from soakea.strategies.domain import Domain
+from soakea.strategies.fidelity import Fidelities
+from soakea.strategies.maximizers.candidates import Candidates
+from soakea.strategies.options import ChosenParts
+from soakea.strategies.parts import Parts
+from soakea.surrogates.kriging import Taylor
+from soakea.surrogates.observations import MIN_SITES
+from soakea.surrogates.regressor import RegressorError
+
+T = TypeVar("T")
+
+
+def walk(parts: Parts, context: Context) -> Proposal | None:
+    """Try the schedule's steps until one gives a point. If none does, go where nothing has been."""
+    for step in parts.schedule(context, *parts.steps):
+        if isinstance(step, Proposal):
+            return step
+        region = step.region.of(context)
+        if (point := region.opening(context)) is not None:
+            return Proposal(point, "design")
+        if (place := region.locate(context)) is None:
+            continue
+        if not context.observed.is_flat(place.rows):
+            models = context.fit(step.model, place, step.plain)
+            box = region.adjust(context, models)
+            candidates = Candidates(context, models, step.acquisition(context, models), box)
+            for stage in step.maximizer:
+                stage(candidates)
+            if (point := step.pick(candidates)) is not None:
+                return _proposal(point, step.origin, context)
+        region.exhaust(context)
+    point = context.domain.remote(context.observed, context.rng)
+    if point is None and context.setup.noisy:
+        point = context.domain.sample(1, context.rng)[0]
+    return None if point is None else _proposal(point, "global", context)
+
+
+def _proposal(point: Array, origin: str, context: Context) -> Proposal:
+    is_site = np.all(context.observed.points == point, axis=1).any()
+    return Proposal(point, "replicate" if is_site else origin)
+
+
+class Search:
+    """A named strategy is a subclass, which gives the size of its design and its table of parts.
+
+    Args:
+        model, acquisition, region, maximizer: Each a name or an object, to replace that part.
+        criterion: Another name for `acquisition`.
+        initial: The size of the first design.
+    """
+
+    chooses_fidelity = True  # so it sees all trials under their own numbers
+    uses_coarse_levels = False
+
+    def __init__(
+        self,
+        setup: Setup,
+        *,
+        model: Any = None,
+        acquisition: Any = None,
+        region: Any = None,
+        maximizer: Any = None,
+        initial: int | None = None,
+        criterion: Any = None,
+    ) -> None:
+        if criterion is not None and acquisition is not None:
+            raise ValueError("'criterion' is another name for 'acquisition'; give only one")
+        acquisition = criterion if acquisition is None else acquisition
+        self.setup = setup
+        self.chosen = ChosenParts.read(setup, model, acquisition, region, maximizer)
+        self.chosen.check(self._parts(setup.goal.is_least_squares), setup)
+        self._design = self.design(initial)
+        self.initial = self._design.size
+
+    def design(self, size: int | None) -> InitialDesign:
+        return InitialDesign(self.setup, size)
+
+    def table(self, has_residuals: bool) -> Parts:
+        """The parts for this problem. `has_residuals` is whether its loss is a sum of squares."""
+        raise NotImplementedError
+
+    def propose(
+        self,
+        trials: Sequence[Trial],
+        memory: Mapping[str, Any],
+        rng: np.random.Generator,
+        domain: Domain | None = None,
+    ) -> Proposal | None:
+        def work(parts_for: Callable[[Context], Parts]) -> Proposal | None:
+            context = self._context(trials, memory, rng, domain)
+            if self._has_levels:
+                proposal = Fidelities(context, self._design, parts_for).propose(walk)
+            elif self._design.is_open(context.observed):
+                proposal = self._design.propose(context.domain, context.observed, rng)
+            else:
+                proposal = walk(parts_for(context), context)
+            return proposal and replace(proposal, memory=context.state)
+
+        return self._with_a_model(work)
+
+    def finalists(
+        self,
+        trials: Sequence[Trial],
+        memory: Mapping[str, Any],
+        count: int,
+        rng: np.random.Generator,
+    ) -> Finalists | None:
+        def work(parts_for: Callable[[Context], Parts]) -> Finalists | None:
+            context = self._context(trials, memory, rng, None)
+            if self._has_levels:
+                context = Fidelities(context, self._design, parts_for).highest()[0]
+            parts = parts_for(context)
+            if not parts.nomination or len(context.observed.points) < MIN_SITES:
+                return None
+            return parts.nomination(context, parts.steps[0], count)
+
+        return self._with_a_model(work)
+
+    @property
+    def _has_levels(self) -> bool:
+        return self.uses_coarse_levels and len(self.setup.space.costs) > 1
+
+    def _context(
+        self,
+        trials: Sequence[Trial],
+        memory: Mapping[str, Any],
+        rng: np.random.Generator,
+        domain: Domain | None,
+    ) -> Context:
+        state = recalled(memory, self.setup.tolerance)
+        return Context(self.setup, domain or Domain(self.setup.space), trials, state, rng)
+
+    def _parts(self, has_residuals: bool) -> Parts:
+        return self.chosen.applied(self.table(has_residuals))
+
+    def _with_a_model(self, work: Callable[[Callable[[Context], Parts]], T]) -> T:
+        """A user's model that fails costs a warning, and not the study."""
+
+        def parts_for(context: Context, **changes: Any) -> Parts:
+            parts = self._parts(context.observed.has_residuals)
+            return replace(parts, steps=[replace(step, **changes) for step in parts.steps])
+
+        try:
+            return work(parts_for)
+        except RegressorError as error:
+            message = f"the model {self.chosen.model_name!r} failed, so 'taylor' stands in: {error}"
+            warnings.warn(message, stacklevel=2)
+            return work(partial(parts_for, model=Taylor()))

@@ -1,0 +1,1 @@
+"""The default search's schedules, and the small parts that serve one kind of problem."""

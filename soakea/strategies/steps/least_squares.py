@@ -1,0 +1,108 @@
+"""The steps of a sum of squares: to the model's minimum, or to where it is least sure."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from soakea.arrays import TINY, Array
+from soakea.strategies.context import Context
+from soakea.strategies.maximizers.candidates import Candidates, Score
+from soakea.strategies.maximizers.stages import Scatter
+from soakea.strategies.parts import Acquisition, Step
+from soakea.strategies.ranking_and_selection import Reserve
+from soakea.strategies.regions.descent import FIRST_RADIUS, Descent
+from soakea.strategies.regions.trust_region import MIN_RADIUS, SAME_BASIN
+from soakea.surrogates.outputs import OutputModels
+
+_STALLED = 1e-3  # the relative gain at which a basin is left for another
+_CONVERGED = 1e-9  # the relative gain that is none
+_LAST_SHARE = (0.12, 0.3)  # of the budget, between which the best basin's last d + 2 runs are kept
+_MIN_PROBE = 5e-4  # the length of a step for the model's sake, so that the intervals can use it
+_LENGTHS = 12  # that are tried for such a step under noise
+_BLIND_PERIOD = 4  # of the steps that noise would hide, one in so many is taken all the same
+
+
+def basin_after_basin(context: Context, _main: Step, *steps: Step) -> Iterator[Step]:
+    """The schedule. When its steps decline, a run far from all others begins the next basin."""
+    descent, observed = Descent.of(context), context.observed
+    if not _is_ending(context):
+        if descent.is_finished(context, _STALLED):
+            descent.start(None, FIRST_RADIUS)
+    elif (
+        descent.centre is None
+        or descent.is_finished(context, _CONVERGED)
+        or observed.merit_of(descent.centre) > observed.merit.min()
+    ):
+        descent.start(observed.best, SAME_BASIN)
+    yield from steps
+    descent.start(None, FIRST_RADIUS)
+
+
+def _is_ending(context: Context) -> bool:
+    """The last runs polish the best fit, and then sharpen the slopes behind its intervals."""
+    setup, trials = context.setup, context.trials
+    if not setup.budget:
+        return False
+    reserved = Reserve.of(setup, trials).runs if setup.noisy else 0
+    last = np.clip(setup.space.dimension + 2, *np.multiply(_LAST_SHARE, setup.budget))
+    return bool(len(trials) + reserved >= setup.budget - last)
+
+
+def if_it_descends(candidates: Candidates) -> Array | None:
+    """The best point, if it is new and the model expects a gain there that could be seen."""
+    context, models, centre = candidates.context, candidates.models, candidates.region.centre
+    point = context.domain.first_new(candidates.best_points()[:1], context.observed.taken)
+    if point is None:
+        return None
+    length, descent = np.linalg.norm(point - centre), Descent.of(context)
+    if cdist(models.pending, point[None]).min(initial=np.inf) < length / 2:
+        return None  # a run under way will tell the same
+    before, after = models.loss(np.array([centre, point])).mean * models.scales[0]
+    gain, merit = float(before - after), context.observed.merit[models.region.rows[0]]
+    if models.constraints and gain <= 0:  # it steps towards feasibility
+        gain = TINY
+    elif gain < _noise(models) and len(context.trials) % _BLIND_PERIOD:
+        return None
+    elif gain <= _CONVERGED * abs(merit) or length < MIN_RADIUS:
+        descent.radius /= 2
+        return None
+    descent.steps.append((len(context.history), gain, float(np.abs(point - centre).max())))
+    return point
+
+
+def _noise(models: OutputModels) -> float:
+    """The deviation of one run's loss at the centre. Without noise, no gain lies below it."""
+    if not models.region.noisy:
+        return -np.inf
+    centre = models.region.coordinates(models.region.centre[None])
+    variance = models.objectives.run_variance(centre, np.zeros((1, 1))).item()
+    return np.sqrt(variance) * models.scales[0]
+
+
+class Deviation(Acquisition):
+    """How unsure the model of the residuals is."""
+
+    name = "deviation"
+
+    def __call__(self, context: Context, models: OutputModels) -> Score:
+        model, region = models.squares.model, models.region
+        return lambda points: np.log(model.deviation(region.coordinates(points)) + TINY)
+
+
+def probes(candidates: Candidates) -> None:
+    """Points on the region's rim. Under noise, as far out as the residuals need to differ."""
+    region, model = candidates.region, candidates.models.squares.model
+    radius, d = Descent.of(candidates.context).radius, len(region.centre)
+    directions = candidates.rng.normal(size=(count := 2 * Scatter.count, d))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    if not region.noisy:
+        candidates.consider((1 + max(_MIN_PROBE / radius, 1) * directions) / 2)
+        return
+    lengths = np.geomspace(radius, max(FIRST_RADIUS, radius), _LENGTHS)
+    rays = candidates.context.domain.project(region.centre + np.kron(lengths[:, None], directions))
+    both = model.coordinates(region.coordinates(np.vstack([region.centre, rays])))
+    signal = np.square(both[1:] - both[0]).sum(axis=1).reshape(-1, count)
+    is_clear = signal >= model.run_variance * np.square(model.spread).sum()
+    is_clear[-1] = True
+    candidates.offer(rays.reshape(-1, count, d)[is_clear.argmax(axis=0), np.arange(count)])

@@ -1,0 +1,128 @@
+"""The steps of a noisy search: local ones while the noise is small, and when to replicate.
+
+A model of the means takes a lone good run on a plateau for luck. The local steps treat each
+observation as exact, through a warp that sets outliers aside, and move few inputs at a time, as
+DYCORS does (Regis and Shoemaker, 2013).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from soakea.arrays import TINY, Array
+from soakea.problem.contracts import Proposal
+from soakea.problem.pareto import merits
+from soakea.strategies.context import Context
+from soakea.strategies.maximizers.candidates import Candidates
+from soakea.strategies.maximizers.stages import Scatter
+from soakea.strategies.parts import Region, Step
+from soakea.surrogates.covariance import metric_of
+from soakea.surrogates.noise import is_binary
+from soakea.surrogates.observations import Observations
+from soakea.surrogates.outputs import OutputModels
+from soakea.surrogates.region import SearchRegion
+
+# By how much a new point's log score must beat a site's, before and after the model is full.
+HANDICAPS = 0.1, 0.7
+_PURE_ERROR_RUNS = 3  # replications that show the noise, before any local step
+_MAX_NOISE_SHARE = 0.4  # of the runs' variance, beyond which single runs mislead
+_EARLY_RUNS = 12  # per input, in which every step is local
+_EARLY_SHARE = 0.75  # but at most this share of the budget
+_LATER_SHARE = 0.3  # of the later steps, that may be local
+_LEAST_GAIN = 0.03  # that those must expect, in deviations of the noise
+_TRUST = 0.7  # the weight of a site's own runs in its rank, beside the model's mean
+_RADII = (0.2, 0.8)  # of a move, between which one is drawn on a log scale
+_MOVED_INPUTS = 5  # of a candidate, on average
+_CLIPPED_SHARE = 0.15  # of the moves, which stop on a bound where they would cross it
+
+
+def while_noise_is_small(context: Context, main: Step, *local: Step) -> Iterator[Step | Proposal]:
+    """The schedule. A `local` step is tried first, if the noise has been seen to be small."""
+    observed, sites = context.observed, context.observed.objectives[0]
+    is_due = _is_early(context) or context.rng.random() < _LATER_SHARE
+    if local and is_due and not is_binary(sites):
+        freedom = sites.counts.sum() - len(sites)
+        means = np.repeat(sites.means, sites.counts.astype(int))
+        total = means.var() + sites.scatter.sum() / len(means)
+        if freedom < _PURE_ERROR_RUNS:
+            for point in _unreplicated(observed):
+                yield Proposal(context.domain.project(point[None])[0], "replicate")
+        elif sites.scatter.sum() / freedom < _MAX_NOISE_SHARE * total:
+            yield from local
+    yield main
+
+
+def _is_early(context: Context) -> bool:
+    is_few = len(context.trials) < _EARLY_RUNS * context.setup.space.inputs
+    return is_few and context.progress < _EARLY_SHARE
+
+
+def _unreplicated(observed: Observations) -> list[Array]:
+    """The best few sites that have had only one run, and await no other."""
+    order = np.argsort(observed.merit)
+    order = order[((observed.objectives[0].counts == 1) & observed.allowed)[order]]
+    best = observed.points[order[:_PURE_ERROR_RUNS]]
+    return [point for point in best if np.all(observed.taken == point, axis=1).sum() == 1]
+
+
+class AsIfExact(Region):
+    """The whole space, with each site's mean modelled as if it had no noise."""
+
+    name = "whole"
+
+    def locate(self, context: Context) -> SearchRegion:
+        return SearchRegion.overall(context.observed, noisy=False)
+
+
+def leaders_moves(candidates: Candidates) -> None:
+    """Farther along the inputs that matter less. An integer can always move by one."""
+    models, space, rng = candidates.models, candidates.region.space, candidates.rng
+    ranked = leaders(candidates.context, models, models.fitted.values[:, 0])
+    centre = ranked[min(rng.geometric(1 / 2), len(ranked)) - 1]
+    log_radii = np.full(space.dimension, rng.uniform(*np.log(_RADII)))
+    if posterior := models.fitted.posterior:
+        log_ranges = -np.log(np.linalg.norm(metric_of(posterior), axis=1))
+        log_radii += (log_ranges - log_ranges.mean()) / 2
+    radii = np.maximum(np.exp(log_radii), space.grain) + space.unordered
+    low, high, shape = centre - radii, centre + radii, (Scatter.count, space.dimension)
+    inside = rng.uniform(np.maximum(low, 0), np.minimum(high, 1), shape)
+    clipped = rng.uniform(low, high, shape).clip(0, 1)
+    points = np.where(rng.random(shape) < _CLIPPED_SHARE, clipped, inside)
+    is_moved = rng.random(shape) < _MOVED_INPUTS / space.dimension
+    candidates.offer(np.where(is_moved, points, centre))
+
+
+def if_worth_the_noise(candidates: Candidates) -> Array | None:
+    """The best new point; later in the search, only if it expects a gain that could be seen."""
+    least = np.log(_LEAST_GAIN * candidates.models.fitted.noise[0] + TINY)
+    if _is_early(candidates.context) or candidates.score(candidates.best_points()[:1])[0] >= least:
+        return candidates.best_new()
+    return None
+
+
+def leaders(context: Context, models: OutputModels, seen: Array) -> Array:
+    """The allowed sites, best first by a blend of the losses `seen` there and the predicted."""
+    mean = models.predict(models.sites).mean
+    trust = 0 if is_binary(context.observed.objectives[0]) else _TRUST
+    merit = merits((1 - trust) * mean[:, :1] + trust * seen[:, None], mean[:, 1:])
+    return models.sites[np.lexsort([merit, ~models.allowed])][: models.allowed.sum()]
+
+
+@dataclass(frozen=True)
+class NewOrAgain:
+    """Another run at a site costs the model nothing, and shows the noise itself."""
+
+    handicaps: tuple[float, float]
+
+    def __call__(self, candidates: Candidates) -> Array | None:
+        context, models, new = candidates.context, candidates.models, candidates.best_new()
+        sites = context.domain.project(models.sites[models.allowed])
+        sites = sites[candidates.region.holds(sites)]
+        if not len(sites) or (new is not None and context.setup.replications):
+            return new
+        again = candidates.score(sites)
+        handicap = self.handicaps[len(context.observed.points) >= context.observed.capacity]
+        if new is not None and candidates.score(new[None])[0] - handicap > again.max():
+            return new
+        return sites[again.argmax()]

@@ -1,0 +1,77 @@
+"""The slopes of a calibration's residuals at its answer, from the runs that are there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from soakea.arrays import Array, Indices
+from soakea.surrogates.arrays import KrigingArray, jacobian
+from soakea.surrogates.covariance import array_parts
+from soakea.surrogates.observations import Observations
+from soakea.surrogates.region import FILL
+
+# A converged search crowds its runs where they differ by a simulator's round-off alone.
+# The least distances between sites in the cube: the later are for a simulator of few digits.
+SPACINGS = 1e-4, 1e-3, 1e-2
+_SPACING_SHARE = 0.2  # of a site's distance from the answer
+_SITES_PER_INPUT, _NOISY_SITES_PER_INPUT, _MAX_SITES = 4, 12, 200
+_STEP = 0.02  # over which a slope's error is taken, in the model's unit of length
+
+
+class Linearization(NamedTuple):
+    """Of the residuals times the roots of their weights, by the cube's continuous coordinates.
+
+    The model's errors are separable: their covariance is one between points, which these give,
+    times `spread.T @ spread` between the residuals.
+
+    Attributes:
+        residuals: The model's, which under noise draw on more runs than the answer's own.
+        variance: Of the error at the point.
+        slope_covariance: Of the errors of the slopes.
+    """
+
+    residuals: Array
+    jacobian: Array
+    spread: Array
+    variance: float
+    slope_covariance: Array
+
+
+def linearize(
+    observed: Observations, point: Array, noisy: bool, spacing: float
+) -> Linearization | None:
+    """None if there are too few sites for a plane."""
+    goal, d = observed.goal, len(point)
+    rows = _sites_about(point, observed.points, noisy, spacing)
+    if len(rows) <= goal.space.inputs or not d:
+        return None
+    offsets = observed.points[rows] - point
+    unit = FILL * np.sqrt(np.mean(np.square(offsets)))
+    values = observed.weighted_residuals(rows)
+    sites = observed.objectives[0][rows].moved(offsets / unit)
+    model = KrigingArray(array_parts(d, noisy), sites, values, {})
+    free, origin = goal.space.continuous, np.zeros((1, d))
+    steps = _STEP * np.eye(d)[free]
+    stencil = np.vstack([steps, -steps])
+    difference = np.kron([1, -1], np.eye(len(steps))) / (2 * _STEP * unit)
+    return Linearization(
+        model.mean(origin)[0],
+        model.basis.T @ jacobian(model.coordinates, origin[0])[:, free] / unit,
+        model.spread @ model.basis,
+        float(model.unit.predict(origin).deviation[0] ** 2) if noisy else 0.0,
+        difference @ model.unit.jointly_with(stencil)(stencil)[1] @ difference.T,
+    )
+
+
+def _sites_about(point: Array, sites: Array, noisy: bool, spacing: float) -> Indices:
+    """The nearest, but without noise only those that stand apart."""
+    distances = np.linalg.norm(sites - point, axis=1)
+    per_input = _NOISY_SITES_PER_INPUT if noisy else _SITES_PER_INPUT
+    most, kept = min(per_input * (len(point) + 1), max(_MAX_SITES, 2 * len(point))), list[int]()
+    for row in np.argsort(distances, kind="stable"):
+        room = np.linalg.norm(sites[kept] - sites[row], axis=1).min(initial=np.inf)
+        if noisy or room >= max(spacing, _SPACING_SHARE * distances[row]):
+            kept.append(row)
+        if len(kept) == most:
+            break
+    return np.array(kept)
