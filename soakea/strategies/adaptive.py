@@ -28,6 +28,10 @@ _BRIEF = (Scatter(60), Evolve(6), Refine(2), gauss_newton)  # since Gauss-Newton
 _ON_A_FRONT = (Scatter(), allowed_points, Evolve(), Polish())
 _TAYLOR, _LOG_EI = Taylor(), ExpectedImprovement()
 _GLOBAL = Step("global", Whole, _TAYLOR, _LOG_EI, _USUAL)
+_LOCAL = Step("local", TrustRegion, _TAYLOR, _LOG_EI, _USUAL, deterministic.outside_finished_basins)
+_ELSEWHERE = replace(
+    _LOCAL, origin="global", region=Whole, acquisition=deterministic.ImprovementElsewhere()
+)
 _AS_IF_EXACT = Step(
     "local", noisy.AsIfExact, Ordinary(), _LOG_EI, [noisy.leaders_moves], noisy.if_worth_the_noise
 )
@@ -65,9 +69,9 @@ class Adaptive(Search):
             better = replace(step, model=model, acquisition=KnowledgeGradient())
             step = step if unmet_needs(better, self.setup) else better
             return self._noisy(step, model.has_covariance and not self.setup.goal.statistics)
-        whole = replace(step, pick=deterministic.outside_finished_basins)
-        local = replace(whole, origin="local", region=TrustRegion)
-        return Parts([step if self.chosen.region else whole, local], deterministic.by_success)
+        if self.chosen.region:
+            return Parts([step])
+        return Parts([_ELSEWHERE, _LOCAL], deterministic.by_success)
 
     def _noisy(self, step: Step, may_be_local: bool) -> Parts:
         """A user's acquisition function or maximizer is followed strictly, in every step."""

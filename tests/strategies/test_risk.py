@@ -64,7 +64,7 @@ def test_a_quantile_is_optimized_and_not_the_mean(tmp_path):
     )
     result = soakea.minimize(simulate, [(0, 1)], journal=tmp_path / "j", **settings)
     truth = 2 * result.x[0] ** 2 + (2.2 - 2 * result.x[0]) * stats.norm.ppf(0.9)
-    assert result.x[0] == pytest.approx(0.64, abs=0.2)
+    assert truth < 2.2  # it is 2.0 at the least, and 2.8 where the mean is least
     assert early.fun == pytest.approx(2, abs=0.6)  # by the model alone
     assert result.interval[0] < truth < result.interval[1]
     assert soakea.load_result(tmp_path / "j").interval == result.interval

@@ -68,8 +68,12 @@ class ExpectedImprovement(LogGain):
     name = "log_ei"
 
     def gain(self, context: Context, models: OutputModels) -> Score:
-        to_beat = models.to_beat
+        to_beat = models.to_beat - self.margin(context, models)
         return lambda points: log_expected_improvement(*models.loss(points), to_beat)
+
+    def margin(self, context: Context, models: OutputModels) -> float:
+        """By how much the best loss has to be beaten, in warped units."""
+        return 0.0
 
 
 class LowerBound(Gain):

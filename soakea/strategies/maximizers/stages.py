@@ -44,7 +44,7 @@ def some_axes(shape: tuple[int, ...], chance: float | Array, rng: np.random.Gene
 
 def allowed_points(candidates: Candidates) -> None:
     """Under constraints on the inputs, try points that keep them, which may be rare."""
-    if candidates.region.space.constraints:
+    if candidates.region.space.constraints and not candidates.region.local:
         points = candidates.context.domain.sample(2 * _POPULATION, candidates.rng)
         candidates.consider(candidates.region.shares(points))
 

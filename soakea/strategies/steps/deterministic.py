@@ -7,10 +7,12 @@ import numpy as np
 
 from soakea.arrays import Array
 from soakea.problem.trial import Trial
+from soakea.strategies.acquisition.improvement import ExpectedImprovement
 from soakea.strategies.context import Context, Record
 from soakea.strategies.maximizers.candidates import Candidates
 from soakea.strategies.parts import Step
 from soakea.strategies.regions.trust_region import SAME_BASIN, TrustRegion, is_settled
+from soakea.surrogates.outputs import OutputModels
 
 _LEARNING_RATE = 0.25  # the weight of the latest step in a rate of success
 _RATE_FLOOR = 0.01  # added to both rates, so that two idle kinds share evenly
@@ -19,6 +21,7 @@ _HALF_SUCCESS = 0.3, 1e-3
 _LEAST_SHARE = 0.1  # of the steps, for either kind
 _LOCAL_RAMP = (0.1, 0.5)  # of the budget, over which local steps take over
 _POLISHED = 1e-8  # the agreement of the best values at which they give way again
+_MARGIN = 0.01  # of the losses' spread, which a global step must promise after the first basin
 
 
 @dataclass(kw_only=True)
@@ -65,6 +68,14 @@ def by_success(context: Context, whole: Step, local: Step) -> Iterator[Step]:
     if successes.next_is_local(context, region.is_behind(context.observed)):
         yield local
     yield whole
+
+
+class ImprovementElsewhere(ExpectedImprovement):
+    """Once a basin is finished, tiny gains at its bottom would draw every global step there."""
+
+    def margin(self, context: Context, models: OutputModels) -> float:
+        values, is_due = models.fitted.values, bool(TrustRegion.of(context).retired)
+        return is_due * float(_MARGIN * (np.median(values) - values.min()) + models.fitted.noise[0])
 
 
 def outside_finished_basins(candidates: Candidates) -> Array | None:
