@@ -35,7 +35,8 @@ def jobs() -> Iterator[Job]:
         for variant, lacking in variants(family).items():
             edits = [edit for name in lacking for edit in (family.major | family.minor)[name]]
             for selection, count in family.problems.items():
-                seeds = range(FIRST_SEED, FIRST_SEED + count)
+                is_dear = family.is_dear and not variant.isdigit()
+                seeds = range(FIRST_SEED, FIRST_SEED + (1 if is_dear else count))
                 for job in searches.jobs(["adaptive"], selection, seeds):
                     key = {"family": title, "variant": variant} | job.key
                     del key["solver"]
@@ -71,10 +72,11 @@ def effects(rows: pd.DataFrame) -> pd.DataFrame:
         own = rows[rows["family"] == title]
         for mechanism in family.major | family.minor if len(own) else ():
             pairs = contrast(own, family, mechanism)
-            kept_back = ratio(pairs[pairs["kept_back"]], "without", "with")
-            whole = ratio(pairs, "without", "with")
-            cells.append((title, mechanism, str(whole), str(kept_back) if kept_back.pairs else ""))
-    return pd.DataFrame(cells, columns=["Problems", "Left out", "All", "Kept back"])
+            whole, fate = ratio(pairs, "without", "with"), "deleted" * (mechanism in family.deleted)
+            cells.append((title.replace("_", " "), mechanism, str(whole), fate))
+    return pd.DataFrame(
+        cells, columns=["Problems", "Left out", "Gap without it, over with", "Fate"]
+    )
 
 
 EXPERIMENT = Experiment(__doc__, jobs, measure, {"effects": effects})

@@ -17,11 +17,15 @@ class Family(NamedTuple):
         major: Those that are left out one at a time.
         minor: Those whose effects are too small to show in that way. Each is left out of half of a
             set of variants, so that every run tells about all of them.
+        deleted: Those that the search no longer has.
+        is_dear: Whether the runs take so long that the major ones get a single seed.
     """
 
     problems: dict[str, int]
     major: Mechanisms
     minor: Mechanisms
+    deleted: tuple[str, ...] = ()
+    is_dear: bool = False
 
 
 def search(module: str, old: str, new: str) -> list[Edit]:
@@ -101,7 +105,7 @@ DETERMINISTIC = Family(
 )
 
 NOISY = Family(
-    {"noisy field/lander,clinic,swimmer monte_carlo/FIXEDSAN-1,IRONORECONT-1": 3},
+    {"noisy field/lander,clinic,swimmer monte_carlo/FIXEDSAN-1,IRONORECONT-1": 2},
     major={
         "The knowledge gradient": search("noisy", "if self.acquisition or", "if True or"),
         "The effect that inputs share": model("covariance", "terms.append(Shared())", "pass"),

@@ -1,0 +1,43 @@
+"""The default strategy beside release 0.2 and the peers, on every kind of problem."""
+
+from benchmarks.experiments.searches.tables import OURS, RELEASE, TABLES
+from benchmarks.instrument import searches
+from benchmarks.instrument.experiment import Experiment, Job
+
+FIRST_SEED = 51  # those before it were used to tune, or to decide what to delete
+# The problems on which both versions run, with their numbers of seeds.
+PAIRED = {
+    "binary flaky noisy noisy_constraints random_fits field_residuals": 6,
+    "liu multimodal_fits bbob2 walled": 4,
+    "bbob5 constraints fronts batches least_squares least_squares_noisy field mf2 mf2_useless": 3,
+    "monte_carlo wide": 2,
+    "bbob10 rugged": 1,
+}
+OURS_ALONE = {"sound": 6, "mf2_fine field_coarse field_fine": 3}
+# The peers' other rows are in the same file, from seed 1 on. Some of them took hours.
+PEERS = {
+    ("dfols", "least_squares least_squares_noisy"): 3,
+    ("dfols", "field_residuals"): 6,
+    ("least_squares", "field_residuals"): 6,
+    ("smoother", "binary"): 6,
+    ("astro_df", "monte_carlo"): 2,
+    ("cobyqa", "constraints"): 3,
+    ("pymoo_ga", "constraints fronts"): 3,
+    ("optuna_gp", "constraints fronts"): 1,
+}
+
+
+def jobs() -> list[Job]:
+    plan = [
+        *(([OURS, RELEASE], selection, count) for selection, count in PAIRED.items()),
+        *(([OURS], selection, count) for selection, count in OURS_ALONE.items()),
+        *(([peer], selection, count) for (peer, selection), count in PEERS.items()),
+    ]
+    return [
+        job
+        for solvers, selection, count in plan
+        for job in searches.jobs(solvers, selection, range(FIRST_SEED, FIRST_SEED + count))
+    ]
+
+
+EXPERIMENT = Experiment(__doc__, jobs, searches.measure, TABLES)
