@@ -1,10 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo docs test test-browser test-slurm lint
+.PHONY: benchmark demo docs test test-browser test-slurm lint
 
 demo: .venv/product
 	$(BIN)/soakea run examples/beam/study.toml
+
+# The working tree beside the last commit, or beside another: make benchmark AGAINST=b09af06
+AGAINST ?= $(shell git rev-parse --short HEAD)
+benchmark: .venv/product
+	$(BIN)/python -m benchmarks compare adaptive@$(AGAINST) adaptive
 
 # Any warning fails the build, a broken link or anchor among them. Open docs/_site/index.html.
 docs: .venv/documentation

@@ -6,7 +6,8 @@ from collections import Counter
 from pathlib import Path
 
 SOURCES = ("soakea", "plugins/soakea_plugins", "simulators")
-STEERED = ("soakea/strategies/adaptive/", "soakea/surrogates/")
+PARTS = ("acquisition", "adaptive", "baselines", "fidelity", "maximizers", "regions", "steps")
+STEERED = ("soakea/surrogates/", *(f"soakea/strategies/{part}" for part in PARTS))
 CALL_STRATEGIES = (
     "soakea/strategies/",
     "soakea/study/session",
@@ -39,7 +40,7 @@ def complaints(trees):
         if node.value not in (0, 1, 2)
     }
     if len(numbers) > MAX_INLINE_NUMBERS:
-        yield f"{len(numbers)} numbers stand inside functions; move some to settings.py"
+        yield f"{len(numbers)} numbers stand inside functions; give some a name and a reason"
         yield from (
             f"  {path}:{line}: {value}" for (path, line, _), value in sorted(numbers.items())
         )

@@ -57,6 +57,7 @@ def measure(suite: str, problem: str, solver: str, seed: int) -> Row:
     return meter.row(answer) | {"cpu": round(cpu, 3), "error": error}
 
 
+_WARM_UP = 12  # runs, which take most solvers past their first design
 _warm = set[str]()
 
 
@@ -66,4 +67,4 @@ def _warm_up(suite: str, problem: str, solver: str) -> None:
         _warm.add(solver)
         with suppress(Finished, Exception):
             posed = SUITES[suite].problems[problem](1)
-            solvers.find(solver)(Meter(replace(posed, budget=8), 0), 0)
+            solvers.find(solver)(Meter(replace(posed, budget=_WARM_UP), 0), 0)

@@ -12,7 +12,7 @@ from soakea.strategies.maximizers.gradients import Polish, Refine, gauss_newton
 from soakea.strategies.maximizers.stages import Evolve, Scatter, allowed_points
 from soakea.strategies.nomination import best_fit, best_means
 from soakea.strategies.options import unmet_needs
-from soakea.strategies.parts import Parts, Step
+from soakea.strategies.parts import SearchParts, Step
 from soakea.strategies.regions.boxes import Whole
 from soakea.strategies.regions.descent import Descent
 from soakea.strategies.regions.trust_region import TrustRegion
@@ -56,27 +56,31 @@ class Adaptive(Search):
         usual = max(d + 2, min(2 * d + 2, _LEAST_DESIGN))
         return InitialDesign(setup, size, usual, min(1, np.sqrt(np.log(usual) / max(d, 1))))
 
-    def table(self, has_residuals: bool) -> Parts:
+    def table(self, has_residuals: bool) -> SearchParts:
         step = _GLOBAL
         if has_residuals:
             anywhere = replace(step, maximizer=(*_USUAL, gauss_newton))  # for a user's region
-            return Parts([anywhere, _DESCEND, _PROBE], least_squares.basin_after_basin, best_fit)
+            return SearchParts(
+                [anywhere, _DESCEND, _PROBE], least_squares.basin_after_basin, best_fit
+            )
         if len(self.setup.goal.objectives) > 1:  # a front has no one place to close in on
             step = replace(step, acquisition=Hypervolume(), maximizer=_ON_A_FRONT)
-            return self._noisy(step, may_be_local=False) if self.setup.noisy else Parts([step])
+            return (
+                self._noisy(step, may_be_local=False) if self.setup.noisy else SearchParts([step])
+            )
         if self.setup.noisy:
             model = self.chosen.model or step.model
             better = replace(step, model=model, acquisition=KnowledgeGradient())
             step = step if unmet_needs(better, self.setup) else better
             return self._noisy(step, model.has_covariance and not self.setup.goal.statistics)
         if self.chosen.region:
-            return Parts([step])
-        return Parts([_ELSEWHERE, _LOCAL], deterministic.by_success)
+            return SearchParts([step])
+        return SearchParts([_ELSEWHERE, _LOCAL], deterministic.by_success)
 
-    def _noisy(self, step: Step, may_be_local: bool) -> Parts:
+    def _noisy(self, step: Step, may_be_local: bool) -> SearchParts:
         """A user's acquisition function or maximizer is followed strictly, in every step."""
         handicaps = (0, 0) if self.chosen.acquisition else noisy.HANDICAPS
         steps = [replace(step, pick=noisy.NewOrAgain(handicaps))]
         if may_be_local and not (self.chosen.acquisition or self.chosen.maximizer):
             steps.append(_AS_IF_EXACT)
-        return Parts(steps, noisy.while_noise_is_small, best_means)
+        return SearchParts(steps, noisy.while_noise_is_small, best_means)

@@ -16,7 +16,7 @@ from soakea.problem.contracts import Proposal
 from soakea.problem.trial import spent
 from soakea.strategies.context import Context
 from soakea.strategies.designs import InitialDesign, latin_hypercube
-from soakea.strategies.parts import Parts
+from soakea.strategies.parts import SearchParts
 from soakea.surrogates.observations import MIN_SITES
 from soakea.surrogates.outputs import OutputModels
 from soakea.surrogates.region import SearchRegion
@@ -28,7 +28,7 @@ _FIT_SPAN = 0.2  # of a calibration's first design, about the best coarse fit
 _WORTH = 1.5  # a later coarse run must explain so many times more variance for its cost
 _FREE_PERIOD = 4  # one fine run in so many ignores the coarse levels, which may mislead
 
-Walk = Callable[[Parts, Context], Proposal | None]
+Walk = Callable[[SearchParts, Context], Proposal | None]
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Fidelities:
 
     context: Context
     design: InitialDesign
-    parts_for: Callable[[Context], Parts]
+    parts_for: Callable[[Context], SearchParts]
 
     def propose(self, walk: Walk) -> Proposal | None:
         return self._coarse_run(walk) or self._first_run() or self._later_run(walk)
@@ -111,7 +111,7 @@ class Fidelities:
             return self.design.propose(fine.domain, fine.observed, fine.rng)
         parts, runs = self.parts_for(fine), len(fine.trials)
         if costs and (runs // (fine.setup.replications or 1) + 1) % _FREE_PERIOD == 0:
-            return walk(Parts(parts.steps[:1]), replace(fine, coarse=None))
+            return walk(SearchParts(parts.steps[:1]), replace(fine, coarse=None))
         if not (proposal := walk(parts, fine)):
             return None
         later = spent(fine.history) - runs - self._coarse_runs * fine.setup.space.costs[0]

@@ -13,7 +13,7 @@ from soakea.strategies.acquisition.short_form import ShortForm
 from soakea.strategies.maximizers.gradients import Polish
 from soakea.strategies.maximizers.short_form import UsersMaximizer
 from soakea.strategies.maximizers.stages import Evolve, Scatter, allowed_points
-from soakea.strategies.parts import Acquisition, Need, Parts, Region, Stage, Step
+from soakea.strategies.parts import Acquisition, Need, Region, SearchParts, Stage, Step
 from soakea.strategies.regions.boxes import Whole, about_the_best, boxed, corners
 from soakea.strategies.regions.streaks import DycorsRegion, TurboRegion
 from soakea.strategies.regions.trust_region import TrustRegion
@@ -65,19 +65,19 @@ class ChosenParts:
             maximizer[0].best(*examples.hill(d))
         return cls(model, acquisition, region, maximizer, name)
 
-    def applied(self, parts: Parts) -> Parts:
+    def applied(self, parts: SearchParts) -> SearchParts:
         """With a chosen region, the first step is the only one, and is always taken there."""
         steps = parts.steps
         if self.region:
             origin = "global" if self.region is Whole else "local"
             steps = [replace(parts.steps[0], origin=origin, region=self.region)]
-            parts = Parts(steps, nomination=parts.nomination)
+            parts = SearchParts(steps, nomination=parts.nomination)
         own = {"acquisition": self.acquisition, "maximizer": self.maximizer}
         changes: dict[str, Any] = {kind: part for kind, part in own.items() if part}
         steps = [replace(step, model=self.model or step.model) for step in steps]
         return replace(parts, steps=[s if s.auxiliary else replace(s, **changes) for s in steps])
 
-    def check(self, parts: Parts, setup: Setup) -> None:
+    def check(self, parts: SearchParts, setup: Setup) -> None:
         """Refuse a part that cannot serve this problem, and an optimizer that would be idle."""
         for step in parts.steps:
             if unmet := unmet_needs(step, setup):

@@ -106,7 +106,7 @@ def in_order(context: Context, *steps: Step) -> Iterator[Step]:
 
 
 @dataclass(frozen=True)
-class Parts:
+class SearchParts:
     """A search after its initial design. The first step is the one that stands for it."""
 
     steps: Sequence[Step]

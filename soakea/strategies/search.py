@@ -17,7 +17,7 @@ from soakea.strategies.domain import Domain
 from soakea.strategies.fidelity import Fidelities
 from soakea.strategies.maximizers.candidates import Candidates
 from soakea.strategies.options import ChosenParts
-from soakea.strategies.parts import Parts
+from soakea.strategies.parts import SearchParts
 from soakea.surrogates.kriging import Taylor
 from soakea.surrogates.observations import MIN_SITES
 from soakea.surrogates.regressor import RegressorError
@@ -25,7 +25,7 @@ from soakea.surrogates.regressor import RegressorError
 T = TypeVar("T")
 
 
-def walk(parts: Parts, context: Context) -> Proposal | None:
+def walk(parts: SearchParts, context: Context) -> Proposal | None:
     """Try the schedule's steps until one gives a point. If none does, go where nothing has been."""
     for step in parts.schedule(context, *parts.steps):
         if isinstance(step, Proposal):
@@ -90,7 +90,7 @@ class Search:
     def design(self, size: int | None) -> InitialDesign:
         return InitialDesign(self.setup, size)
 
-    def table(self, has_residuals: bool) -> Parts:
+    def table(self, has_residuals: bool) -> SearchParts:
         """The parts for this problem. `has_residuals` is whether its loss is a sum of squares."""
         raise NotImplementedError
 
@@ -101,7 +101,7 @@ class Search:
         rng: np.random.Generator,
         domain: Domain | None = None,
     ) -> Proposal | None:
-        def work(parts_for: Callable[[Context], Parts]) -> Proposal | None:
+        def work(parts_for: Callable[[Context], SearchParts]) -> Proposal | None:
             context = self._context(trials, memory, rng, domain)
             if self._has_levels:
                 proposal = Fidelities(context, self._design, parts_for).propose(walk)
@@ -120,7 +120,7 @@ class Search:
         count: int,
         rng: np.random.Generator,
     ) -> Finalists | None:
-        def work(parts_for: Callable[[Context], Parts]) -> Finalists | None:
+        def work(parts_for: Callable[[Context], SearchParts]) -> Finalists | None:
             context = self._context(trials, memory, rng, None)
             if self._has_levels:
                 context = Fidelities(context, self._design, parts_for).highest()[0]
@@ -145,13 +145,13 @@ class Search:
         state = recalled(memory, self.setup.tolerance)
         return Context(self.setup, domain or Domain(self.setup.space), trials, state, rng)
 
-    def _parts(self, has_residuals: bool) -> Parts:
+    def _parts(self, has_residuals: bool) -> SearchParts:
         return self.chosen.applied(self.table(has_residuals))
 
-    def _with_a_model(self, work: Callable[[Callable[[Context], Parts]], T]) -> T:
+    def _with_a_model(self, work: Callable[[Callable[[Context], SearchParts]], T]) -> T:
         """A user's model that fails costs a warning, and not the study."""
 
-        def parts_for(context: Context, **changes: Any) -> Parts:
+        def parts_for(context: Context, **changes: Any) -> SearchParts:
             parts = self._parts(context.observed.has_residuals)
             return replace(parts, steps=[replace(step, **changes) for step in parts.steps])
 

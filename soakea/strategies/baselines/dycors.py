@@ -10,7 +10,7 @@ from soakea.strategies.baselines.turbo import MOVED_INPUTS, pool_shape
 from soakea.strategies.context import Context
 from soakea.strategies.maximizers.candidates import Candidates, Score
 from soakea.strategies.maximizers.stages import some_axes
-from soakea.strategies.parts import Parts, Step
+from soakea.strategies.parts import SearchParts, Step
 from soakea.strategies.regions.streaks import DycorsRegion
 from soakea.strategies.search import Search
 from soakea.surrogates.outputs import OutputModels
@@ -23,9 +23,11 @@ _WEIGHTS = (0.3, 0.5, 0.8, 0.95)  # of the predicted loss beside the distance, i
 class Dycors(Search):
     """DYCORS: random moves of ever fewer inputs, ranked by a cubic spline and by distance."""
 
-    def table(self, has_residuals: bool) -> Parts:
+    def table(self, has_residuals: bool) -> SearchParts:
         model = Regressor(CubicSpline)
-        return Parts([Step("local", DycorsRegion, model, Merit(), [normal_moves], plain=True)])
+        return SearchParts(
+            [Step("local", DycorsRegion, model, Merit(), [normal_moves], plain=True)]
+        )
 
 
 class Merit(Gain):

@@ -6,7 +6,7 @@ from soakea.strategies.designs import InitialDesign
 from soakea.strategies.maximizers.gradients import Polish
 from soakea.strategies.maximizers.stages import Evolve, Scatter, allowed_points
 from soakea.strategies.nomination import best_means
-from soakea.strategies.parts import Parts, Step
+from soakea.strategies.parts import SearchParts, Step
 from soakea.strategies.regions.boxes import Whole
 from soakea.strategies.search import Search
 from soakea.surrogates.kriging import Matern
@@ -20,7 +20,7 @@ class Ego(Search):
     def design(self, size: int | None) -> InitialDesign:
         return InitialDesign(self.setup, size, _RUNS_PER_INPUT * self.setup.space.inputs)
 
-    def table(self, has_residuals: bool) -> Parts:
+    def table(self, has_residuals: bool) -> SearchParts:
         is_front = len(self.setup.goal.objectives) > 1
         step = Step(
             "global",
@@ -30,4 +30,4 @@ class Ego(Search):
             (Scatter(), allowed_points, Evolve(), Polish()),
             plain=True,
         )
-        return Parts([step], nomination=best_means)
+        return SearchParts([step], nomination=best_means)

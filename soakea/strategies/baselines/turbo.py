@@ -7,7 +7,7 @@ from soakea.strategies.designs import InitialDesign
 from soakea.strategies.maximizers.candidates import Candidates
 from soakea.strategies.maximizers.stages import some_axes
 from soakea.strategies.nomination import best_means
-from soakea.strategies.parts import Parts, Step
+from soakea.strategies.parts import SearchParts, Step
 from soakea.strategies.regions.streaks import TurboRegion
 from soakea.strategies.search import Search
 from soakea.surrogates.kriging import Matern
@@ -22,9 +22,9 @@ class Turbo(Search):
     def design(self, size: int | None) -> InitialDesign:
         return InitialDesign(self.setup, size, 2 * max(self.setup.space.inputs, 2))
 
-    def table(self, has_residuals: bool) -> Parts:
+    def table(self, has_residuals: bool) -> SearchParts:
         step = Step("local", TurboRegion, Matern(), Thompson(), [uniform_moves], plain=True)
-        return Parts([step], nomination=best_means)
+        return SearchParts([step], nomination=best_means)
 
 
 def pool_shape(dimension: int) -> tuple[int, int]:
