@@ -8,7 +8,9 @@ from scipy.spatial.distance import pdist
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import soakea
+from soakea.kriging.sites import Sites
 from soakea.strategies.acquisition.improvement import log_expected_improvement
+from soakea.surrogates.warps import normalized
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 SQUARE = [(0, 1), (0, 1)]
@@ -36,11 +38,13 @@ def test_it_is_the_default_and_needs_few_calls(name, budget):
 
 
 def test_a_narrow_rotated_valley_is_followed_to_high_precision():
-    def valley(x):
-        along, across = x[0] + x[1] - 0.9, x[0] - x[1] + 0.1
-        return np.sqrt(1 + along**2 + 1e4 * across**2) - 1
+    axes = stats.ortho_group.rvs(4, random_state=0) * [1, 10, 100, 1000]
 
-    assert soakea.minimize(valley, SQUARE, budget=70, seed=0, target=1e-8).stop == "target"
+    def valley(x):
+        return np.linalg.norm((x - 0.4) @ axes)
+
+    result = soakea.minimize(valley, [(0, 1)] * 4, budget=200, seed=0, target=1e-3)
+    assert result.stop == "target"
 
 
 def test_a_converged_run_goes_on_elsewhere():
@@ -69,6 +73,8 @@ def test_a_huge_value_in_a_corner(huge):
     )
     assert result.fun == pytest.approx(1, abs=1e-5)
     assert max(trial.value for trial in result.trials) == huge
+    modelled = normalized(Sites.single(np.eye(5), np.array([1, 2, 3, 4, huge]))).sites.means
+    assert modelled.tolist() == [0, 0.5, 1, 1.5, 3]
 
 
 def test_a_dip_sampled_once_is_the_answer():

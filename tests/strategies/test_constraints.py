@@ -81,6 +81,8 @@ def test_a_small_feasible_region_is_found_from_outside():
     settings = {"objective": "cost", "constraints": ["miss <= 0.02"], "budget": 45, "seed": 0}
     result = soakea.minimize(simulate, SQUARE, **settings)
     assert all(trial.outputs["miss"] > 0.02 for trial in result.trials[:6])
+    for seed in range(4):
+        assert soakea.minimize(simulate, SQUARE, **settings | {"budget": 13, "seed": seed}).success
     assert result.constraints == {"miss <= 0.02": True}
     assert result.fun == pytest.approx(1.5 - 0.02 * np.sqrt(2), abs=1e-4)
 
@@ -124,9 +126,11 @@ def test_many_constraints_share_a_model_and_their_corner_is_found():
         return {"f": -x @ (normals[0] + normals[1]), **{f"g{i}": g for i, g in enumerate(sides)}}
 
     constraints = [f"g{i} <= 0" for i in range(12)]
-    result = soakea.minimize(
-        simulate, [(-2, 2)] * 2, objective="f", constraints=constraints, budget=35, seed=0
-    )
+    study = soakea.Study([(-2, 2)] * 2, objective="f", constraints=constraints, budget=35, seed=0)
+    while trials := study.ask():
+        study.tell(trials[0], simulate(trials[0].x))
+    models, result = study._session.memory["models"], study.result()
+    assert "shared" in models["global limit 0"] and not models["global limit 1"]
     assert result.success
     assert result.fun == pytest.approx(-2, abs=1e-3)
 
@@ -156,6 +160,8 @@ def test_direct_spreads_along_a_front():
         strategy="direct",
     )
     assert result.hypervolume([1, 1]) > 0.9 * 5 / 6
+    late = np.array([trial.x for trial in result.trials[60:]])
+    assert min(np.mean(late[:, 0] < 0.2), np.mean(late[:, 0] > 0.8)) > 0.1  # it seeks both ends
 
 
 def test_a_run_says_that_it_ended_because_a_strategy_repeats_itself():

@@ -202,6 +202,7 @@ def test_a_level_that_always_fails_wastes_little():
         return soakea.minimize(simulate, VARIABLES, budget=12, seed=0)
 
     assert run(8).fun < 1e-8
+    assert sum(trial.cost < 1 for trial in run(8).trials) == 4  # its first design, of 8 planned
     assert (run(64).stop, run(64).x) == ("failures", None)
     assert run(64).cost < 7
 

@@ -100,6 +100,18 @@ def test_the_state_is_flat_and_has_a_version_and_a_slot_for_each_part():
     assert recalled(state | {"version": 1}, None) == {"version": 2, "tolerance": 0}
 
 
+def test_a_pending_run_leaves_the_mean_as_it_is_and_nothing_to_learn_there(rng):
+    points = rng.random((8, 2))
+    trials = trials_at(points, np.sin(6 * points).sum(axis=1))
+    found = []
+    for known in (trials[:-1], [*trials[:-1], replace(trials[-1], status="pending")]):
+        context = context_of(known)
+        region = SearchRegion.overall(context.observed, noisy=False)
+        found.append(context.fit(Taylor(), region).loss(points[-1:]))
+    assert found[1].mean == pytest.approx(found[0].mean, abs=1e-6)
+    assert found[1].deviation < 0.1 * found[0].deviation
+
+
 def test_the_observations_have_each_runs_seed():
     assert context_of(trials_at(np.eye(2), [1.0, 2.0])).observed.seeds.tolist() == [0, 7]
 

@@ -74,7 +74,7 @@ def test_failures_are_put_down_to_chance_only_where_they_have_no_place(rng):
 
 def test_failures_by_chance_do_not_stall_the_search(rng):
     def flaky(x):
-        return np.nan if rng.random() < 0.2 else np.cosh(3 * (x - 0.3)).sum() - 3
+        return np.nan if rng.random() < 0.3 else np.linalg.norm((x - 0.3) * [1, 3, 9])
 
-    regrets = [soakea.minimize(flaky, [(0, 1)] * 3, budget=60, seed=seed).fun for seed in range(3)]
-    assert np.median(regrets) < 1e-6
+    regrets = [soakea.minimize(flaky, [(0, 1)] * 3, budget=80, seed=seed).fun for seed in range(3)]
+    assert np.median(regrets) < 5e-4
