@@ -79,8 +79,7 @@ class Adaptive(Search):
 
     def _noisy(self, step: Step, may_be_local: bool) -> SearchParts:
         """A user's acquisition function or maximizer is followed strictly, in every step."""
-        handicaps = (0, 0) if self.chosen.acquisition else noisy.HANDICAPS
-        steps = [replace(step, pick=noisy.NewOrAgain(handicaps))]
+        steps = [replace(step, pick=noisy.new_or_again)]
         if may_be_local and not (self.chosen.acquisition or self.chosen.maximizer):
             steps.append(_AS_IF_EXACT)
         return SearchParts(steps, noisy.while_noise_is_small, best_means)

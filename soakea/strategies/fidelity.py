@@ -21,8 +21,7 @@ from soakea.surrogates.observations import MIN_SITES
 from soakea.surrogates.outputs import OutputModels
 from soakea.surrogates.region import SearchRegion
 
-_COARSE_RUNS = (2, 6)  # 2d + 6 at the cheapest level, before any other
-_USUAL_COST = 0.1  # for which that holds; it scales as the inverse root of the cost, by up to 2
+_COARSE_RUNS = (2, 6)  # 2d + 6 at the cheapest level, before any other; twice as many under noise
 _COARSE_SHARE = 0.2  # of the budget, at the most
 _FIT_SPAN = 0.2  # of a calibration's first design, about the best coarse fit
 _WORTH = 1.5  # a later coarse run must explain so many times more variance for its cost
@@ -59,8 +58,8 @@ class Fidelities:
     @property
     def _coarse_runs(self) -> int:
         setup, cost = self.context.setup, self.context.setup.space.costs[0]
-        scale = np.clip(np.sqrt(_USUAL_COST / cost), 1 / 2, 2) * (1 + setup.noisy)
-        runs = scale * np.polyval(_COARSE_RUNS, setup.space.inputs) * (setup.replications or 1)
+        runs = np.polyval(_COARSE_RUNS, setup.space.inputs) * (1 + setup.noisy)
+        runs *= setup.replications or 1
         runs = int(min(runs, _COARSE_SHARE * (setup.budget or np.inf) / cost))
         return runs if runs >= MIN_SITES else 0
 

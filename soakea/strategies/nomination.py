@@ -16,7 +16,6 @@ from soakea.strategies.maximizers.stages import Scatter, perturbed
 from soakea.strategies.parts import Step
 from soakea.strategies.ranking_and_selection import Reserve
 from soakea.strategies.regions.descent import about
-from soakea.strategies.steps.noisy import leaders
 from soakea.surrogates.outputs import OutputModels
 from soakea.surrogates.protocol import SurrogateModel
 from soakea.surrogates.region import SearchRegion
@@ -30,7 +29,7 @@ def fitted_afresh(context: Context, model: SurrogateModel, plain: bool = False) 
 
 
 def best_means(context: Context, step: Step, count: int) -> Finalists:
-    """The incumbent, the leading site and the likeliest challengers; or points along the front."""
+    """The incumbent and its likeliest challengers, or points along the front."""
     models = fitted_afresh(context, step.model, step.plain)
     posterior, runs = models.objectives.posterior, Reserve.of(context.setup, context.trials).runs
     if models.multiobjective:
@@ -39,8 +38,7 @@ def best_means(context: Context, step: Step, count: int) -> Finalists:
         points = incumbent(context, models, runs)[None]
         if posterior and count > 1:
             challengers = Challengers(context, models, posterior, points[0]).points
-            seen = context.observed.objectives[0].means[models.region.rows] / models.scales[0]
-            points = np.vstack([points, leaders(context, models, seen)[:1], challengers])
+            points = np.vstack([points, challengers])
     coordinates = models.region.coordinates(points := points[first_rows(points)][:count])
     mean, deviation = models.predict(points)
     variance, scales, first = deviation**2, np.array(models.scales), coordinates[:1]

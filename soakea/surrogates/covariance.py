@@ -42,7 +42,7 @@ def surrogate_parts(form: Form, d: int, local: bool, noisy: bool) -> Parts:
     rotation = KRIGING.rotation * (d <= KRIGING.max_rotated)
     nugget = Prior.normal(*KRIGING.local_nugget if local else KRIGING.global_nugget)
     if noisy:
-        deviation, nugget = KRIGING.noisy_ranges, noise_prior(d)
+        deviation, nugget = KRIGING.local_ranges, noise_prior(d)
         rotation = KRIGING.noisy_rotation * (d <= KRIGING.max_noisy_rotated)
     deviation *= min(1, np.sqrt(KRIGING.free_ranges / d))
     terms: list[Kernel] = [RandomTaylor()] if form.trends else []

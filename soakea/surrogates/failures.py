@@ -11,7 +11,7 @@ from soakea.kriging.posterior import Posterior
 from soakea.kriging.sites import Sites
 from soakea.surrogates.protocol import Surrogate
 from soakea.surrogates.settings import FAILURES
-from soakea.surrogates.warps import normalized
+from soakea.surrogates.warps import FAR, normalized
 
 
 class FailureModel:
@@ -46,7 +46,7 @@ class FailureModel:
     def penalty(self, points: Array) -> Array:
         """About 0 for a point that is predicted safe, and clearly nearer to a run that worked."""
         depth, deviation = self._depth.predict(points)
-        deviation = np.maximum(np.hypot(deviation, self._depth.noise), FAILURES.min_deviation)
+        deviation = np.maximum(np.hypot(deviation, self._depth.noise), 1 / FAR)
         safety = (-depth / deviation)[:, 0]
         penalty = FAILURES.margin_penalty * np.maximum(self._margin - safety, 0)
         penalty -= log_ndtr(np.maximum(safety, FAILURES.min_safety))

@@ -141,7 +141,7 @@ class Taylor:
         likelihood = likelihood.of(sites, replace(noise, features=law.features(points, levels)))
         solution = likelihood.solve(theta)
         if self._is_due(memory, int(sites.counts.sum()), KRIGING.noisy_period):
-            evaluations = KRIGING.noisy_evaluations["theta" in memory]
+            evaluations = KRIGING.evaluations * (1 if "theta" in memory else 2)
             solution = likelihood.maximize(solution, evaluations, KRIGING.tolerance)
         memory["theta"] = solution.theta.round(KRIGING.digits).tolist()
         model = _noting_the_drift(Posterior(likelihood, solution), response)

@@ -9,7 +9,6 @@ Belief = tuple[float, float, float, float]  # a normal prior's mean and deviatio
 class KrigingSettings:
     evaluations: int = 14  # of the likelihood per refit; the next refit goes on from there
     secondary_effort: float = 0.65  # times as many for a response that is not the lone objective
-    noisy_evaluations: tuple[int, int] = (60, 20)  # in a first fit under noise, and in later ones
     tolerance: float = 1e-5  # the relative gain in likelihood at which a refit ends early
     digits: int = 3  # of a remembered parameter, which keeps the journal short
     faint: float = 1e-8  # the share of a response's spread that may be round-off
@@ -21,8 +20,7 @@ class KrigingSettings:
     few_sites: int = 40  # up to which the objective's are compared at every fit
     bends: tuple[float, ...] = (0.1, 0.3, 1.0, 3.0, 10.0)  # see `Warp`
     global_ranges: float = 1.5  # the prior deviation of the log ranges
-    local_ranges: float = 1.0
-    noisy_ranges: float = 0.8
+    local_ranges: float = 1.0  # the same in a local or a noisy model
     free_ranges: int = 5  # beyond so many inputs that deviation shrinks, or ranges would fit chance
     range_limits: tuple[float, float] = (-7, 6)  # of the log inverse ranges
     rotation: float = 0.3  # the prior deviation of the metric's entries off its diagonal
@@ -62,8 +60,7 @@ class FailureSettings:
     slide: float = 0.9  # how far distance along a straight border is discounted
     margin_penalty: float = 1e4  # per deviation that is lacking
     clearance_penalty: float = 1e6
-    min_deviation: float = 1e-6  # with the next, bounds the log probability of success
-    min_safety: float = -100
+    min_safety: float = -100  # deviations; it bounds the log probability of success
 
 
 KRIGING, FAILURES = KrigingSettings(), FailureSettings()

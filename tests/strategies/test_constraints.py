@@ -82,7 +82,7 @@ def test_a_small_feasible_region_is_found_from_outside():
     result = soakea.minimize(simulate, SQUARE, **settings)
     assert all(trial.outputs["miss"] > 0.02 for trial in result.trials[:6])
     for seed in range(4):
-        assert soakea.minimize(simulate, SQUARE, **settings | {"budget": 13, "seed": seed}).success
+        assert soakea.minimize(simulate, SQUARE, **settings | {"budget": 16, "seed": seed}).success
     assert result.constraints == {"miss <= 0.02": True}
     assert result.fun == pytest.approx(1.5 - 0.02 * np.sqrt(2), abs=1e-4)
 

@@ -102,6 +102,21 @@ DETERMINISTIC = Family(
             "local_nugget: Belief = (-16, 6, -30, 5)", (-10, 6, -30, 5), model
         ),
     },
+    deleted=(
+        "Sweeps along the axes",
+        "The margin of global steps",
+        "A random factor on the margin",
+        "Less weight on a local step's deviation",
+        "Slower decay of the radius in many inputs",
+        "Shrinking to a failed step's length",
+        "A smaller radius in later basins",
+        "A least number of local sites",
+        "Fewer local steps in a worse basin",
+        "Leaving a basin that gains little",
+        "Warps that widen a funnel",
+        "More effort in a first fit",
+    ),
+    is_dear=True,
 )
 
 NOISY = Family(
@@ -137,6 +152,15 @@ NOISY = Family(
         ),
         "Sweeps along the axes": search("step", "maximizer.sweep(self._best_first[0])", "pass"),
     },
+    deleted=(
+        "The best site among the finalists",
+        "Preferring another run at a site",
+        "Challengers along the diagonal",
+        "Tighter ranges under noise",
+        "Longer fits under noise",
+        "Sweeps along the axes",
+    ),
+    is_dear=True,
 )
 
 BINARY = Family(
@@ -146,6 +170,7 @@ BINARY = Family(
         "Uniform runs at first": setting("binary_design: float = 0.3", 0),
         "A model of chances": model("kriging", "if is_binary(sites):", "if False:"),
     },
+    deleted=("Uniform runs at first",),
 )
 
 NOISY_CONSTRAINTS = Family(
@@ -158,6 +183,7 @@ NOISY_CONSTRAINTS = Family(
         ),
         "A longer search for a feasible incumbent": setting("rounds: int = 3", 0),
     },
+    deleted=("Softening large violations", "Discounting runs that noise drowns"),
 )
 
 CONSTRAINTS = Family(
@@ -184,6 +210,7 @@ FRONTS = Family(
         "Looking beyond the front's ends": setting("bold_share: float = 0.15", 0),
         "Always looking beyond a small front": setting("small_front: int = 4", 0),
     },
+    deleted=("Starting points from NSGA-II",),
 )
 
 FAILURES = Family(
@@ -231,13 +258,21 @@ LEAST_SQUARES = Family(
         "A second start of each fit": model("arrays", "(start, parts.prior.mean)", "(start,)"),
         "A larger first radius": setting("radius: float = 0.4", 0.2),
     },
+    deleted=(
+        "Probing after three misses",
+        "Restarts by a global model",
+        "Leaving a basin that lags",
+        "Leaving a basin that joins another",
+        "Shrinking to a failed step's length",
+        "Longer ranges for residuals",
+    ),
 )
 
 FIDELITY = Family(
     {"mf2 mf2_useless": 2},
     major={},
     minor={
-        "A search of the coarse level first": setting("scouting_share: float = 0.2", 0.02),
+        "A longer first search of the coarse level": setting("scouting_share: float = 0.2", 0.02),
         "Later coarse runs": setting("later_share: float = 0.5", "-1e9"),
         "First fine runs far from one another": search("levels", "-room / np.sqrt(", "np.sqrt("),
     },

@@ -15,7 +15,6 @@ from soakea.strategies.incumbent import incumbent
 from soakea.strategies.maximizers.candidates import Score
 from soakea.strategies.parts import Acquisition, Need
 from soakea.surrogates.outputs import FORBIDDEN, MIN_DEVIATION, OutputModels
-from soakea.surrogates.settings import KRIGING
 
 _PROBES = (0.01, 0.8, 7)  # the least and greatest distance of challengers along an axis; how many
 _MAX_AXES = 15  # along which there are challengers in one step
@@ -94,8 +93,6 @@ def _around(context: Context, models: OutputModels, best: Array) -> tuple[Array,
     """Points each way along each axis and then distant ones, and the rows of each ray."""
     d, sites, rng = len(best), models.sites, context.rng
     axes = np.eye(d)[rng.permutation(d)[:_MAX_AXES]]
-    if d > KRIGING.min_shared:
-        axes = np.vstack([axes, np.ones(d)])
     steps = np.vstack([axes, -axes])[:, None] * np.geomspace(*_PROBES)[:, None]
     known = sites[rng.permutation(len(sites))[:_CONSIDERED]]
     points = np.vstack([*(best + steps), known, context.domain.sample(2 * _CONSIDERED, rng)])

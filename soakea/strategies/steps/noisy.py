@@ -6,7 +6,6 @@ DYCORS does (Regis and Shoemaker, 2013).
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,11 +19,9 @@ from soakea.strategies.parts import Region, Step
 from soakea.surrogates.covariance import metric_of
 from soakea.surrogates.noise import is_binary
 from soakea.surrogates.observations import Observations
-from soakea.surrogates.outputs import OutputModels
 from soakea.surrogates.region import SearchRegion
 
-# By how much a new point's log score must beat a site's, before and after the model is full.
-HANDICAPS = 0.1, 0.7
+_HANDICAP = 0.7  # on a new point's log score once the model is full: a replication takes no room
 _PURE_ERROR_RUNS = 3  # replications that show the noise, before any local step
 _MAX_NOISE_SHARE = 0.4  # of the runs' variance, beyond which single runs mislead
 _EARLY_RUNS = 12  # per input, in which every step is local
@@ -76,9 +73,14 @@ class AsIfExact(Region):
 
 
 def leaders_moves(candidates: Candidates) -> None:
-    """Farther along the inputs that matter less. An integer can always move by one."""
+    """Random moves from one of the best sites, farther along the inputs that matter less.
+
+    An integer can always move by one.
+    """
     models, space, rng = candidates.models, candidates.region.space, candidates.rng
-    ranked = leaders(candidates.context, models, models.fitted.values[:, 0])
+    mean = models.predict(models.sites).mean
+    merit = merits((1 - _TRUST) * mean[:, :1] + _TRUST * models.fitted.values, mean[:, 1:])
+    ranked = models.sites[np.lexsort([merit, ~models.allowed])][: models.allowed.sum()]
     centre = ranked[min(rng.geometric(1 / 2), len(ranked)) - 1]
     log_radii = np.full(space.dimension, rng.uniform(*np.log(_RADII)))
     if posterior := models.fitted.posterior:
@@ -101,28 +103,17 @@ def if_worth_the_noise(candidates: Candidates) -> Array | None:
     return None
 
 
-def leaders(context: Context, models: OutputModels, seen: Array) -> Array:
-    """The allowed sites, best first by a blend of the losses `seen` there and the predicted."""
-    mean = models.predict(models.sites).mean
-    trust = 0 if is_binary(context.observed.objectives[0]) else _TRUST
-    merit = merits((1 - trust) * mean[:, :1] + trust * seen[:, None], mean[:, 1:])
-    return models.sites[np.lexsort([merit, ~models.allowed])][: models.allowed.sum()]
-
-
-@dataclass(frozen=True)
-class NewOrAgain:
-    """Another run at a site costs the model nothing, and shows the noise itself."""
-
-    handicaps: tuple[float, float]
-
-    def __call__(self, candidates: Candidates) -> Array | None:
-        context, models, new = candidates.context, candidates.models, candidates.best_new()
-        sites = context.domain.project(models.sites[models.allowed])
-        sites = sites[candidates.region.holds(sites)]
-        if not len(sites) or (new is not None and context.setup.replications):
-            return new
-        again = candidates.score(sites)
-        handicap = self.handicaps[len(context.observed.points) >= context.observed.capacity]
-        if new is not None and candidates.score(new[None])[0] - handicap > again.max():
-            return new
-        return sites[again.argmax()]
+def new_or_again(candidates: Candidates) -> Array | None:
+    """The best new point, or a site if another run there scores higher."""
+    context, models, new = candidates.context, candidates.models, candidates.best_new()
+    sites = context.domain.project(models.sites[models.allowed])
+    sites = sites[candidates.region.holds(sites)]
+    if not len(sites) or (new is not None and context.setup.replications):
+        return new
+    again, is_full = (
+        candidates.score(sites),
+        len(context.observed.points) >= context.observed.capacity,
+    )
+    if new is not None and candidates.score(new[None])[0] - _HANDICAP * is_full > again.max():
+        return new
+    return sites[again.argmax()]
