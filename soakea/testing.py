@@ -161,8 +161,13 @@ def check_acquisition(function: Callable[..., Any] | str) -> None:
         >>> import soakea
         >>> soakea.testing.check_acquisition(lambda mean, deviation, best: deviation - mean)
     """
-    worth = Registry().find("acquisition", function)
-    if not isinstance(worth, type):  # our own are classes, which see more than these arrays
+    found = Registry().find("acquisition", function)
+
+    @np.errstate(all="ignore")
+    def worth(*arguments: Any) -> Any:
+        return np.fmax(found(*arguments), -np.inf)  # a NaN counts as the worst
+
+    if not isinstance(found, type):  # our own are classes, which see more than these arrays
         mean, deviation, best = examples.predictions(1)
         mean, deviation = mean[:, 0], deviation[:, 0]
         with _quiet(), _promise("take arrays of means and deviations, and the best loss"):

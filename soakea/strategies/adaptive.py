@@ -9,7 +9,7 @@ from soakea.strategies.acquisition.improvement import ExpectedImprovement, Predi
 from soakea.strategies.acquisition.knowledge_gradient import KnowledgeGradient
 from soakea.strategies.designs import InitialDesign
 from soakea.strategies.maximizers.gradients import Polish, Refine, gauss_newton
-from soakea.strategies.maximizers.stages import Evolve, Scatter, allowed_points
+from soakea.strategies.maximizers.stages import Evolve, Scatter, allowed_points, the_sites
 from soakea.strategies.nomination import best_fit, best_means
 from soakea.strategies.options import unmet_needs
 from soakea.strategies.parts import SearchParts, Step
@@ -25,9 +25,10 @@ _LEAST_DESIGN = 6  # runs, which fix a quadratic in two inputs
 
 _USUAL = (Scatter(), allowed_points, Evolve(), Refine())
 _BRIEF = (Scatter(60), Evolve(6), Refine(2), gauss_newton)  # since Gauss-Newton steps follow
-_ON_A_FRONT = (Scatter(), allowed_points, Evolve(), Polish())
+_ON_A_FRONT = (the_sites, Scatter(again=True), allowed_points, Evolve(), Polish())
 _TAYLOR, _LOG_EI = Taylor(), ExpectedImprovement()
 _GLOBAL = Step("global", Whole, _TAYLOR, _LOG_EI, _USUAL)
+_FRONT = replace(_GLOBAL, acquisition=Hypervolume(), maximizer=_ON_A_FRONT)
 _LOCAL = Step("local", TrustRegion, _TAYLOR, _LOG_EI, _USUAL, deterministic.outside_finished_basins)
 _ELSEWHERE = replace(
     _LOCAL, origin="global", region=Whole, acquisition=deterministic.ImprovementElsewhere()
@@ -57,29 +58,31 @@ class Adaptive(Search):
         return InitialDesign(setup, size, usual, min(1, np.sqrt(np.log(usual) / max(d, 1))))
 
     def table(self, has_residuals: bool) -> SearchParts:
-        step = _GLOBAL
         if has_residuals:
-            anywhere = replace(step, maximizer=(*_USUAL, gauss_newton))  # for a user's region
-            return SearchParts(
-                [anywhere, _DESCEND, _PROBE], least_squares.basin_after_basin, best_fit
-            )
-        if len(self.setup.goal.objectives) > 1:  # a front has no one place to close in on
-            step = replace(step, acquisition=Hypervolume(), maximizer=_ON_A_FRONT)
-            return (
-                self._noisy(step, may_be_local=False) if self.setup.noisy else SearchParts([step])
-            )
+            anywhere = replace(_GLOBAL, maximizer=(*_USUAL, gauss_newton))  # for a user's region
+            pick = least_squares.as_chosen if self._is_led(_DESCEND) else _DESCEND.pick
+            steps = [anywhere, replace(_DESCEND, pick=pick), _PROBE]
+            return SearchParts(steps, least_squares.basin_after_basin, best_fit)
         if self.setup.noisy:
-            model = self.chosen.model or step.model
-            better = replace(step, model=model, acquisition=KnowledgeGradient())
-            step = step if unmet_needs(better, self.setup) else better
-            return self._noisy(step, model.has_covariance and not self.setup.goal.statistics)
+            return SearchParts(self._noisy_steps(), noisy.while_noise_is_small, best_means)
+        if len(self.setup.goal.objectives) > 1:  # a front has no one place to close in on
+            return SearchParts([_FRONT])
         if self.chosen.region:
-            return SearchParts([step])
+            return SearchParts([_GLOBAL])
         return SearchParts([_ELSEWHERE, _LOCAL], deterministic.by_success)
 
-    def _noisy(self, step: Step, may_be_local: bool) -> SearchParts:
-        """A user's acquisition function or maximizer is followed strictly, in every step."""
-        steps = [replace(step, pick=noisy.new_or_again)]
-        if may_be_local and not (self.chosen.acquisition or self.chosen.maximizer):
-            steps.append(_AS_IF_EXACT)
-        return SearchParts(steps, noisy.while_noise_is_small, best_means)
+    def _noisy_steps(self) -> list[Step]:
+        """The knowledge gradient where it can serve, and local steps where one run means much."""
+        goal, model = self.setup.goal, self.chosen.model or _TAYLOR
+        if len(goal.objectives) > 1:
+            return [replace(_FRONT, pick=noisy.new_or_again)]
+        usual = replace(_GLOBAL, model=model, pick=noisy.new_or_again)
+        better = replace(usual, acquisition=KnowledgeGradient())
+        step = usual if unmet_needs(better, self.setup) else better
+        is_alone = goal.statistics or not model.has_covariance or self._is_led(step)
+        return [step] if is_alone else [step, _AS_IF_EXACT]
+
+    def _is_led(self, step: Step) -> bool:
+        """Whether a user's acquisition function or maximizer takes over, and is to be followed."""
+        acquisition = self.chosen.acquisition or step.acquisition
+        return bool(self.chosen.maximizer) or acquisition.name != step.acquisition.name

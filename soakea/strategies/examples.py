@@ -12,7 +12,7 @@ from soakea.strategies.maximizers.candidates import Score
 def predictions(objectives: int) -> tuple[Array, Array, Any]:
     """The means and deviations (candidates, objectives), and the best loss or the front."""
     mean, deviation = np.random.default_rng(0).uniform(1, 2, (2, LEAST_POPULATION, objectives))
-    return mean, deviation, 1.0 if objectives == 1 else 2 - np.eye(objectives)
+    return mean, deviation, mean.mean() if objectives == 1 else 2 - np.eye(objectives)
 
 
 def runs(dimension: int) -> tuple[Array, Array]:

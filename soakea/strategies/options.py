@@ -1,5 +1,6 @@
 """The parts that a user has chosen in `strategy_options`, and whether they can work together."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -52,7 +53,9 @@ class ChosenParts:
                 acquisition = found()
             else:
                 acquisition = ShortForm(found, described(acquisition))
-                acquisition.values(*examples.predictions(len(setup.goal.objectives)))
+                values = acquisition.values(*examples.predictions(len(setup.goal.objectives)))
+                if max(values) == -math.inf:
+                    raise ValueError(f"the acquisition {acquisition.name!r} returns only NaN")
         if isinstance(region, str):
             region = REGIONS[checks.one_of("region", region, REGIONS)]
         elif region is not None:

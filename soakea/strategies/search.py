@@ -80,6 +80,8 @@ class Search:
     ) -> None:
         if criterion is not None and acquisition is not None:
             raise ValueError("'criterion' is another name for 'acquisition'; give only one")
+        if criterion == "log_ei" and len(setup.goal.objectives) > 1:
+            criterion = "hypervolume"  # which is what it has meant there since release 0.1
         acquisition = criterion if acquisition is None else acquisition
         self.setup = setup
         self.chosen = ChosenParts.read(setup, model, acquisition, region, maximizer)

@@ -91,6 +91,18 @@ def test_dycors_halves_after_five_failures_and_never_exceeds_its_first_side():
     assert [side for side, _ in seen] == [0.8] * 8 + [0.4] * 3 + [0.8]
 
 
+@pytest.mark.parametrize("name", BASELINES[1:])
+def test_replications_are_no_failed_steps(name):
+    def nearly_exact(x, rng):
+        return np.sum((x - 0.3) ** 2) + rng.normal(0, 1e-6)
+
+    search = {"strategy": name, "noisy": True, "replications": 5, "budget": 150, "seed": 0}
+    origins = [
+        trial.origin for trial in soakea.minimize(nearly_exact, [(0, 1)] * 4, **search).trials
+    ]
+    assert "design" not in origins[origins.index("local") :]
+
+
 def test_dycors_moves_fewer_inputs_as_the_budget_ends():
     sphere = soakea.load_simulator("sphere", dimension=10)
     trials = soakea.minimize(sphere, strategy="dycors", budget=60, seed=0).trials

@@ -92,10 +92,41 @@ def test_what_a_maximizer_returns_is_run(kind):
     def on_the_diagonal(score, start, rng):
         return np.full(start.shape[1], rng.random())
 
-    options = {"maximizer": on_the_diagonal, "region": "whole", "acquisition": "mean"}
-    options |= {"acquisition": "hypervolume"} if kind == "front" else {}
-    points = searched(KINDS[kind](strategy_options=options))
+    result = KINDS[kind](strategy_options={"maximizer": on_the_diagonal, "region": "whole"})
+    points = searched(result)
     assert len(points) and points[:, 0] == pytest.approx(points[:, 1])
+    assert "replicate" not in [trial.origin for trial in result.trials]
+
+
+def test_a_calibration_runs_what_an_exploring_acquisition_function_asks_for():
+    def spy(score, start, rng):
+        asked.append(rng.random(2))
+        return asked[-1]
+
+    asked = []
+    result = KINDS["fit"](strategy_options={"maximizer": spy}, budget=4)
+    centre = min(result.trials[:3], key=lambda trial: trial.value).x
+    assert result.trials[3].x == pytest.approx(np.clip(centre + 0.4 * (2 * asked[-1] - 1), 0, 1))
+
+
+@pytest.mark.parametrize("strategy", ["ego", "turbo", "dycors"])
+def test_a_region_holds_the_runs_of_a_baseline(strategy):
+    options = {"region": lambda points, losses: ([0.6, 0.1], [0.8, 0.3])}
+    points = searched(KINDS["plain"](strategy=strategy, strategy_options=options))
+    assert np.abs(points - [0.7, 0.2]).max() <= 0.1 + 1e-12
+
+
+def test_a_nan_counts_as_the_worst():
+    def optimistic(mean, deviation, best):
+        return np.log(best - mean + 2 * deviation)
+
+    testing.check_acquisition(optimistic)
+    assert KINDS["plain"](strategy_options={"acquisition": optimistic}, budget=20).fun < 1e-3
+
+
+def test_the_released_criterion_of_several_objectives_is_the_hypervolume():
+    named = KINDS["front"](strategy_options={"criterion": "log_ei"}, budget=8)
+    assert np.array_equal(searched(named), searched(KINDS["front"](budget=8)))
 
 
 @pytest.mark.parametrize("kind", KINDS)

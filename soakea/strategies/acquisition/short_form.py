@@ -60,6 +60,4 @@ class ShortForm(Gain):
                 f"the acquisition {self.name!r} must return one number for each candidate: "
                 f"expected the shape {mean.shape[:1]}, not {values.shape}"
             )
-        if np.isnan(values).all() and np.all(deviation > 0):
-            raise ValueError(f"the acquisition {self.name!r} returns only NaN")
         return np.where(np.isnan(values), -np.inf, values)

@@ -18,6 +18,7 @@ from soakea.surrogates.regressor import Regressor
 from soakea.surrogates.spline import CubicSpline
 
 _WEIGHTS = (0.3, 0.5, 0.8, 0.95)  # of the predicted loss beside the distance, in turn
+_DEVIATIONS = 4  # of a move, in a side of the region
 
 
 class Dycors(Search):
@@ -50,9 +51,10 @@ class Merit(Gain):
 
 def normal_moves(candidates: Candidates) -> None:
     """Truncated normal steps from the best run, along fewer axes as the budget is spent."""
-    context, rng = candidates.context, candidates.rng
-    best, deviation = candidates.models.best_first[0], candidates.region.box.diagonal() / 2 + TINY
+    context, rng, region = candidates.context, candidates.rng, candidates.region
+    best, ends = candidates.anchors[0], region.shares(np.indices((2, len(region.centre)))[0])
     shape, runs = pool_shape(len(best)), len(context.trials)
     chance = min(MOVED_INPUTS / len(best), 1) * (1 - np.log(runs) / np.log(runs / context.progress))
-    steps = ndtri(rng.uniform(ndtr(-best / deviation), ndtr((1 - best) / deviation), shape))
-    candidates.offer(best + deviation * steps * some_axes(shape, chance, rng))
+    low, high = ndtr(_DEVIATIONS * (np.sort([*ends, best], axis=0)[::2] - best))
+    steps = ndtri(rng.uniform(low, high, shape)) / _DEVIATIONS
+    candidates.consider(np.clip(best + steps * some_axes(shape, chance, rng), 0, 1))

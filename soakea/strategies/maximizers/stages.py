@@ -42,6 +42,11 @@ def some_axes(shape: tuple[int, ...], chance: float | Array, rng: np.random.Gene
     return moved.astype(float)
 
 
+def the_sites(candidates: Candidates) -> None:
+    """Score the anchors themselves, where none of them is the best to start from."""
+    candidates.consider(candidates.anchors)
+
+
 def allowed_points(candidates: Candidates) -> None:
     """Under constraints on the inputs, try points that keep them, which may be rare."""
     if candidates.region.space.constraints and not candidates.region.local:

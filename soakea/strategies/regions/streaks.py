@@ -48,7 +48,8 @@ class StreakRegion(Record, Region):
 
     def observe(self, context: Context, news: list[Trial]) -> None:
         observed, unseen = context.observed, {trial.number for trial in news}
-        for trial in (t for t in news if t.origin != "design" and t.number >= self.since):
+        steps = (t for t in news if t.origin not in ("design", "replicate"))
+        for trial in (t for t in steps if t.number >= self.since):
             seen = [s for n, s in observed.site_of.items() if n >= self.since and n not in unseen]
             unseen.remove(trial.number)
             if seen:
@@ -58,9 +59,7 @@ class StreakRegion(Record, Region):
 
     def opening(self, context: Context) -> Array | None:
         """After a restart, 2d random runs."""
-        fresh = sum(
-            t.number >= self.since and t.status in ("ok", "pending") for t in context.trials
-        )
+        fresh = len(self._rows(context)) + len(np.unique(context.observed.pending, axis=0))
         if not self.since or fresh >= 2 * max(context.setup.space.inputs, 2):
             return None
         points = context.domain.sample(1, context.rng)

@@ -71,6 +71,12 @@ def if_it_descends(candidates: Candidates) -> Array | None:
     return point
 
 
+def as_chosen(candidates: Candidates) -> Array | None:
+    """A user's acquisition function or maximizer may explore, so its point is run in any case."""
+    point = if_it_descends(candidates)
+    return candidates.best_new() if point is None else point
+
+
 def _noise(models: OutputModels) -> float:
     """The deviation of one run's loss at the centre. Without noise, no gain lies below it."""
     if not models.region.noisy:

@@ -108,7 +108,9 @@ def new_or_again(candidates: Candidates) -> Array | None:
     context, models, new = candidates.context, candidates.models, candidates.best_new()
     sites = context.domain.project(models.sites[models.allowed])
     sites = sites[candidates.region.holds(sites)]
-    if not len(sites) or (new is not None and context.setup.replications):
+    if not len(sites) or (
+        new is not None and (context.setup.replications or len(candidates.preferred))
+    ):
         return new
     again, is_full = (
         candidates.score(sites),
