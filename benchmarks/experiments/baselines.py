@@ -12,7 +12,7 @@ PAIRS = {"ego": "egobox", "turbo": "botorch_turbo", "dycors": "pysot"}
 DEFAULT = "adaptive"
 # One from each of BBOB's five groups in two inputs, another three in five, and two real simulators.
 PROBLEMS = "bbob2/f03,f08,f10,f17,f21 bbob5/f01,f09,f15 field/hymod,column_pid"
-SEEDS = range(51, 55)
+SEEDS = range(51, 54)
 
 
 def jobs() -> list[Job]:

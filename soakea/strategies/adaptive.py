@@ -9,7 +9,7 @@ from soakea.strategies.acquisition.improvement import ExpectedImprovement, Predi
 from soakea.strategies.acquisition.knowledge_gradient import KnowledgeGradient
 from soakea.strategies.designs import InitialDesign
 from soakea.strategies.maximizers.gradients import Polish, Refine, gauss_newton
-from soakea.strategies.maximizers.stages import Evolve, Scatter, allowed_points, the_sites
+from soakea.strategies.maximizers.stages import Evolve, Scatter, allowed_points, sweep, the_sites
 from soakea.strategies.nomination import best_fit, best_means
 from soakea.strategies.options import unmet_needs
 from soakea.strategies.parts import SearchParts, Step
@@ -31,7 +31,10 @@ _GLOBAL = Step("global", Whole, _TAYLOR, _LOG_EI, _USUAL)
 _FRONT = replace(_GLOBAL, acquisition=Hypervolume(), maximizer=_ON_A_FRONT)
 _LOCAL = Step("local", TrustRegion, _TAYLOR, _LOG_EI, _USUAL, deterministic.outside_finished_basins)
 _ELSEWHERE = replace(
-    _LOCAL, origin="global", region=Whole, acquisition=deterministic.ImprovementElsewhere()
+    _GLOBAL,
+    acquisition=deterministic.ImprovementElsewhere(),
+    maximizer=(Scatter(), sweep, allowed_points, Evolve(), Refine()),
+    pick=_LOCAL.pick,
 )
 _AS_IF_EXACT = Step(
     "local", noisy.AsIfExact, Ordinary(), _LOG_EI, [noisy.leaders_moves], noisy.if_worth_the_noise

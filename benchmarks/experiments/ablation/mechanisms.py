@@ -103,7 +103,6 @@ DETERMINISTIC = Family(
         ),
     },
     deleted=(
-        "Sweeps along the axes",
         "The margin of global steps",
         "A random factor on the margin",
         "Less weight on a local step's deviation",

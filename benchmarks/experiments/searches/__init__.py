@@ -8,7 +8,8 @@ FIRST_SEED = 51  # those before it were used to tune, or to decide what to delet
 # The problems on which both versions run, with their numbers of seeds.
 PAIRED = {
     "binary flaky noisy noisy_constraints random_fits field_residuals": 6,
-    "liu multimodal_fits bbob2 walled": 4,
+    "walled multimodal_fits": 8,
+    "liu bbob2": 4,
     "bbob5 constraints fronts batches least_squares least_squares_noisy field mf2 mf2_useless": 3,
     "monte_carlo wide": 2,
     "bbob10 rugged": 1,

@@ -13,11 +13,11 @@ from soakea.strategies.acquisition.improvement import (
 from soakea.strategies.context import Context
 from soakea.strategies.incumbent import incumbent
 from soakea.strategies.maximizers.candidates import Score
+from soakea.strategies.maximizers.stages import MAX_AXES
 from soakea.strategies.parts import Acquisition, Need
 from soakea.surrogates.outputs import FORBIDDEN, MIN_DEVIATION, OutputModels
 
 _PROBES = (0.01, 0.8, 7)  # the least and greatest distance of challengers along an axis; how many
-_MAX_AXES = 15  # along which there are challengers in one step
 _CONSIDERED = 60  # sites as distant challengers, beside twice as many random points
 _DISTANT = 6  # of those, that are kept
 _NEGLIGIBLE = 30  # log expected improvement below the best challenger's
@@ -92,7 +92,7 @@ class Challengers:
 def _around(context: Context, models: OutputModels, best: Array) -> tuple[Array, Indices]:
     """Points each way along each axis and then distant ones, and the rows of each ray."""
     d, sites, rng = len(best), models.sites, context.rng
-    axes = np.eye(d)[rng.permutation(d)[:_MAX_AXES]]
+    axes = np.eye(d)[rng.permutation(d)[:MAX_AXES]]
     steps = np.vstack([axes, -axes])[:, None] * np.geomspace(*_PROBES)[:, None]
     known = sites[rng.permutation(len(sites))[:_CONSIDERED]]
     points = np.vstack([*(best + steps), known, context.domain.sample(2 * _CONSIDERED, rng)])

@@ -7,9 +7,10 @@ import numpy as np
 from soakea.arrays import Array
 from soakea.strategies.maximizers.candidates import Candidates
 
+MAX_AXES = 12  # along which one step looks
 _ANCHORS = 8  # the best points so far, from which random steps start
 _LOG_STEPS = (-3, -0.5)  # the decades of those steps' lengths
-_POPULATION = 48  # of the optimizer
+_POPULATION = 48  # of the optimizer, and the levels of a scan
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,21 @@ def some_axes(shape: tuple[int, ...], chance: float | Array, rng: np.random.Gene
     moved = rng.random(shape) < chance
     moved[np.arange(shape[0]), rng.integers(shape[1], size=shape[0])] = True
     return moved.astype(float)
+
+
+def sweep(candidates: Candidates) -> None:
+    """Scan some axes through the best site, and combine the best moves.
+
+    This finds the optimum of a sum of many separate effects, however many valleys each has.
+    """
+    start, rng = candidates.anchors[0], candidates.rng
+    axes = rng.permutation(len(start))[:MAX_AXES]
+    each, lines = np.arange(len(axes)), np.tile(start, (len(axes), _POPULATION, 1))
+    lines[each, :, axes] = (np.arange(_POPULATION) + rng.random((len(axes), 1))) / _POPULATION
+    scores = candidates.score(candidates.place(np.vstack(lines))).reshape(len(axes), -1)
+    singles = lines[each, scores.argmax(axis=1)][np.argsort(-scores.max(axis=1))]
+    combined = start + np.cumsum(singles - start, axis=0)[1:]
+    candidates.consider(np.clip(np.vstack([singles, combined]), 0, 1))
 
 
 def the_sites(candidates: Candidates) -> None:
