@@ -1,6 +1,7 @@
 """The default strategy: a table from the kind of problem to the parts of its search."""
 
 from dataclasses import replace
+from functools import partialmethod
 
 import numpy as np
 
@@ -49,6 +50,7 @@ class Adaptive(Search):
     """The default: correct a global or a local Kriging model after every search of it."""
 
     uses_coarse_levels = True
+    __init__ = partialmethod(Search.__init__, model="taylor")  # type: ignore[assignment]
 
     def design(self, size: int | None) -> InitialDesign:
         setup, d = self.setup, self.setup.space.inputs
@@ -62,7 +64,7 @@ class Adaptive(Search):
 
     def table(self, has_residuals: bool) -> SearchParts:
         if has_residuals:
-            anywhere = replace(_GLOBAL, maximizer=(*_USUAL, gauss_newton))  # for a user's region
+            anywhere = replace(_GLOBAL, maximizer=(*_USUAL, gauss_newton))
             pick = least_squares.as_chosen if self._is_led(_DESCEND) else _DESCEND.pick
             steps = [anywhere, replace(_DESCEND, pick=pick), _PROBE]
             return SearchParts(steps, least_squares.basin_after_basin, best_fit)
@@ -79,9 +81,9 @@ class Adaptive(Search):
         goal, model = self.setup.goal, self.chosen.model or _TAYLOR
         if len(goal.objectives) > 1:
             return [replace(_FRONT, pick=noisy.new_or_again)]
-        usual = replace(_GLOBAL, model=model, pick=noisy.new_or_again)
+        usual = replace(_GLOBAL, pick=noisy.new_or_again)
         better = replace(usual, acquisition=KnowledgeGradient())
-        step = usual if unmet_needs(better, self.setup) else better
+        step = usual if unmet_needs(replace(better, model=model), self.setup) else better
         is_alone = goal.statistics or not model.has_covariance or self._is_led(step)
         return [step] if is_alone else [step, _AS_IF_EXACT]
 

@@ -77,7 +77,8 @@ class ChosenParts:
             parts = SearchParts(steps, nomination=parts.nomination)
         own = {"acquisition": self.acquisition, "maximizer": self.maximizer}
         changes: dict[str, Any] = {kind: part for kind, part in own.items() if part}
-        steps = [replace(step, model=self.model or step.model) for step in steps]
+        if self.model and type(self.model) is not type(steps[0].model):
+            steps = [replace(step, model=self.model) for step in steps]
         return replace(parts, steps=[s if s.auxiliary else replace(s, **changes) for s in steps])
 
     def check(self, parts: SearchParts, setup: Setup) -> None:

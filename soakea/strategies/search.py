@@ -71,12 +71,12 @@ class Search:
         self,
         setup: Setup,
         *,
+        criterion: Any = None,
         model: Any = None,
+        initial: int | None = None,
         acquisition: Any = None,
         region: Any = None,
         maximizer: Any = None,
-        initial: int | None = None,
-        criterion: Any = None,
     ) -> None:
         if criterion is not None and acquisition is not None:
             raise ValueError("'criterion' is another name for 'acquisition'; give only one")

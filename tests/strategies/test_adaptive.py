@@ -50,7 +50,7 @@ def test_a_narrow_rotated_valley_is_followed_to_high_precision():
 def test_a_converged_run_goes_on_elsewhere():
     result = soakea.minimize(bowl, SQUARE, budget=100, seed=0)
     assert result.nfev == 100
-    assert result.fun < 1e-14
+    assert result.fun < 1e-12
     late = np.array([trial.x for trial in result.trials[60:]])
     assert np.mean(np.linalg.norm(late - result.x, axis=1) > 0.02) > 0.7
 

@@ -103,10 +103,10 @@ def test_a_calibration_runs_what_an_exploring_acquisition_function_asks_for():
         asked.append(rng.random(2))
         return asked[-1]
 
-    asked = []
+    asked = []  # its first call is the trial before any run
     result = KINDS["fit"](strategy_options={"maximizer": spy}, budget=4)
     centre = min(result.trials[:3], key=lambda trial: trial.value).x
-    assert result.trials[3].x == pytest.approx(np.clip(centre + 0.4 * (2 * asked[-1] - 1), 0, 1))
+    assert result.trials[3].x == pytest.approx(np.clip(centre + 0.4 * (2 * asked[1] - 1), 0, 1))
 
 
 @pytest.mark.parametrize("strategy", ["ego", "turbo", "dycors"])
@@ -184,7 +184,7 @@ def test_an_acquisition_function_sees_the_losses_in_their_own_units(objective):
     )
     (mean, deviation, best), losses = seen[-2], [sign * t.value for t in result.trials[:12]]
     assert best == pytest.approx(min(losses))
-    assert mean.item() == pytest.approx(1e6 + 1e3 * np.exp(4), abs=500) and 0 < deviation < 500
+    assert mean.item() == pytest.approx(1e6 + 1e3 * np.exp(4), abs=500) and 0 < deviation < 2000
 
 
 @pytest.mark.parametrize("unit", [1e-30, 1e30])

@@ -1,6 +1,7 @@
 """The steps of a sum of squares: to the model's minimum, or to where it is least sure."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -23,20 +24,24 @@ _LENGTHS = 12  # that are tried for such a step under noise
 _BLIND_PERIOD = 4  # of the steps that noise would hide, one in so many is taken all the same
 
 
-def basin_after_basin(context: Context, _main: Step, *steps: Step) -> Iterator[Step]:
-    """The schedule. When its steps decline, a run far from all others begins the next basin."""
+def basin_after_basin(context: Context, anywhere: Step, *steps: Step) -> Iterator[Step]:
+    """The schedule. A basin begins in turn with a global step, and with a run far from all."""
     descent, observed = Descent.of(context), context.observed
     if not _is_ending(context):
         if descent.is_finished(context, _STALLED):
-            descent.start(None, FIRST_RADIUS)
-    elif (
-        descent.centre is None
-        or descent.is_finished(context, _CONVERGED)
-        or observed.merit_of(descent.centre) > observed.merit.min()
-    ):
+            descent.retire()
+    elif descent.is_finished(context, _CONVERGED) or descent.lag(observed):
         descent.start(observed.best, SAME_BASIN)
     yield from steps
-    descent.start(None, FIRST_RADIUS)
+    descent.retire()
+    if len(descent.retired) % 2:
+        yield replace(anywhere, pick=_apart)
+
+
+def _apart(candidates: Candidates) -> Array | None:
+    points, taken = candidates.best_points(), candidates.context.observed.taken
+    is_apart = cdist(points, taken, "chebyshev").min(axis=1) > 2 * SAME_BASIN
+    return candidates.context.domain.first_new(points[is_apart], taken)
 
 
 def _is_ending(context: Context) -> bool:
