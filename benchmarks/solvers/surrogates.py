@@ -1,5 +1,7 @@
 """Peers that search a surrogate model."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from benchmarks.problems.meter import Meter
@@ -79,6 +81,7 @@ def botorch_turbo(meter: Meter, seed: int) -> None:
 def _thompson_point(units, gains: list[float], side: float):
     import gpytorch
     import torch
+    from botorch.exceptions import ModelFittingError
     from botorch.fit import fit_gpytorch_mll
     from botorch.generation import MaxPosteriorSampling
     from botorch.models import SingleTaskGP
@@ -95,7 +98,9 @@ def _thompson_point(units, gains: list[float], side: float):
         likelihood=gpytorch.likelihoods.GaussianLikelihood(noise_constraint=Interval(1e-8, 1e-3)),
     )
     with gpytorch.settings.max_cholesky_size(float("inf")):
-        fit_gpytorch_mll(gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model))
+        with suppress(ModelFittingError):  # the step then uses the initial parameters
+            fit_gpytorch_mll(gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model))
+        model.eval()
         centre, scales = units[values.argmax()], matern.lengthscale.detach().ravel()
         reach = side / 2 * scales / scales.log().mean().exp()
         low, high = (centre - reach).clamp(0, 1), (centre + reach).clamp(0, 1)

@@ -259,7 +259,6 @@ LEAST_SQUARES = Family(
     },
     deleted=(
         "Probing after three misses",
-        "Restarts by a global model",
         "Leaving a basin that lags",
         "Leaving a basin that joins another",
         "Shrinking to a failed step's length",

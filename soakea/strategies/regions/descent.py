@@ -9,14 +9,13 @@ from soakea.arrays import Array
 from soakea.problem.trial import Trial
 from soakea.strategies.context import Context, Record
 from soakea.strategies.parts import Region
-from soakea.strategies.regions.trust_region import MAX_RADIUS, MIN_RADIUS, SAME_BASIN, radius_so_far
+from soakea.strategies.regions.trust_region import MAX_RADIUS, MIN_RADIUS, radius_so_far
 from soakea.surrogates.observations import Observations
 from soakea.surrogates.region import FILL, MAX_LOCAL_SITES, SearchRegion
 
 FIRST_RADIUS = 0.4  # the half-width of a cube, in the unit cube
 _SITES = 3, 10  # times d + 1 are the nearest that are modelled, without noise and with it
 _PATIENCE = 1, 3  # times d + 4 are the steps over which a basin must gain, likewise
-_HOPELESS = 0.1  # the share of its lag behind the best that another basin must gain in those
 _RATIOS = (
     0.1,
     0.5,
@@ -31,7 +30,7 @@ class Descent(Record, Region):
         centre: The best trial of the present basin; None until a restart's first run has worked.
         steps: For each trial that is still to be judged: its number, predicted gain and length.
         trail: The centre's merit after each of the latest steps.
-        retired: The centres of the basins that were left.
+        retired: How many basins were left.
     """
 
     name = slot = "descent"
@@ -39,14 +38,14 @@ class Descent(Record, Region):
     radius: float
     steps: list[tuple[int, float, float]] = field(default_factory=list)
     trail: list[float] = field(default_factory=list)
-    retired: list[int] = field(default_factory=list)
+    retired: int = 0
 
     @classmethod
     def begin(cls, context: Context) -> Self:
         return cls(centre=context.observed.best, radius=radius_so_far(context, FIRST_RADIUS))
 
     def retire(self) -> None:
-        self.retired += [] if self.centre is None else [self.centre]
+        self.retired += self.centre is not None
         self.centre = None
 
     def start(self, centre: int, radius: float) -> None:
@@ -76,25 +75,17 @@ class Descent(Record, Region):
             return context.latest.region
         return about(context, context.observed.point_of(self.centre), self.radius)
 
-    def lag(self, observed: Observations) -> float:
-        """How far the centre is behind the best."""
-        return (
-            np.inf if self.centre is None else observed.merit_of(self.centre) - observed.merit.min()
+    def is_finished(self, context: Context, tolerance: float) -> bool:
+        """Whether the basin has lately gained no more than this share of its merit."""
+        if self.centre is None or self.radius < MIN_RADIUS:
+            return True
+        trail = self.trail
+        return len(trail) > _patience(context) and trail[0] - trail[-1] <= tolerance * abs(
+            trail[-1]
         )
 
-    def is_finished(self, context: Context, tolerance: float) -> bool:
-        """Whether the basin gains too little, relative to its merit, or leads into an old one."""
-        if self.centre is None:
-            return True
-        observed, merit = context.observed, context.observed.merit_of(self.centre)
-        lag, here = self.lag(observed), observed.point_of(self.centre)
-        if lag and any(
-            np.abs(observed.point_of(n) - here).max() < SAME_BASIN for n in self.retired
-        ):
-            return True
-        enough = max(tolerance * abs(merit), _HOPELESS * lag)
-        is_stalled = len(self.trail) > _patience(context) and self.trail[0] - merit <= enough
-        return is_stalled or self.radius < MIN_RADIUS
+    def is_behind(self, observed: Observations) -> bool:
+        return self.centre is None or observed.merit_of(self.centre) > observed.merit.min()
 
     def _resize(self, ratio: float, length: float) -> None:
         poor, good = _RATIOS

@@ -30,11 +30,11 @@ def basin_after_basin(context: Context, anywhere: Step, *steps: Step) -> Iterato
     if not _is_ending(context):
         if descent.is_finished(context, _STALLED):
             descent.retire()
-    elif descent.is_finished(context, _CONVERGED) or descent.lag(observed):
+    elif descent.is_finished(context, _CONVERGED) or descent.is_behind(observed):
         descent.start(observed.best, SAME_BASIN)
     yield from steps
     descent.retire()
-    if len(descent.retired) % 2:
+    if descent.retired % 2:
         yield replace(anywhere, pick=_apart)
 
 
