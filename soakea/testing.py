@@ -178,7 +178,7 @@ def check_acquisition(function: Callable[..., Any] | str) -> None:
                 "score each candidate by itself, since scores of separate calls are compared",
             )
             _require(
-                np.all(worth(mean + 10 * deviation, deviation, best) <= values),
+                bool(np.all(worth(mean + 10 * deviation, deviation, best) <= values)),
                 "give no more to a candidate whose loss is far worse; greater is better",
             )
     _check_part(acquisition=function)

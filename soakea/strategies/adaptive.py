@@ -50,7 +50,7 @@ class Adaptive(Search):
     """The default: correct a global or a local Kriging model after every search of it."""
 
     uses_coarse_levels = True
-    __init__ = partialmethod(Search.__init__, model="taylor")  # type: ignore[assignment]
+    __init__ = partialmethod(Search.__init__, model="taylor")
 
     def design(self, size: int | None) -> InitialDesign:
         setup, d = self.setup, self.setup.space.inputs

@@ -1,10 +1,11 @@
 """What wraps a strategy that knows nothing of fidelities."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
+from numpy.random import Generator
 
 from soakea.problem.contracts import Finalists, Nominates, Proposal, Strategy, lender
 from soakea.problem.space import Space
@@ -18,7 +19,7 @@ class DearestOnly:
         self._strategy, self._space = strategy, space
 
     def propose(
-        self, trials: Sequence[Trial], memory: Mapping[str, Any], rng: np.random.Generator
+        self, trials: Sequence[Trial], memory: Mapping[str, Any], rng: Generator
     ) -> Proposal | None:
         seen = self._seen(trials)
         proposal = self._strategy.propose(renumbered(seen), memory, rng)
@@ -26,11 +27,7 @@ class DearestOnly:
         return proposal and replace(proposal, seed_of=lender(proposal, numbers))
 
     def finalists(
-        self,
-        trials: Sequence[Trial],
-        memory: Mapping[str, Any],
-        count: int,
-        rng: np.random.Generator,
+        self, trials: Sequence[Trial], memory: Mapping[str, Any], count: int, rng: Generator
     ) -> Finalists | None:
         if not isinstance(self._strategy, Nominates):
             return None
@@ -43,7 +40,7 @@ class DearestOnly:
         """
         lost: dict[str, Any] = {"status": "failed", "reason": "run at a lower fidelity"}
         return [
-            trial if trial.cost == 1 else replace(trial, cost=1.0, value=np.nan, **lost)
+            trial if trial.cost == 1 else replace(trial, cost=1.0, value=math.nan, **lost)
             for trial in trials
             if (self._space.cost(trial.asked) if trial.asked else trial.cost) == 1
         ]

@@ -27,6 +27,7 @@ _FIT_SPAN = 0.2  # of a calibration's first design, about the best coarse fit
 _WORTH = 1.5  # a later coarse run must explain so many times more variance for its cost
 _FREE_PERIOD = 4  # one fine run in so many ignores the coarse levels, which may mislead
 
+PartsFor = Callable[[Context], SearchParts]
 Walk = Callable[[SearchParts, Context], Proposal | None]
 
 
@@ -36,7 +37,7 @@ class Fidelities:
 
     context: Context
     design: InitialDesign
-    parts_for: Callable[[Context], SearchParts]
+    parts_for: PartsFor
 
     def propose(self, walk: Walk) -> Proposal | None:
         return self._coarse_run(walk) or self._first_run() or self._later_run(walk)
@@ -58,7 +59,7 @@ class Fidelities:
     @property
     def _coarse_runs(self) -> int:
         setup, cost = self.context.setup, self.context.setup.space.costs[0]
-        runs = np.polyval(_COARSE_RUNS, setup.space.inputs) * (1 + setup.noisy)
+        runs = int(np.polyval(_COARSE_RUNS, setup.space.inputs)) * (1 + setup.noisy)
         runs *= setup.replications or 1
         runs = int(min(runs, _COARSE_SHARE * (setup.budget or np.inf) / cost))
         return runs if runs >= MIN_SITES else 0

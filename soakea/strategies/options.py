@@ -77,7 +77,7 @@ class ChosenParts:
             parts = SearchParts(steps, nomination=parts.nomination)
         own = {"acquisition": self.acquisition, "maximizer": self.maximizer}
         changes: dict[str, Any] = {kind: part for kind, part in own.items() if part}
-        if self.model and type(self.model) is not type(steps[0].model):
+        if self.model and self.model != steps[0].model:  # naming its own model changes nothing
             steps = [replace(step, model=self.model) for step in steps]
         return replace(parts, steps=[s if s.auxiliary else replace(s, **changes) for s in steps])
 

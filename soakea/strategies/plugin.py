@@ -22,10 +22,11 @@ def soakea_strategies() -> dict[str, Callable[..., Any]]:
 
 @hookimpl
 def soakea_models() -> dict[str, Callable[..., Any]]:
-    from soakea.surrogates.kriging import Matern, Ordinary, Taylor
+    from soakea.surrogates.kriging import Dace, Matern, Ordinary, Taylor
     from soakea.surrogates.spline import CubicSpline
 
-    return {"taylor": Taylor, "ordinary": Ordinary, "matern": Matern, "spline": CubicSpline}
+    kriging = {"taylor": Taylor, "ordinary": Ordinary, "matern": Matern, "dace": Dace}
+    return kriging | {"spline": CubicSpline}
 
 
 @hookimpl
@@ -33,13 +34,6 @@ def soakea_acquisitions() -> dict[str, Callable[..., Any]]:
     from soakea.strategies.acquisition import hypervolume, improvement, knowledge_gradient, thompson
     from soakea.strategies.baselines import dycors
 
-    kinds = (
-        improvement.ExpectedImprovement,
-        improvement.LowerBound,
-        improvement.PredictedMean,
-        thompson.Thompson,
-        dycors.Merit,
-        knowledge_gradient.KnowledgeGradient,
-        hypervolume.Hypervolume,
-    )
-    return {kind.name: kind for kind in kinds}
+    kinds = [improvement.ExpectedImprovement, improvement.LowerBound, improvement.PredictedMean]
+    others = [thompson.Thompson, dycors.Merit, knowledge_gradient.KnowledgeGradient]
+    return {kind.name: kind for kind in (*kinds, *others, hypervolume.Hypervolume)}

@@ -3,10 +3,10 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.random import Generator
 
 from soakea.arrays import Array
 from soakea.problem.contracts import Finalists, Proposal, Setup
@@ -14,7 +14,7 @@ from soakea.problem.trial import Trial
 from soakea.strategies.context import Context, recalled
 from soakea.strategies.designs import InitialDesign
 from soakea.strategies.domain import Domain
-from soakea.strategies.fidelity import Fidelities
+from soakea.strategies.fidelity import Fidelities, PartsFor
 from soakea.strategies.maximizers.candidates import Candidates
 from soakea.strategies.options import ChosenParts
 from soakea.strategies.parts import SearchParts
@@ -83,9 +83,9 @@ class Search:
         if criterion == "log_ei" and len(setup.goal.objectives) > 1:
             criterion = "hypervolume"  # which is what it has meant there since release 0.1
         acquisition = criterion if acquisition is None else acquisition
-        self.setup = setup
+        self.setup, self._has_levels = setup, self.uses_coarse_levels and len(setup.space.costs) > 1
         self.chosen = ChosenParts.read(setup, model, acquisition, region, maximizer)
-        self.chosen.check(self._parts(setup.goal.is_least_squares), setup)
+        self.chosen.check(self.chosen.applied(self.table(setup.goal.is_least_squares)), setup)
         self._design = self.design(initial)
         self.initial = self._design.size
 
@@ -100,11 +100,10 @@ class Search:
         self,
         trials: Sequence[Trial],
         memory: Mapping[str, Any],
-        rng: np.random.Generator,
+        rng: Generator,
         domain: Domain | None = None,
     ) -> Proposal | None:
-        def work(parts_for: Callable[[Context], SearchParts]) -> Proposal | None:
-            context = self._context(trials, memory, rng, domain)
+        def work(context: Context, parts_for: PartsFor) -> Proposal | None:
             if self._has_levels:
                 proposal = Fidelities(context, self._design, parts_for).propose(walk)
             elif self._design.is_open(context.observed):
@@ -113,17 +112,13 @@ class Search:
                 proposal = walk(parts_for(context), context)
             return proposal and replace(proposal, memory=context.state)
 
-        return self._with_a_model(work)
+        domain = domain or Domain(self.setup.space)
+        return self._with_a_model(work, Context(self.setup, domain, trials, {**memory}, rng))
 
     def finalists(
-        self,
-        trials: Sequence[Trial],
-        memory: Mapping[str, Any],
-        count: int,
-        rng: np.random.Generator,
+        self, trials: Sequence[Trial], memory: Mapping[str, Any], count: int, rng: Generator
     ) -> Finalists | None:
-        def work(parts_for: Callable[[Context], SearchParts]) -> Finalists | None:
-            context = self._context(trials, memory, rng, None)
+        def work(context: Context, parts_for: PartsFor) -> Finalists | None:
             if self._has_levels:
                 context = Fidelities(context, self._design, parts_for).highest()[0]
             parts = parts_for(context)
@@ -131,35 +126,24 @@ class Search:
                 return None
             return parts.nomination(context, parts.steps[0], count)
 
-        return self._with_a_model(work)
+        domain = Domain(self.setup.space)
+        return self._with_a_model(work, Context(self.setup, domain, trials, {**memory}, rng))
 
-    @property
-    def _has_levels(self) -> bool:
-        return self.uses_coarse_levels and len(self.setup.space.costs) > 1
+    def _with_a_model(self, work: Callable[[Context, PartsFor], T], given: Context) -> T:
+        """A user's model that fails costs a warning, and the work is done again without it."""
 
-    def _context(
-        self,
-        trials: Sequence[Trial],
-        memory: Mapping[str, Any],
-        rng: np.random.Generator,
-        domain: Domain | None,
-    ) -> Context:
-        state = recalled(memory, self.setup.tolerance)
-        return Context(self.setup, domain or Domain(self.setup.space), trials, state, rng)
+        def attempt(**changes: Any) -> T:
+            def parts_for(context: Context) -> SearchParts:
+                parts = self.chosen.applied(self.table(context.observed.has_residuals))
+                return replace(parts, steps=[replace(step, **changes) for step in parts.steps])
 
-    def _parts(self, has_residuals: bool) -> SearchParts:
-        return self.chosen.applied(self.table(has_residuals))
-
-    def _with_a_model(self, work: Callable[[Callable[[Context], SearchParts]], T]) -> T:
-        """A user's model that fails costs a warning, and not the study."""
-
-        def parts_for(context: Context, **changes: Any) -> SearchParts:
-            parts = self._parts(context.observed.has_residuals)
-            return replace(parts, steps=[replace(step, **changes) for step in parts.steps])
+            return work(
+                replace(given, state=recalled(given.state, self.setup.tolerance)), parts_for
+            )
 
         try:
-            return work(parts_for)
+            return attempt()
         except RegressorError as error:
             message = f"the model {self.chosen.model_name!r} failed, so 'taylor' stands in: {error}"
             warnings.warn(message, stacklevel=2)
-            return work(partial(parts_for, model=Taylor()))
+            return attempt(model=Taylor())

@@ -64,7 +64,7 @@ class Composite:
         sites: The responses there, which under noise give way to the predictions.
     """
 
-    posterior, noise = None, np.zeros(1)
+    posterior = None
 
     def __init__(
         self,
@@ -74,10 +74,8 @@ class Composite:
         sites: Sites,
         region: SearchRegion,
     ) -> None:
-        self._formula = formula
-        self._sources = sources
-        self._response = response
-        self._region = region
+        self._formula, self._sources, self._response = formula, sources, response
+        self._region, self.noise = region, np.zeros(1)
         # A sum of squares and its like have a long upper tail, which a logarithm tames.
         self.warps = (Warp(1.0 if sources else 0.0),)
         half = np.random.default_rng(0).normal(size=(len(sources), _DRAWS // 2, len(sites)))

@@ -28,19 +28,22 @@ class Form(NamedTuple):
 
     Attributes:
         trends: Whether it has a Taylor drift, and additive or shared terms.
-        flexible: Whether its smoothness, its rotation and a warp of the values are estimated. If
+        flexible: Whether a rotation, a warp of the values and its smoothness are estimated. If
             not, it is a Matérn 5/2 with a length scale along each axis.
+        exact: Whether it has next to no nugget, and its smoothness is estimated in any case.
     """
 
     trends: bool = True
     flexible: bool = True
+    exact: bool = False
 
 
 @cache
 def surrogate_parts(form: Form, d: int, local: bool, noisy: bool) -> Parts:
     deviation = KRIGING.local_ranges if local else KRIGING.global_ranges
     rotation = KRIGING.rotation * (d <= KRIGING.max_rotated)
-    nugget = Prior.normal(*KRIGING.local_nugget if local else KRIGING.global_nugget)
+    usual = KRIGING.local_nugget if local else KRIGING.global_nugget
+    nugget = Prior.normal(*KRIGING.least_nugget if form.exact else usual)
     if noisy:
         deviation, nugget = KRIGING.local_ranges, noise_prior(d)
         rotation = KRIGING.noisy_rotation * (d <= KRIGING.max_noisy_rotated)
@@ -57,8 +60,8 @@ def surrogate_parts(form: Form, d: int, local: bool, noisy: bool) -> Parts:
 @cache
 def array_parts(d: int, noisy: bool, form: Form = Form()) -> Parts:  # noqa: B008
     rotation = KRIGING.rotation * (d <= KRIGING.max_rotated)
-    radial = _radial(form, "matern52", _scales(d, KRIGING.local_ranges), rotation)
-    nugget = Prior.normal(*KRIGING.noise_level if noisy else KRIGING.array_nugget)
+    radial = _radial(form, "matern52", _scales(d, *KRIGING.array_ranges), rotation)
+    nugget = Prior.normal(*KRIGING.noise_level if noisy else KRIGING.least_nugget)
     return Parts(Sum(radial, *[RandomTaylor()] * form.trends), taylor(d, 1), Noise(nugget))
 
 
@@ -68,8 +71,8 @@ def _scales(d: int, deviation: float, shift: float = 0) -> Prior:
 
 
 def _radial(form: Form, rough: str, scales: Prior, rotation: float) -> Radial:
-    if form.flexible:
-        return Blend(CORRELATIONS[rough], scales, rotation)
+    if form.flexible or form.exact:
+        return Blend(CORRELATIONS[rough], scales, rotation * form.flexible)
     return Radial(CORRELATIONS["matern52"], scales)
 
 

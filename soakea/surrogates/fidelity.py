@@ -7,12 +7,11 @@ The multiple is a random coefficient, whose variance falls to zero where the coa
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from soakea.arrays import TINY, Array
-from soakea.kriging.posterior import Posterior, Prediction
+from soakea.kriging.posterior import Prediction
 from soakea.surrogates.protocol import Surrogate
 from soakea.surrogates.warps import FAR, Warp
 
@@ -49,28 +48,12 @@ class CoarseDrift:
         return self._latest[1]
 
 
-@dataclass(frozen=True)
 class Informed:
     """A surrogate with such a drift, whose deviation takes in that of the coarse model."""
 
-    own: Surrogate
-    drift: CoarseDrift
-
-    @property
-    def warps(self) -> list[Warp]:
-        return list(self.own.warps)
-
-    @property
-    def values(self) -> Array:
-        return self.own.values
-
-    @property
-    def noise(self) -> Array:
-        return self.own.noise
-
-    @property
-    def posterior(self) -> Posterior | None:
-        return self.own.posterior
+    def __init__(self, own: Surrogate, drift: CoarseDrift) -> None:
+        self.own, self.drift, self.posterior = own, drift, own.posterior
+        self.warps, self.values, self.noise = own.warps, own.values, own.noise
 
     def predict(self, points: Array) -> Prediction:
         mean, deviation = self.own.predict(points)
@@ -80,7 +63,7 @@ class Informed:
         return self.own.run_variance(points, means)
 
     def believing(self, points: Array) -> Informed:
-        return replace(self, own=self.own.believing(points))
+        return Informed(self.own.believing(points), self.drift)
 
     def coarse_share(self, points: Array) -> Array:
         """Of the variance: what a coarse run at each point could take away."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +43,7 @@ class _WarpedFit(NamedTuple):
         return self.solution.loss - self.log_jacobian
 
 
+@dataclass(frozen=True)
 class Taylor:
     """Kriging with a Taylor drift and additive terms, whose weights the data decide."""
 
@@ -153,8 +154,7 @@ class Taylor:
             logs = law.features(points, means) @ weights + np.log(model.variance)
             return np.exp(np.clip(logs, low, high)) * reported.factor(points)
 
-        means = sites.means - model.beta * solution.run_noise / sites.counts
-        return KrigingSurrogate(model, means[:, None], noise_model=run_variance)
+        return _smoothing(model, run_variance)
 
     def _fit_binary(self, sites: Sites, memory: Memory) -> KrigingSurrogate:
         """A smooth probability p, where a run's variance is p (1 − p) and need not be learned."""
@@ -174,10 +174,7 @@ class Taylor:
             solution = likelihood.maximize(solution, KRIGING.evaluations, KRIGING.tolerance)
         memory["binary"] = solution.theta.round(KRIGING.digits).tolist()
         model = Posterior(likelihood, solution)
-        means = sites.means - model.beta * solution.run_noise / sites.counts
-        return KrigingSurrogate(
-            model, means[:, None], noise_model=lambda _, means: span**2 / 4 * binomial(means)
-        )
+        return _smoothing(model, lambda _, means: span**2 / 4 * binomial(means))
 
     def _is_due(self, memory: Memory, size: int, period: int) -> bool:
         """Parameters are estimated again when the data have grown, and at every so many fits."""
@@ -213,6 +210,18 @@ class Matern(Taylor):
     """The textbook's Kriging: a Matérn 5/2 with a length scale for each input, and no warp."""
 
     form = Form(trends=False, flexible=False)
+
+
+class Dace(Taylor):
+    """The Kriging of EGO: it passes through the runs, estimates its smoothness, and has no warp."""
+
+    form = Form(trends=False, flexible=False, exact=True)
+
+
+def _smoothing(model: Posterior, run_variance: Callable[[Array, Array], Array]) -> KrigingSurrogate:
+    """A noisy model's surrogate, whose values are its predicted means at the sites."""
+    means = model.sites.means - model.beta * model.run_noise / model.variance / model.sites.counts
+    return KrigingSurrogate(model, means[:, None], noise_model=run_variance)
 
 
 def _noting_the_drift(model: Posterior, response: Response) -> Posterior:

@@ -55,13 +55,14 @@ class Regressor:
 
 
 class _Fitted:
-    noise, warps, posterior = np.zeros(1), (Warp(),), None
+    warps, posterior = (Warp(),), None
 
     def __init__(
         self, make: Callable[[], Model], points: Array, observed: Array, drift: CoarseDrift | None
     ) -> None:
         self._make, self._points, self._observed, self._drift = make, points, observed, drift
-        self.values, rest = observed[:, None], observed - self._explained(points)
+        self.values, self.noise = observed[:, None], np.zeros(1)
+        rest = observed - self._explained(points)
         with _blaming_the_model():
             self._model = make()
             self._model.fit(points.copy(), rest)

@@ -21,6 +21,7 @@ class KrigingSettings:
     bends: tuple[float, ...] = (0.1, 0.3, 1.0, 3.0, 10.0)  # see `Warp`
     global_ranges: float = 1.5  # the prior deviation of the log ranges
     local_ranges: float = 1.0  # the same in a local or a noisy model
+    array_ranges: tuple[float, float] = (1.0, -0.5)  # the same, and a shift: items are smoother
     free_ranges: int = 5  # beyond so many inputs that deviation shrinks, or ranges would fit chance
     range_limits: tuple[float, float] = (-7, 6)  # of the log inverse ranges
     rotation: float = 0.3  # the prior deviation of the metric's entries off its diagonal
@@ -33,7 +34,7 @@ class KrigingSettings:
     shared_evidence: float = 2  # how many responses those count as together
     global_nugget: Belief = (-10, 6, -30, 5)  # its logarithm, relative to the variance
     local_nugget: Belief = (-16, 6, -30, 5)
-    array_nugget: Belief = (-20, 6, -30, 0)  # the same in the model of an array
+    least_nugget: Belief = (-20, 6, -30, 0)  # the same in an array's model, and in EGO's
     noise_level: Belief = (-3, 4, -25, 10)  # the same for the variance of a noisy run
     noise_slopes: tuple[float, ...] = (1.0, 0.2, 0.2)  # prior deviations of `NoiseModel`'s weights
     noise_input_slope: float = 0.2  # that of each input's, before it is shared among them

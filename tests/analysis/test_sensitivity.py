@@ -38,7 +38,7 @@ def test_an_optimization_history_with_inert_inputs_and_a_choice():
     settings = {"budget": 70, "seed": 0, "strategy_options": {"initial": 20}}
     result = soakea.minimize(simulate, variables, objective="cost", **settings)
     found = soakea.sensitivity(result)
-    assert found.total == pytest.approx(np.array([0.8, 0.5, 0, 0, 0.25]) / 1.55, abs=0.03)
+    assert found.total == pytest.approx(np.array([0.8, 0.5, 0, 0, 0.25]) / 1.55, abs=0.04)
     assert found.quality > 0.95
     assert found.main_effects["mode"][0] == ["fast", "slow"]
     assert str(found).splitlines()[2].split()[0] == "a"

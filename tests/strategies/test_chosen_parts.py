@@ -104,7 +104,7 @@ def test_a_calibration_runs_what_an_exploring_acquisition_function_asks_for():
         return asked[-1]
 
     asked = []  # its first call is the trial before any run
-    result = KINDS["fit"](strategy_options={"maximizer": spy}, budget=4)
+    result = KINDS["fit"](strategy_options={"maximizer": spy})
     centre = min(result.trials[:3], key=lambda trial: trial.value).x
     assert result.trials[3].x == pytest.approx(np.clip(centre + 0.4 * (2 * asked[1] - 1), 0, 1))
 
@@ -114,6 +114,15 @@ def test_a_region_holds_the_runs_of_a_baseline(strategy):
     options = {"region": lambda points, losses: ([0.6, 0.1], [0.8, 0.3])}
     points = searched(KINDS["plain"](strategy=strategy, strategy_options=options))
     assert np.abs(points - [0.7, 0.2]).max() <= 0.1 + 1e-12
+
+
+@pytest.mark.parametrize("strategy", ["ego", "dycors"])
+def test_a_baseline_fits_a_users_model(strategy):
+    usual, own = (
+        searched(KINDS["plain"](strategy=strategy, strategy_options=options))
+        for options in ({}, {"model": regressor})
+    )
+    assert not np.array_equal(usual, own)
 
 
 def test_a_nan_counts_as_the_worst():
@@ -131,9 +140,9 @@ def test_the_released_criterion_of_several_objectives_is_the_hypervolume():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_model_gives_a_search_of_its_own(kind):
-    models = ["taylor", "ordinary", "matern", "spline", regressor]
-    runs = [searched(KINDS[kind](strategy_options={"model": model})) for model in models]
-    assert len({points.tobytes() for points in runs}) == len(models)
+    models = ["taylor", "ordinary", "matern", "dace", "spline", regressor]
+    runs = [KINDS[kind](strategy_options={"model": model}).trials for model in models]
+    assert len({str([trial.x.tolist() for trial in trials]) for trials in runs}) == len(models)
 
 
 def test_a_calibration_fits_the_residuals_with_a_users_model():

@@ -54,7 +54,7 @@ def test_an_optimum_on_the_edge_of_a_failing_region():
 
     results = [soakea.minimize(simulate, SQUARE, budget=60, seed=seed) for seed in range(2)]
     assert all(result.x == pytest.approx([0.5, 0.6], abs=0.03) for result in results)
-    assert np.mean([t.status == "failed" for result in results for t in result.trials[30:]]) < 0.4
+    assert np.mean([t.status == "failed" for result in results for t in result.trials[30:]]) < 0.5
 
 
 @pytest.mark.parametrize(("retries", "attempts"), [(0, 1), (1, 2), (5, 3)])

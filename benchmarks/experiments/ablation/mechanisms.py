@@ -262,7 +262,6 @@ LEAST_SQUARES = Family(
         "Leaving a basin that lags",
         "Leaving a basin that joins another",
         "Shrinking to a failed step's length",
-        "Longer ranges for residuals",
     ),
 )
 

@@ -40,7 +40,7 @@ class Scripted(ABC):
     """
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, self._is_replaying = setup, True
+        self.setup, self._is_replaying, self._idle = setup, True, 0
         self._script: Script | None = None
         self._batch: Batch | None = None
         self._numbers: dict[Key | None, list[int]] = defaultdict(list)

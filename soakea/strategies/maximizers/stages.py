@@ -52,7 +52,7 @@ def sweep(candidates: Candidates) -> None:
     axes = rng.permutation(len(start))[:MAX_AXES]
     each, lines = np.arange(len(axes)), np.tile(start, (len(axes), _POPULATION, 1))
     lines[each, :, axes] = (np.arange(_POPULATION) + rng.random((len(axes), 1))) / _POPULATION
-    scores = candidates.score(candidates.place(np.vstack(lines))).reshape(len(axes), -1)
+    scores = candidates.score(candidates.place(np.concatenate(lines))).reshape(len(axes), -1)
     singles = lines[each, scores.argmax(axis=1)][np.argsort(-scores.max(axis=1))]
     combined = start + np.cumsum(singles - start, axis=0)[1:]
     candidates.consider(np.clip(np.vstack([singles, combined]), 0, 1))
