@@ -8,7 +8,7 @@ from benchmarks.instrument.experiment import Experiment, Job, Row, grid
 from benchmarks.instrument.groups import groups
 from benchmarks.problems.calibrations import CALIBRATIONS
 
-BUDGET, ANSWER_SEEDS, PARAMETER_SEEDS = 40, range(200), range(1000, 1200)
+BUDGET, ANSWER_SEEDS, PARAMETER_SEEDS = 40, range(200), range(1000, 1100)
 NOISES = {  # each has a mean of 0 and a deviation of 0.5
     "normal": lambda rng: rng.normal(0, 0.5),
     "exponential": lambda rng: rng.exponential(0.5) - 0.5,

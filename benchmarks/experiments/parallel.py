@@ -9,7 +9,7 @@ import soakea
 from benchmarks.instrument.experiment import Experiment, Job, Row, grid
 from benchmarks.instrument.groups import groups
 
-BUDGET, SEEDS, WORKERS = 300, range(5), 8
+BUDGET, SEEDS, WORKERS = 300, range(3), 8
 ACCURACY = -3.19  # within 0.015 of the second-best minimum, so that the luck of the basin is out
 DURATION = (0.5, 1.5)  # the least and the most seconds of a run
 

@@ -232,7 +232,7 @@ BATCHES = Family(
 )
 
 LEAST_SQUARES = Family(
-    {"least_squares least_squares_noisy": 2, "multimodal_fits": 6, "random_fits": 4},
+    {"least_squares least_squares_noisy": 2, "multimodal_fits": 6},
     major={
         "Gauss-Newton steps": search(
             "least_squares", "if not self.setup.space.continuous.any():", "if True:"

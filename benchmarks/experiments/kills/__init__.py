@@ -6,8 +6,8 @@ from benchmarks.experiments.kills import batch, local
 from benchmarks.instrument.experiment import Experiment, Job, Row, grid
 from benchmarks.instrument.groups import groups
 
-SEEDS = {1: range(6), 2: range(14)}  # by workers; each series has some 200 kills
-BATCH_SEEDS = range(3)
+SEEDS = {1: range(3), 2: range(7)}  # by workers; each series has some 100 kills
+BATCH_SEEDS = range(2)
 COUNTS = {
     "trials": "Trials",
     "kills": "Kills",

@@ -12,9 +12,9 @@ PAIRED = {
     "liu bbob2": 4,
     "bbob5 constraints fronts batches least_squares least_squares_noisy field mf2 mf2_useless": 3,
     "monte_carlo wide": 2,
-    "bbob10 rugged": 1,
+    "bbob10": 1,
 }
-OURS_ALONE = {"sound": 6, "mf2_fine field_coarse field_fine": 3}
+OURS_ALONE = {"sound": 6, "rugged": 1, "mf2_fine field_coarse field_fine": 3}
 # The peers' other rows are in the same file, from seed 1 on. Some of them took hours.
 PEERS = {
     ("dfols", "least_squares least_squares_noisy"): 3,
