@@ -6,7 +6,7 @@ from benchmarks.experiments.kills import batch, local
 from benchmarks.instrument.experiment import Experiment, Job, Row, grid
 from benchmarks.instrument.groups import groups
 
-SEEDS = {1: range(3), 2: range(7)}  # by workers; each series has some 100 kills
+SEEDS = {1: range(3), 2: range(7)}  # by workers
 BATCH_SEEDS = range(2)
 COUNTS = {
     "trials": "Trials",
