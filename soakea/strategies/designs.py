@@ -48,9 +48,7 @@ class InitialDesign:
     ) -> Proposal | None:
         point = domain.first_new(domain.project(self._points), observed.taken)
         if point is None:
-            point = domain.remote(observed, rng)
-        if point is None and self._noisy:
-            point = domain.sample(1, rng)[0]
+            point = domain.remote(observed, rng, self._noisy)
         return None if point is None else Proposal(point, "design")
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.random import Generator
 from scipy.spatial.distance import cdist
 
 from soakea.arrays import ROUND_OFF, Array, Mask
@@ -43,7 +44,7 @@ class Domain:
             return self.listed[cdist(points, self.listed).argmin(axis=1)]
         return self.space.snap(points, self.fixed.keys())
 
-    def sample(self, count: int, rng: np.random.Generator) -> Array:
+    def sample(self, count: int, rng: Generator) -> Array:
         if self.listed is not None:
             return rng.choice(self.listed, count)
         points = self.space.sample(count, rng)
@@ -59,8 +60,11 @@ class Domain:
                 return block[new[0]]
         return None
 
-    def remote(self, observed: Observations, rng: np.random.Generator) -> Array | None:
-        """A new point far from all trials, and farther from failures; None if none is found."""
+    def remote(self, observed: Observations, rng: Generator, noisy: bool = False) -> Array | None:
+        """A new point far from all trials, and farther from failures.
+
+        If there is none, a `noisy` simulator gets any point again, and another gets None.
+        """
         rounds, count = _DRAWS
         for _ in range(rounds):
             candidates = self.sample(count, rng)
@@ -70,4 +74,4 @@ class Domain:
                 room = np.minimum(room, to_failed - 2 * room)
             if (point := self.first_new(candidates[np.argsort(-room)], observed.taken)) is not None:
                 return point
-        return None
+        return self.sample(1, rng)[0] if noisy else None

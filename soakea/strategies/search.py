@@ -44,9 +44,7 @@ def walk(parts: SearchParts, context: Context) -> Proposal | None:
             if (point := step.pick(candidates)) is not None:
                 return _proposal(point, step.origin, context)
         region.exhaust(context)
-    point = context.domain.remote(context.observed, context.rng)
-    if point is None and context.setup.noisy:
-        point = context.domain.sample(1, context.rng)[0]
+    point = context.domain.remote(context.observed, context.rng, context.setup.noisy)
     return None if point is None else _proposal(point, "global", context)
 
 

@@ -86,6 +86,12 @@ def metric_of(posterior: Posterior) -> Array:
     return radial_of(posterior.parts).metric(posterior.theta)
 
 
+def relative_log_scales(metric: Array) -> Array:
+    """The logarithm of each input's length scale, less their mean."""
+    log_scales = -np.log(np.linalg.norm(metric, axis=1))
+    return log_scales - log_scales.mean()
+
+
 def binary_parts(d: int) -> Parts:
     """Runs of 0 or 1 tell so little that the priors are tight, and there is no drift."""
     kernel = Sum(Radial(CORRELATIONS["matern52"], _scales(d, *KRIGING.binary_ranges)))

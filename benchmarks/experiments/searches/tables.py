@@ -31,16 +31,18 @@ def of(rows: pd.DataFrame, *suites: str) -> pd.DataFrame:
     return rows[rows["suite"].isin(suites) & rows["solver"].isin(NAMES)]
 
 
-def medians(rows: pd.DataFrame, column: str = "gap") -> pd.DataFrame:
+def medians(rows: pd.DataFrame) -> pd.DataFrame:
     """Problems by solvers, each in its usual order."""
-    table = rows.groupby(["problem", "solver"])[column].median().unstack()
+    table = rows.groupby(["problem", "solver"])["gap"].median().unstack()
     problems = [name for suite in rows["suite"].unique() for name in SUITES[suite].problems]
     solvers = [name for name in NAMES if name in table]
     return table.loc[problems, solvers].rename(columns=NAMES).rename_axis("Problem")
 
 
-def gaps(*suites: str, missing: str = "none feasible"):
-    return lambda rows: with_best_in_bold(medians(of(rows, *suites))).replace("inf", missing)
+def gaps(*suites: str):
+    return lambda rows: with_best_in_bold(medians(of(rows, *suites))).replace(
+        "inf", "none feasible"
+    )
 
 
 def real(rows: pd.DataFrame, kept_back: bool) -> pd.DataFrame:

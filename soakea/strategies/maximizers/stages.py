@@ -1,4 +1,4 @@
-"""Stages that need no slopes: random points, and the user's optimizer."""
+"""Stages that need no slopes: random points, scans along the axes, and the user's optimizer."""
 
 from dataclasses import dataclass
 

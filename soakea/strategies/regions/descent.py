@@ -16,10 +16,8 @@ from soakea.surrogates.region import FILL, MAX_LOCAL_SITES, SearchRegion
 FIRST_RADIUS = 0.4  # the half-width of a cube, in the unit cube
 _SITES = 3, 10  # times d + 1 are the nearest that are modelled, without noise and with it
 _PATIENCE = 1, 3  # times d + 4 are the steps over which a basin must gain, likewise
-_RATIOS = (
-    0.1,
-    0.5,
-)  # of actual to predicted gain: below the first it shrinks, above the second grows
+# Of the actual to the predicted gain: below the first the cube shrinks, above the second it grows.
+_RATIOS = 0.1, 0.5
 
 
 @dataclass(kw_only=True)

@@ -9,7 +9,7 @@ from soakea.arrays import Array, Indices
 from soakea.problem.trial import Trial
 from soakea.strategies.context import Context, Record
 from soakea.strategies.parts import Need, Region
-from soakea.surrogates.covariance import metric_of
+from soakea.surrogates.covariance import metric_of, relative_log_scales
 from soakea.surrogates.outputs import OutputModels
 from soakea.surrogates.region import SearchRegion
 
@@ -59,8 +59,10 @@ class StreakRegion(Record, Region):
 
     def opening(self, context: Context) -> Array | None:
         """After a restart, 2d random runs."""
+        if not self.since:
+            return None
         fresh = len(self._rows(context)) + len(np.unique(context.observed.pending, axis=0))
-        if not self.since or fresh >= 2 * max(context.setup.space.inputs, 2):
+        if fresh >= 2 * max(context.setup.space.inputs, 2):
             return None
         points = context.domain.sample(1, context.rng)
         return context.domain.first_new(points, context.observed.taken)
@@ -102,8 +104,7 @@ class TurboRegion(StreakRegion):
         space, centre = context.setup.space, models.best_first[0]
         reach = np.full(space.dimension, self.side / 2)
         if posterior := models.fitted.posterior:
-            log_scales = -np.log(np.linalg.norm(models.region.frame @ metric_of(posterior), axis=1))
-            reach *= np.exp(log_scales - log_scales.mean())
+            reach *= np.exp(relative_log_scales(models.region.frame @ metric_of(posterior)))
         reach = np.maximum(reach, space.grain) + space.unordered
         return models.region.between(*np.clip([centre - reach, centre + reach], 0, 1))
 

@@ -16,7 +16,7 @@ from soakea.strategies.context import Context
 from soakea.strategies.maximizers.candidates import Candidates
 from soakea.strategies.maximizers.stages import Scatter
 from soakea.strategies.parts import Region, Step
-from soakea.surrogates.covariance import metric_of
+from soakea.surrogates.covariance import metric_of, relative_log_scales
 from soakea.surrogates.noise import is_binary
 from soakea.surrogates.observations import Observations
 from soakea.surrogates.region import SearchRegion
@@ -84,8 +84,7 @@ def leaders_moves(candidates: Candidates) -> None:
     centre = ranked[min(rng.geometric(1 / 2), len(ranked)) - 1]
     log_radii = np.full(space.dimension, rng.uniform(*np.log(_RADII)))
     if posterior := models.fitted.posterior:
-        log_ranges = -np.log(np.linalg.norm(metric_of(posterior), axis=1))
-        log_radii += (log_ranges - log_ranges.mean()) / 2
+        log_radii += relative_log_scales(metric_of(posterior)) / 2
     radii = np.maximum(np.exp(log_radii), space.grain) + space.unordered
     low, high, shape = centre - radii, centre + radii, (Scatter.count, space.dimension)
     inside = rng.uniform(np.maximum(low, 0), np.minimum(high, 1), shape)
