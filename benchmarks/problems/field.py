@@ -326,8 +326,8 @@ def clinic():
     return _problem(cost, bounds, noisy=True, whole=True)
 
 
-def wind_farm():
-    """Rugged: where ten turbines on 800 m by 800 m lose the least (%) to each other's wakes."""
+def wake_loss(turbines):
+    """The share (%) of their power that turbines lose to each other, given all x and then all y."""
     from py_wake.examples.data.hornsrev1 import V80
     from py_wake.literature.gaussian_models import Bastankhah_PorteAgel_2014
     from py_wake.site import UniformSite
@@ -336,12 +336,17 @@ def wind_farm():
     directions, shares = [20, 75, 150, 205, 250, 280, 325], np.array([1, 1, 2, 3, 5, 3, 1]) / 16
 
     def loss(x):
-        if len(np.unique(np.reshape(x, (2, 10)), axis=1).T) < 10:
+        if len(np.unique(np.reshape(x, (2, turbines)), axis=1).T) < turbines:
             return math.nan  # PyWake refuses two turbines at one place
-        power = farm(x[:10], x[10:], wd=directions, ws=9, return_simulationResult=False)[2]
+        power = farm(*np.split(x, 2), wd=directions, ws=9, return_simulationResult=False)[2]
         return float(100 - 100 * power.mean(axis=(0, 2)) @ shares / V80().power(9))
 
-    return _problem(loss, [(0, 800)] * 20)
+    return loss
+
+
+def wind_farm():
+    """Rugged: where ten turbines on 800 m by 800 m lose the least to each other's wakes."""
+    return _problem(wake_loss(10), [(0, 800)] * 20)
 
 
 def pipes():

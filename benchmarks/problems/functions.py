@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy import stats
 
 from benchmarks.problems.problem import Function, Problem, Suite
 
@@ -111,13 +112,29 @@ def bbob_suite(dimension: int, runs_per_input: int = 25) -> Suite:
     return Suite({f"f{k:02}": partial(bbob, k, dimension, runs_per_input) for k in range(1, 25)})
 
 
+_USUAL = {ellipsoid: 5.12, rosenbrock: 2.048, ackley: 32.768, griewank: 600, rastrigin: 5.12}
+
+
 def wide(seed: int) -> dict[str, Problem]:
     """The usual functions of papers on surrogate-assisted evolution: 30 inputs, 330 runs."""
     rng = np.random.default_rng([2, seed])
-    widths = {ellipsoid: 5.12, rosenbrock: 2.048, ackley: 32.768, griewank: 600, rastrigin: 5.12}
     return {
-        f.__name__: Problem(f, off_centre(box([w] * 30), rng), 330, 0.0) for f, w in widths.items()
+        f.__name__: Problem(f, off_centre(box([w] * 30), rng), 330, 0.0) for f, w in _USUAL.items()
     }
+
+
+def usual(f: Function, dimension: int, rotated: bool, seed: int) -> Problem:
+    """The same at 1,000 runs. The box is slid, and the function may be turned about its optimum."""
+    rng = np.random.default_rng([7, dimension, seed])
+    bounds = off_centre(box([_USUAL[f]] * dimension), rng)
+    turn = stats.ortho_group.rvs(dimension, random_state=rng) if rotated else np.eye(dimension)
+    optimum = float(f is rosenbrock)
+    return Problem(lambda x: f(optimum + turn @ (x - optimum)), bounds, 1000, 0.0)
+
+
+def usual_suite(rotated: bool) -> Suite:
+    sizes = [(f, d) for d in (30, 50, 100) for f in _USUAL]
+    return Suite({f"{f.__name__}{d}": partial(usual, f, d, rotated) for f, d in sizes})
 
 
 def with_noise(mean: Function, bounds: np.ndarray, optimum: float, deviation: Function) -> Problem:
@@ -215,6 +232,8 @@ SUITES = {
     "bbob10_long": bbob_suite(10, 100),
     "liu": _listed(liu, score="runs"),
     "wide": _listed(wide),
+    "shifted": usual_suite(rotated=False),
+    "rotated": usual_suite(rotated=True),
     "noisy": _listed(noisy),
     "binary": Suite({"bump2": partial(bump, 2, 0.15), "bump4": partial(bump, 4, 0.25)}, floor=1e-3),
     "sound": Suite({f"f{k:02}": partial(flaky, k, 0) for k in _UNIMODAL}),

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from benchmarks.problems.field import wake_loss
 from benchmarks.problems.problem import Problem, real_suite
 
 BUDGET = 600
@@ -75,4 +76,102 @@ def cassini():
     return trajectory("Cassini2")
 
 
-SUITES = {"rugged": real_suite(hopper, yagi, cassini, kept_back=("hopper", "yagi", "cassini"))}
+def rosetta():
+    """The same kind of landscape: a route to the comet 67P by four fly-bys, 22 inputs."""
+    return trajectory("Rosetta")
+
+
+def conformer():
+    """Periodic, with clashes: the MMFF94 energy (kcal/mol) of a peptide, over its 20 torsions."""
+    from rdkit import Chem
+    from rdkit.Chem import AllChem, rdMolTransforms
+
+    molecule = Chem.AddHs(Chem.MolFromSequence("YGGFM"))  # Met-enkephalin
+    AllChem.EmbedMolecule(molecule, randomSeed=1)
+    AllChem.MMFFOptimizeMolecule(molecule, maxIters=5000)
+    field = AllChem.MMFFGetMoleculeForceField(molecule, AllChem.MMFFGetMoleculeProperties(molecule))
+    shape, relaxed = molecule.GetConformer(), molecule.GetConformer().GetPositions()
+    chains = molecule.GetSubstructMatches(Chem.MolFromSmarts("[!#1]~[!#1]-!@[!#1]~[!#1]"))
+    torsions = list({frozenset(chain[1:3]): chain for chain in chains}.values())[:20]
+
+    def energy(x):
+        shape.SetPositions(relaxed)
+        for atoms, angle in zip(torsions, x, strict=True):
+            rdMolTransforms.SetDihedralDeg(shape, *atoms, float(angle))
+        return field.CalcEnergy(shape.GetPositions().ravel().tolist())
+
+    return Problem(energy, [(-120, 240)] * len(torsions), BUDGET)
+
+
+def cluster():
+    """Walls of repulsion: the Lennard-Jones energy of ten atoms in a box, from ASE. 30 inputs."""
+    from ase import Atoms
+    from ase.calculators.lj import LennardJones
+
+    atoms = Atoms("Ar10", calculator=LennardJones(rc=100))
+
+    def energy(x):
+        atoms.positions = np.reshape(x, (10, 3))
+        return float(atoms.get_potential_energy())
+
+    return Problem(energy, [(0, 3.5)] * 30, BUDGET)
+
+
+def splitter():
+    """Interference: the misfit (%) of 40 layers (nm) that should pass two bands of light."""
+    import tmm
+
+    indices, waves = [1, *[2.1, 1.45] * 20, 1.52], np.linspace(420, 720, 10)
+    wanted = np.array([0, 1, 1, 0, 0, 0, 1, 1, 0, 0])
+
+    def misfit(x):
+        passed = [tmm.coh_tmm("s", indices, [np.inf, *x, np.inf], 0, wave)["T"] for wave in waves]
+        return float(100 * np.mean(np.abs(passed - wanted)))
+
+    return Problem(misfit, [(10, 250)] * 40, BUDGET)
+
+
+def large_farm():
+    """Symmetric: the loss (%) to wakes of 30 turbines on 1.6 km by 1.6 km, 60 inputs."""
+    return Problem(wake_loss(30), [(0, 1600)] * 60, BUDGET)
+
+
+def stub_filter():
+    """Resonant: the misfit (%) of a band-pass filter of six lines and six stubs, from scikit-rf.
+
+    Inputs: twelve lengths in metres, and the logarithms of twelve impedances.
+    """
+    import skrf
+
+    band = skrf.Frequency(1, 3, 21, "GHz")
+    wanted, gamma = np.abs(band.f - 2e9) < 3.5e8, 0.05 + 1j * band.w / skrf.constants.c
+
+    def misfit(x):
+        chain = np.eye(2)
+        for number, (length, impedance) in enumerate(zip(x[:12], 10 ** x[12:], strict=True)):
+            medium = skrf.media.DefinedGammaZ0(band, z0=impedance, gamma=gamma)
+            line = medium.line(length, "m").a
+            if number % 2:  # the same line as an open stub
+                line = np.eye(2) + np.tril(line, -1) / line[:, :1, :1]
+            chain = chain @ line
+        passed = np.abs(skrf.network.a2s(chain, 50)[:, 1, 0])
+        return float(100 * np.sqrt(np.mean((passed - wanted) ** 2)))
+
+    return Problem(misfit, [(0.005, 0.1)] * 12 + [(1.3, 2.1)] * 12, BUDGET)
+
+
+def cheetah():
+    """Chaotic: 96 gains of a running robot, over 100 steps from one fixed start."""
+    robot = linear_policy("HalfCheetah-v5", 100)
+
+    def loss(x):  # it does not sense its height
+        return robot.f(np.pad(np.reshape(x, (6, 16)), ((0, 0), (1, 0))), np.random.default_rng(0))
+
+    return Problem(loss, [(-0.5, 0.5)] * 96, BUDGET)
+
+
+_TUNED = (yagi, cassini, conformer, cluster, splitter)
+_KEPT_BACK = (hopper, rosetta, large_farm, stub_filter, cheetah)
+SUITES = {
+    "rugged": real_suite(*_TUNED, *_KEPT_BACK, kept_back=tuple(f.__name__ for f in _KEPT_BACK))
+}

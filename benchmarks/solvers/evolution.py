@@ -1,5 +1,7 @@
 """Peers that evolve a population, and two that only sample."""
 
+from importlib import import_module
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -74,3 +76,28 @@ def lq_cma(meter: Meter, seed: int) -> np.ndarray:
         restarts=9,
     )
     return low + (high - low) * search.result.xfavorite
+
+
+def ddmtolab(method: str, meter: Meter, seed: int) -> None:
+    """One of that package's ports of published methods."""
+    from ddmtolab.Methods.mtop import MTOP
+
+    np.random.seed(seed)
+    (low, high), task = meter.problem.bounds.T, MTOP()
+    task.add_task(
+        lambda rows: np.array([[meter.value(x)] for x in rows]),
+        len(low),
+        None,
+        list(low),
+        list(high),
+    )
+    port = getattr(import_module(f"ddmtolab.Algorithms.STSO.{method}"), method)
+    port(task, max_nfes=meter.problem.budget, save_data=False).optimize()
+
+
+def saealib(meter: Meter, seed: int) -> None:
+    """Its default: a genetic algorithm whose children a radial basis function screens."""
+    from saealib import minimize
+
+    (low, high), budget = meter.problem.bounds.T, meter.problem.budget
+    minimize(meter.value, dim=len(low), lb=low, ub=high, max_fe=budget, seed=seed, verbose=False)
