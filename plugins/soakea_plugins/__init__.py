@@ -14,8 +14,9 @@ if TYPE_CHECKING:
 @hookimpl
 def soakea_optimizers() -> dict[str, Callable[..., Optimizer]]:
     from soakea_plugins.annealing import Annealing
+    from soakea_plugins.ga import ga
     from soakea_plugins.pso import pso
-    from soakea_plugins.pymoo_adapter import cmaes, de, es, ga
+    from soakea_plugins.pymoo_adapter import cmaes, de, es
     from soakea_plugins.pymoo_algorithm import PymooAlgorithm
     from soakea_plugins.pyswarms_adapter import pyswarms
 

@@ -21,28 +21,6 @@ _MUTATION_ETA = 20  # pymoo's own, for a population that fills the cube
 _WIDENING = 1.2  # of a narrow population's mutations per generation, so that it is not confined
 
 
-def ga(
-    start: Array, rng: np.random.Generator, *, crossover: float = 0.9, mutation: float = 0.9
-) -> Restarting:
-    """Genetic algorithm with simulated binary crossover, from pymoo.
-
-    Args:
-        crossover: The probability that two parents are recombined.
-        mutation: The probability that a child undergoes polynomial mutation.
-    """
-    crossover = finite_number("crossover", crossover, 0, 1)
-    mutation = finite_number("mutation", mutation, 0, 1)
-
-    def build(points: Array) -> Any:
-        from pymoo.algorithms.soo.nonconvex.ga import GA
-        from pymoo.operators.crossover.sbx import SBX
-
-        mutate = _mutation(points, prob=mutation)
-        return GA(len(points), points, crossover=SBX(prob=crossover), mutation=mutate)
-
-    return Restarting(start, rng, partial(PymooRun, rng=rng, build=build), smallest=6)
-
-
 def de(
     start: Array,
     rng: np.random.Generator,
