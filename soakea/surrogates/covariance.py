@@ -12,7 +12,7 @@ import numpy as np
 from soakea.arrays import Array
 from soakea.kriging.kernels.base import Kernel, Sum
 from soakea.kriging.kernels.correlations import CORRELATIONS
-from soakea.kriging.kernels.radial import Blend, Radial
+from soakea.kriging.kernels.radial import Blend, Pooled, Radial
 from soakea.kriging.kernels.random_trends import Additive, RandomDrift, RandomTaylor, Shared
 from soakea.kriging.likelihood import Parts
 from soakea.kriging.noise import Noise
@@ -31,11 +31,13 @@ class Form(NamedTuple):
         flexible: Whether a rotation, a warp of the values and its smoothness are estimated. If
             not, it is a Matérn 5/2 with a length scale along each axis.
         exact: Whether it has next to no nugget, and its smoothness is estimated in any case.
+        pooled: Whether it is a Gaussian whose length scales are held near a common one.
     """
 
     trends: bool = True
     flexible: bool = True
     exact: bool = False
+    pooled: bool = False
 
 
 @cache
@@ -44,6 +46,11 @@ def surrogate_parts(form: Form, d: int, local: bool, noisy: bool) -> Parts:
     rotation = KRIGING.rotation * (d <= KRIGING.max_rotated)
     usual = KRIGING.local_nugget if local else KRIGING.global_nugget
     nugget = Prior.normal(*KRIGING.least_nugget if form.exact else usual)
+    if form.pooled:
+        scales, factor = _scales(d, KRIGING.pooled_ranges), Prior.normal(*KRIGING.pooled_factor)
+        nugget = noise_prior(d) if noisy else Prior.normal(*KRIGING.pooled_nugget)
+        kernel = Sum(Pooled(CORRELATIONS["gaussian"], scales, factor))
+        return Parts(kernel, taylor(d, 1), Noise(nugget))
     if noisy:
         deviation, nugget = KRIGING.local_ranges, noise_prior(d)
         rotation = KRIGING.noisy_rotation * (d <= KRIGING.max_noisy_rotated)

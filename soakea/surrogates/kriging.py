@@ -218,6 +218,29 @@ class Dace(Taylor):
     form = Form(trends=False, flexible=False, exact=True)
 
 
+class Neighbourhood(Taylor):
+    """A quick model of a few runs on a rugged landscape, which follows its trend.
+
+    It models the logarithm of each run's distance from the best, so that walls and penalties do
+    not drown the differences among the good runs.
+    """
+
+    form = Form(trends=False, flexible=False, pooled=True)
+
+    def _fit_exact(self, response: Response, metric: Array | None) -> KrigingSurrogate:
+        sites, memory, *_ = response
+        parts = surrogate_parts(self.form, sites.points.shape[1], False, noisy=False)
+        warp = Warp(1 / (np.quantile(np.abs(sites.means), 1 / 4) or 1))
+        values = warp(sites.means)
+        likelihood = Likelihood(parts, Sites.single(sites.points, values))
+        solution = likelihood.solve(np.array(memory.get("pooled", parts.prior.mean)))
+        memory["uses"] = memory.get("uses", -1) + 1
+        if memory["uses"] % min(KRIGING.pooled_period, len(sites) // 4 + 1) == 0:
+            solution = likelihood.maximize(solution, KRIGING.evaluations, KRIGING.tolerance)
+            memory["pooled"] = solution.theta.round(KRIGING.digits).tolist()
+        return KrigingSurrogate(Posterior(likelihood, solution), values[:, None], (warp,))
+
+
 def _smoothing(model: Posterior, run_variance: Callable[[Array, Array], Array]) -> KrigingSurrogate:
     """A noisy model's surrogate, whose values are its predicted means at the sites."""
     means = model.sites.means - model.beta * model.run_noise / model.variance / model.sites.counts

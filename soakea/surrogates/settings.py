@@ -23,6 +23,10 @@ class KrigingSettings:
     local_ranges: float = 1.0  # the same in a local or a noisy model
     array_ranges: tuple[float, float] = (1.0, -0.5)  # the same, and a shift: items are smoother
     free_ranges: int = 5  # beyond so many inputs that deviation shrinks, or ranges would fit chance
+    pooled_ranges: float = 0.5  # their deviation about a common one, in a neighbourhood's model
+    pooled_factor: Belief = (0.8, 2, -8, 8)  # the log of that model's common factor on h²
+    pooled_nugget: Belief = (-4, 3, -13, 2)  # it is large, to smooth over ripples
+    pooled_period: int = 25  # fits between estimates of its parameters
     range_limits: tuple[float, float] = (-7, 6)  # of the log inverse ranges
     rotation: float = 0.3  # the prior deviation of the metric's entries off its diagonal
     noisy_rotation: float = 0.15

@@ -7,7 +7,7 @@ from sklearn.gaussian_process import kernels
 from soakea.kriging.kernels.base import Sum
 from soakea.kriging.kernels.correlations import CORRELATIONS, power_exponential
 from soakea.kriging.kernels.product import Product
-from soakea.kriging.kernels.radial import Blend, Radial
+from soakea.kriging.kernels.radial import Blend, Pooled, Radial
 from soakea.kriging.kernels.random_trends import Additive, RandomTaylor, Shared
 from soakea.kriging.likelihood import Likelihood, Parts
 from soakea.kriging.noise import Noise
@@ -22,6 +22,7 @@ COVARIANCES = {name: Radial(shape, SCALES) for name, shape in CORRELATIONS.items
     "logarithmic": Radial(CORRELATIONS["logarithmic"], Prior.normal(np.full(3, 4), 2, -9, 9)),
     "sheared": Radial(CORRELATIONS["matern52"], SCALES, shear=0.3),
     "blend": Blend(CORRELATIONS["matern32"], SCALES, shear=0.3),
+    "pooled": Pooled(CORRELATIONS["gaussian"], SCALES, Prior.normal(0.5, 2, -8, 8)),
     "taylor": RandomTaylor(),
     "product": Product(CORRELATIONS["matern32"], SCALES),
     "anova": Product(CORRELATIONS["gaussian"], SCALES, anova=True),

@@ -112,3 +112,23 @@ class Blend(Radial):
         rough_slope = weight * stretch * self.shape.slope(stretched, rough)
         rough *= weight
         return smooth + rough, rough_slope - 2 * smooth, [rough, 0.5 * rough_slope * squared]
+
+
+class Pooled(Radial):
+    """With one more parameter, the log of a factor on h², which moves all the ranges together.
+
+    A tight prior on the ranges then says that they are alike, and leaves their common size free.
+    """
+
+    def __init__(self, shape: Correlation, scales: Prior, factor: Prior) -> None:
+        super().__init__(shape, scales)
+        self.prior += factor
+
+    def _value(self, theta: Array, squared: Array) -> Array:
+        return self.shape.value(np.exp(theta[-1]) * squared)
+
+    def _profile(self, theta: Array, squared: Array) -> tuple[Array, Array, list[Array]]:
+        factor = np.exp(theta[-1])
+        value = self.shape.value(stretched := factor * squared)
+        slope = factor * self.shape.slope(stretched, value)
+        return value, slope, [0.5 * slope * squared]
