@@ -9,12 +9,27 @@ from benchmarks.problems.meter import Meter
 FIXED_SEEDS = 4
 
 
+class UniformDraws:
+    """No optimizer at all, in an optimizer's place: each generation is drawn afresh."""
+
+    def __init__(self, start: np.ndarray, rng: np.random.Generator) -> None:
+        self._points, self._rng = start, rng
+
+    def ask(self) -> np.ndarray:
+        return self._points
+
+    def tell(self, values: np.ndarray) -> None:
+        self._points = self._rng.random(self._points.shape)
+
+
 def search(meter: Meter, seed: int, strategy: str, **options: Any) -> np.ndarray | None:
     """All options but `optimizer` are the strategy's."""
     import soakea
 
     problem, d = meter.problem, len(meter.problem.bounds)
     settings = {"optimizer": options.pop("optimizer")} if "optimizer" in options else {}
+    if settings.get("optimizer") == "uniform":
+        settings["optimizer"] = UniformDraws
     settings |= {"strategy": strategy, "strategy_options": options, "seed": seed}
     settings |= {"budget": problem.budget, "noisy": problem.noisy}
     variables = [

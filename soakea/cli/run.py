@@ -177,6 +177,8 @@ def _document(result: Result) -> dict[str, Any]:
         document["cost"] = result.cost
     if result.folder:
         document["trial_folder"] = result.folder
+    if result.lead:
+        document["lead"] = result.lead
     if result.notes:
         document["notes"] = result.notes
     if result.baseline:

@@ -144,6 +144,7 @@ class Proposal:
         memory: JSON data, which the next call of `propose` gets back even after a resume.
         seed_of: The number of a trial whose seed it shares, for common random numbers.
         cost: The fidelity, as one of `space.costs`. The default is the dearest.
+        diagnostics: JSON data on how it was chosen, which is kept in `Trial.diagnostics`.
 
     Example:
         >>> import numpy as np
@@ -157,6 +158,7 @@ class Proposal:
     memory: Mapping[str, Any] = field(default_factory=dict)
     seed_of: int | None = None
     cost: float = 1.0
+    diagnostics: Mapping[str, Any] = field(default_factory=dict)
 
 
 def lender(proposal: Proposal, numbers: Sequence[int]) -> int | None:

@@ -96,8 +96,9 @@ class Trial(Outcome):
         number: Its place in the study, from 0.
         x: Its inputs: an array, or a dict if the variables are named.
         seed: What the simulator's `seed` or `rng` derives from.
-        origin: Why it was run, such as "design", "global", "local", "replicate", "race", "confirm",
-            "retry", "control", "x0", "planned" or "earlier".
+        origin: Why it was run, such as "design", "probe", "global", "local", "screened",
+            "unscreened", "replicate", "race", "confirm", "retry", "control", "x0", "planned" or
+            "earlier".
         status: "pending", "ok", "failed", "timeout" or "withdrawn".
         value: The (first) objective, or NaN unless the status is "ok".
         outputs: What the simulator returned, by name. All but finite numbers and arrays of numbers
@@ -113,6 +114,8 @@ class Trial(Outcome):
             constraint on the inputs. It informs the model, but is never the answer.
         cost: That of its fidelity, as a share of the dearest.
         asked: The variables' values that were asked for, if others were really used.
+        diagnostics: What the search noted when it chose it. An evolutionary step notes the
+            objective that the model "predicted", and the "spread" of the parents.
         folder: Where a program or an FMU ran. That of a run which worked may be gone since.
         job: The id of its batch job, if it has one.
 
@@ -134,6 +137,7 @@ class Trial(Outcome):
     residuals: Array | None = field(default=None, repr=False)
     cost: float = 1.0
     asked: Key | None = field(default=None, repr=False)
+    diagnostics: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     def __eq__(self, other: object) -> bool:
         """Equal trials are the same call with the same outcome, whenever it was made."""
@@ -189,7 +193,8 @@ class SimulatorTimeout(SimulatorError):
 
 def detached(trial: Trial) -> Trial:
     """A copy for the user, whose edits must not reach the study behind the journal's back."""
-    return replace(trial, x=copied(trial.x), outputs=dict(trial.outputs), point=trial.point.copy())
+    x, outputs, diagnostics = copied(trial.x), dict(trial.outputs), dict(trial.diagnostics)
+    return replace(trial, x=x, outputs=outputs, point=trial.point.copy(), diagnostics=diagnostics)
 
 
 def copied(x: Inputs) -> Inputs:

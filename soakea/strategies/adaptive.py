@@ -5,10 +5,12 @@ from functools import partialmethod
 
 import numpy as np
 
+from soakea.strategies import lead
 from soakea.strategies.acquisition.hypervolume import Hypervolume
 from soakea.strategies.acquisition.improvement import ExpectedImprovement, PredictedMean
 from soakea.strategies.acquisition.knowledge_gradient import KnowledgeGradient
 from soakea.strategies.designs import InitialDesign
+from soakea.strategies.evolution import assisted
 from soakea.strategies.maximizers.gradients import Polish, Refine, gauss_newton
 from soakea.strategies.maximizers.stages import Evolve, Scatter, allowed_points, sweep, the_sites
 from soakea.strategies.nomination import best_fit, best_means
@@ -74,6 +76,8 @@ class Adaptive(Search):
             return SearchParts([_FRONT])
         if self.chosen.region:
             return SearchParts([_GLOBAL])
+        if lead.has_a_choice(self.setup) and not (self._has_levels or self._has_other_parts):
+            return SearchParts([_ELSEWHERE, _LOCAL, *assisted.STEPS], lead.by_ruggedness)
         return SearchParts([_ELSEWHERE, _LOCAL], deterministic.by_success)
 
     def _noisy_steps(self) -> list[Step]:
@@ -86,6 +90,11 @@ class Adaptive(Search):
         step = usual if unmet_needs(replace(better, model=model), self.setup) else better
         is_alone = goal.statistics or not model.has_covariance or self._is_led(step)
         return [step] if is_alone else [step, _AS_IF_EXACT]
+
+    @property
+    def _has_other_parts(self) -> bool:
+        """A user's parts are made for global and local steps, and would not be tried in others."""
+        return self._is_led(_LOCAL) or self.chosen.model not in (None, _TAYLOR)
 
     def _is_led(self, step: Step) -> bool:
         """Whether a user's acquisition function or maximizer takes over, and is to be followed."""

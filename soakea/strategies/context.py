@@ -1,6 +1,6 @@
 """What the parts of a search see during one proposal, and what they keep until the next."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -32,6 +32,10 @@ def recalled(memory: Mapping[str, Any], tolerance: float | None) -> Memory:
     return state | {"tolerance": tolerance or 0}
 
 
+def planned_runs(setup: Setup) -> int:
+    return setup.budget or _OPEN_BUDGET * setup.space.inputs
+
+
 @dataclass
 class Context:
     """One proposal's view of the study, at one fidelity.
@@ -42,6 +46,7 @@ class Context:
         coarse: The models of the next cheaper fidelity, on which its own build.
         latest: The models that it last fitted.
         records: The parts' records that have been brought up to date, by their slots.
+        noted: The diagnostics of the trial that is being chosen.
     """
 
     setup: Setup
@@ -53,6 +58,7 @@ class Context:
     coarse: OutputModels | None = None
     latest: OutputModels | None = field(default=None, init=False)
     records: dict[str, Any] = field(default_factory=dict, init=False)
+    noted: dict[str, Any] = field(default_factory=dict, init=False)
 
     @cached_property
     def trials(self) -> list[Trial]:
@@ -62,15 +68,33 @@ class Context:
 
     @cached_property
     def observed(self) -> Observations:
-        """With quantiles and chances turned into means."""
-        if self.setup.goal.statistics:
-            return Observations(*as_means(self.trials, self.setup.goal, self.slot("quantiles")))
-        return Observations(self.trials, self.setup.goal)
+        """Of the trials in focus, with quantiles and chances turned into means."""
+        trials, goal = self.trials, self.setup.goal
+        if focus := self.state.get("focus"):
+            kept, since = set(focus["kept"]), focus["since"]
+            trials = [trial for trial in trials if trial.number >= since or trial.number in kept]
+        if goal.statistics:
+            trials, goal = as_means(trials, goal, self.slot("quantiles"))
+        observed = Observations(trials, goal)
+        if focus and not self.domain.continuous.all():  # an old point might come up again
+            observed.taken = np.vstack([observed.taken, *(trial.point for trial in self.trials)])
+        return observed
+
+    @property
+    def is_focused(self) -> bool:
+        return bool(self.state.get("focus"))
+
+    def focus_on(self, kept: Iterable[int], since: int) -> None:
+        """Let later proposals observe only these trials, and all from `since` on.
+
+        Their cost then no longer grows with the number of runs.
+        """
+        self.state["focus"] = {"kept": sorted(n for n in kept if n < since), "since": since}
 
     @property
     def progress(self) -> float:
         """The share of the budget that is spent."""
-        return len(self.trials) / (self.setup.budget or _OPEN_BUDGET * self.setup.space.inputs)
+        return len(self.trials) / planned_runs(self.setup)
 
     def slot(self, name: str) -> Memory:
         """A part's own place in the state. What it writes there is journaled with the trial."""

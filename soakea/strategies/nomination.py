@@ -13,24 +13,30 @@ from soakea.strategies.incumbent import ROUNDS, cautious_losses, cautious_violat
 from soakea.strategies.maximizers.candidates import Candidates
 from soakea.strategies.maximizers.gradients import Polish, gauss_newton
 from soakea.strategies.maximizers.stages import Scatter, perturbed
-from soakea.strategies.parts import Step
+from soakea.strategies.parts import Region, Step
 from soakea.strategies.ranking_and_selection import Reserve
+from soakea.strategies.regions.boxes import Whole
 from soakea.strategies.regions.descent import about
 from soakea.surrogates.outputs import OutputModels
 from soakea.surrogates.protocol import SurrogateModel
-from soakea.surrogates.region import SearchRegion
+
+_WHOLE = Whole()
 
 
-def fitted_afresh(context: Context, model: SurrogateModel, plain: bool = False) -> OutputModels:
+def fitted_afresh(
+    context: Context, model: SurrogateModel, plain: bool = False, region: Region = _WHOLE
+) -> OutputModels:
     """The models of the means, with their parameters estimated now, however lately they were."""
     for remembered in context.slot("models").values():
         remembered["size"] = 0
-    return context.fit(model, SearchRegion.overall(context.observed, noisy=True), plain)
+    place = region.locate(context)
+    assert place is not None, "only a region that always has a place can nominate"
+    return context.fit(model, place, plain)
 
 
-def best_means(context: Context, step: Step, count: int) -> Finalists:
+def best_means(context: Context, step: Step, count: int, region: Region = _WHOLE) -> Finalists:
     """The incumbent and its likeliest challengers, or points along the front."""
-    models = fitted_afresh(context, step.model, step.plain)
+    models = fitted_afresh(context, step.model, step.plain, region)
     posterior, runs = models.objectives.posterior, Reserve.of(context.setup, context.trials).runs
     if models.multiobjective:
         points = _front(context, models, count, runs)

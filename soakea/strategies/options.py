@@ -86,7 +86,7 @@ class ChosenParts:
         for step in parts.steps:
             if unmet := unmet_needs(step, setup):
                 raise ValueError(unmet[0])
-        evolves = any(type(stage) is Evolve for step in parts.steps for stage in step.maximizer)
+        evolves = any(isinstance(stage, Evolve) for step in parts.steps for stage in step.maximizer)
         if not evolves and has_own_optimizer(setup):
             raise ValueError(
                 "its maximizer uses no optimizer, so the one that you chose would be ignored; "

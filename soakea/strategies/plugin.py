@@ -11,13 +11,15 @@ def soakea_strategies() -> dict[str, Callable[..., Any]]:
     from soakea.strategies.adaptive import Adaptive
     from soakea.strategies.baselines.dycors import Dycors
     from soakea.strategies.baselines.ego import Ego
+    from soakea.strategies.baselines.gpeme import Gpeme
     from soakea.strategies.baselines.turbo import Turbo
+    from soakea.strategies.evolution.assisted import Assisted
     from soakea.strategies.evolution.direct import Direct
     from soakea.strategies.evolution.periodic import Periodic
     from soakea.strategies.explore import Explore
 
-    own = {"adaptive": Adaptive, "periodic": Periodic, "direct": Direct, "explore": Explore}
-    return own | {"ego": Ego, "turbo": Turbo, "dycors": Dycors}
+    own = {"adaptive": Adaptive, "assisted": Assisted, "periodic": Periodic, "direct": Direct}
+    return own | {"explore": Explore, "ego": Ego, "turbo": Turbo, "dycors": Dycors, "gpeme": Gpeme}
 
 
 @hookimpl

@@ -104,11 +104,11 @@ class Search:
         def work(context: Context, parts_for: PartsFor) -> Proposal | None:
             if self._has_levels:
                 proposal = Fidelities(context, self._design, parts_for).propose(walk)
-            elif self._design.is_open(context.observed):
+            elif not context.is_focused and self._design.is_open(context.observed):
                 proposal = self._design.propose(context.domain, context.observed, rng)
             else:
                 proposal = walk(parts_for(context), context)
-            return proposal and replace(proposal, memory=context.state)
+            return proposal and replace(proposal, memory=context.state, diagnostics=context.noted)
 
         domain = domain or Domain(self.setup.space)
         return self._with_a_model(work, Context(self.setup, domain, trials, {**memory}, rng))

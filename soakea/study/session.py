@@ -305,6 +305,7 @@ class Session:
         elif proposed := self._proposer.next(trials, self.memory, self.history.visited):
             key, proposal = proposed
             trial = self._trial(key, proposal.origin, proposal.seed_of, time.perf_counter() - began)
+            trial = replace(trial, diagnostics=dict(proposal.diagnostics))
             self.memory = proposal.memory
         else:
             return None

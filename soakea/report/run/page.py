@@ -15,6 +15,7 @@ from soakea.report.page import write_page
 from soakea.report.run import panels as run_panels
 from soakea.report.run.calibration import calibration_panels
 from soakea.report.run.facts import RunFacts, time_spent, time_unit
+from soakea.report.run.steps import improvement_table, step_panels
 from soakea.report.run.trial_table import pareto_table, trial_table
 from soakea.study.results.cautions import cautions
 from soakea.study.results.result import Result
@@ -41,6 +42,8 @@ def write_run_report(result: Result, path: Path, title: str, models: bool = True
             inputs=[_input_row(run, name) for name in run.answer],
             outputs=_other_outputs(run),
             progress=[grid([panel]) for panel in run_panels.progress_panels(run) if run.answer],
+            steps={about: grid([panel]) for about, panel in step_panels(run).items()},
+            improvements=improvement_table(run),
             fronts=[grid([panel]) for panel in run_panels.pareto_panels(run) if run.answer],
             pareto=pareto_table(run),
             fits=[grid([panel]) for panel in calibration_panels(result)],

@@ -29,7 +29,7 @@ from soakea.study.results.answer import fresh_runs
 from soakea.study.results.verdicts import mean_interval
 
 _MAX_PAIRS = 6
-_LARGEST = 1e150  # beyond which an axis cannot work out its ticks
+LARGEST = 1e150  # beyond which an axis cannot work out its ticks
 
 
 def progress_panels(run: RunFacts) -> list[Panel]:
@@ -56,7 +56,7 @@ def timing_panel(run: RunFacts) -> Panel:
         for total, label in zip(totals.T, ("simulator", "choosing points"), strict=True):
             axes.plot(numbers, total / seconds, label=label, marker="o" if len(total) < 3 else "")
         axes.set(ylabel=f"time so far ({unit})", ylim=(0, None))
-        _along_trials(axes)
+        along_trials(axes)
         legend_above(axes)
 
     return draw
@@ -66,7 +66,7 @@ def _progress(run: RunFacts, column: int, close: bool, axes: Axes) -> None:
     name, sign = list(run.goal.objectives)[column], run.goal.signs[column]
     numbers, values = np.array([trial.number for trial in run.worked]), _values(run.worked, name)
     best = sign * np.minimum.accumulate(run.losses[:, column])
-    best = np.where(np.isfinite(best), best.clip(-_LARGEST, _LARGEST), np.nan)
+    best = np.where(np.isfinite(best), best.clip(-LARGEST, LARGEST), np.nan)
     low, high = _better_half(values, run.losses[:, 0]) if close else _without_outliers(values)
     inside = (low <= values) & (values <= high)
     for kept, colour, label in (
@@ -97,7 +97,7 @@ def _progress(run: RunFacts, column: int, close: bool, axes: Axes) -> None:
     axes.set_ylabel(literal(name))
     last = max(len(run.result.trials) - 1, 1)
     axes.set_xlim(-0.03 * last, 1.03 * last)
-    _along_trials(axes)
+    along_trials(axes)
 
 
 def _noisy_answer(axes: Axes, run: RunFacts) -> None:
@@ -112,7 +112,7 @@ def _at_edge(axes: Axes, numbers: Array, height: int, colour: str, **style: Any)
     dots(axes, numbers, np.full(len(numbers), height), colour, **style)
 
 
-def _along_trials(axes: Axes) -> None:
+def along_trials(axes: Axes) -> None:
     axes.set_xlabel("trial")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
@@ -145,7 +145,7 @@ def _pareto(run: RunFacts, across: str, up: str, axes: Axes) -> None:
 
 
 def _values(trials: Sequence[Trial], name: str) -> Array:
-    return np.array([trial.outputs[name] for trial in trials], float).clip(-_LARGEST, _LARGEST)
+    return np.array([trial.outputs[name] for trial in trials], float).clip(-LARGEST, LARGEST)
 
 
 def _without_outliers(values: Array) -> tuple[float, float]:

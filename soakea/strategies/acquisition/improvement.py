@@ -82,7 +82,12 @@ class LowerBound(Gain):
     name = "lower_bound"
 
     def gain(self, context: Context, models: OutputModels) -> Score:
-        return lambda points: np.dot([-1, 2], models.loss(points))
+        weights = [-1, self.optimism(context)]
+        return lambda points: np.dot(weights, models.loss(points))
+
+    def optimism(self, context: Context) -> float:
+        """The number of standard deviations."""
+        return 2
 
 
 class PredictedMean(Gain):

@@ -76,8 +76,10 @@ class Evolve:
 
     generations: int = 12
 
+    def start(self, candidates: Candidates) -> Array:
+        return candidates.best_shares()[:_POPULATION]
+
     def __call__(self, candidates: Candidates) -> None:
-        start = candidates.best_shares()[:_POPULATION]
-        optimizer = candidates.context.setup.optimizer(start, candidates.rng)
+        optimizer = candidates.context.setup.optimizer(self.start(candidates), candidates.rng)
         for _ in range(self.generations):
             optimizer.tell(-candidates.consider(np.clip(optimizer.ask(), 0, 1)))

@@ -179,9 +179,9 @@ class TrustRegion(Record, Region):
 
 
 def radius_so_far(context: Context, first: float) -> float:
-    """For a search that has lost its state: as far as the d + 1 sites nearest the best reach."""
+    """For a search that is under way: as far as the d + 1 sites nearest the best reach."""
     observed = context.observed
-    if not any(trial.origin == "local" for trial in observed.worked):
+    if not any(trial.origin in ("local", "screened") for trial in observed.worked):
         return first
     distances = np.abs(observed.points - observed.point_of(observed.best)).max(axis=1)
     return min(float(np.sort(distances)[: context.setup.space.dimension + 2][-1]), first)

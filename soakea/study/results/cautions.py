@@ -6,6 +6,7 @@ from soakea.study.results.verdicts import UNDECIDED
 
 _MAX_NAMES, _MAX_NAME = 8, 40
 _MANY_FAILURES = 0.2  # of the trials
+_TESTED_INPUTS, _TESTED_RUNS = 200, 5000  # the largest search that the benchmarks measure
 
 
 def cautions(run: RunReview) -> list[str]:
@@ -25,6 +26,12 @@ def search_cautions(run: RunReview) -> list[str]:
         said.append(f"The search was still improving: {gain}. More calls may find a better answer.")
     if run.worked and len(run.failed) >= _MANY_FAILURES * ended:
         said.append(f"{len(run.failed):,} of {ended:,} trials failed.")
+    is_large = run.space.inputs > _TESTED_INPUTS or run.result.nfev > _TESTED_RUNS
+    if is_large and any(trial.origin == "design" for trial in run.calls):  # `direct` has none
+        said.append(
+            f"This search exceeds the {_TESTED_INPUTS} inputs and {_TESTED_RUNS:,} runs up to "
+            "which soakea is measured. Compare it with another strategy before you rely on it."
+        )
     return said
 
 

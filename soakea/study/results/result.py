@@ -33,6 +33,7 @@ from soakea.problem.trial import (
     spent,
 )
 from soakea.strategies.convergence import Progress
+from soakea.strategies.lead import decisions
 from soakea.study.outages import failing_streak
 from soakea.study.results.answer import find_answer
 from soakea.study.results.baseline import compared, find_baseline
@@ -85,7 +86,10 @@ class Result:
         nfev: The number of simulator calls, failures included.
         cost: The same in runs at the dearest fidelity.
         baseline: The trial of `x0`, or of its best point; under noise, with its mean outputs.
-        notes: Sentences on how the answer differs from it, and since when nothing has improved.
+        lead: Which kind of step the default strategy chose to lead with, "evolution" or "local".
+            It is None where it had no such choice, or has not made it yet.
+        notes: Sentences on how the answer differs from the baseline, why each kind of step led,
+            and since when nothing has improved.
         success: Whether there is an answer that meets the constraints, from a run that was not
             abandoned.
         stop: What ended the run: "budget", "converged", "target", "time_limit", "callback",
@@ -151,7 +155,9 @@ class Result:
             t.origin == X0 and t.status in ("failed", "timeout") for t in trials
         ):
             comparison = "The run of x0 failed, so there is nothing to compare the answer with."
-        self.notes = list(filter(None, [comparison, self._standstill()]))
+        made = decisions(trials)
+        self.lead = made[0].leader if made else None
+        self.notes = list(filter(None, [comparison, *map(str, made), self._standstill()]))
         is_whole = stop not in ("failures", "unavailable")
         self.success = bool(answer) and all(self.constraints.values()) and is_whole
         remarks = [

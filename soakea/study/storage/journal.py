@@ -145,6 +145,7 @@ class Journal:
         }
         line |= {} if trial.allowed else {"allowed": False}
         line |= {"origin": trial.origin, "started": trial.started, "overhead": trial.overhead}
+        line |= {"diagnostics": trial.diagnostics} if trial.diagnostics else {}
         stored = json.loads(_line(dict(memory)))
         changes, self._memory = difference(self._memory, stored), stored
         self._unwritten.append(_line(line | ({"memory": changes} if changes else {})))

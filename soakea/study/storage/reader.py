@@ -228,6 +228,7 @@ class Replay:
         if not self._checked:  # version 1 took earlier runs that break a constraint for allowed
             allowed = all(each.violation(line["x"]) <= 0 for each in self._inequalities)
         fields = {name: line[name] for name in _ASK_KEYS} | {"allowed": allowed}
+        fields["diagnostics"] = dict(line.get("diagnostics", {}))
         self._entries.append(_Entry(key, fields, self._memory))
 
     def _tell(self, line: dict[str, Any]) -> None:

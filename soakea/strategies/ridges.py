@@ -1,0 +1,60 @@
+"""An early sign of a rugged simulator: along a straight line, its loss rises and then falls.
+
+No convex function has such a ridge, and few smooth ones with a single valley do.
+"""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from soakea.arrays import Array, Mask
+from soakea.problem.contracts import Setup
+from soakea.problem.space import Space
+from soakea.surrogates.observations import Observations
+
+LINES, POINTS = 2, 8  # on each line
+_SPAN = 0.8  # of the way between two random points; near the bounds, even tame simulators misbehave
+_MAX_GRAIN = 0.02  # of an input that moves along a line; a coarser one would make steps in it
+_LEAST_HEIGHT = 0.05  # of a ridge, as a share of the median's distance from the least loss
+_MAX_INTERACTION = 0.003  # as a share of the losses' range; chance gives less about once in 100
+_SAME_POINT = 1e-9
+
+
+def movable(space: Space) -> Mask:
+    """The coordinates that can change along a line."""
+    return (space.grain < _MAX_GRAIN) & ~space.unordered
+
+
+def lines(setup: Setup) -> list[Array]:
+    """The points of each line. It lies between two random points that keep the constraints."""
+    space, rng = setup.space, np.random.default_rng([setup.seed, LINES])
+    starts, ends = space.sample(2 * LINES, rng).reshape(2, LINES, 1, -1)
+    shares = np.linspace((1 - _SPAN) / 2, (1 + _SPAN) / 2, POINTS)[:, None]
+    return [space.snap(line) for line in starts + shares * (ends - starts) * movable(space)]
+
+
+def has_ridge(line: Array, observed: Observations) -> bool:
+    """Judged by those of its points that have been run, and have worked."""
+    if not len(losses := _losses_at(line, observed)):
+        return False
+    before, after = np.minimum.accumulate(losses), np.minimum.accumulate(losses[::-1])[::-1]
+    height = np.max(losses - np.maximum(before, after))
+    return bool(height > _LEAST_HEIGHT * (np.median(losses) - losses.min()))
+
+
+def crossed(line: Array, setup: Setup) -> Array:
+    """The first and third points of a line, and the two that swap a random half of their inputs."""
+    rng, pair = np.random.default_rng([setup.seed, POINTS]), line[[0, 2]]
+    is_swapped = rng.permutation(line.shape[1]) % 2 == 0
+    return np.vstack([pair, setup.space.snap(np.where(is_swapped, pair[::-1], pair))])
+
+
+def is_additive(four: Array, observed: Observations) -> bool:
+    """If the inputs' effects add up, swapping some between two points keeps the losses' sum."""
+    if len(losses := _losses_at(four, observed)) < len(four) or np.ptp(losses) == 0:
+        return False
+    return bool(abs(np.dot([1, 1, -1, -1], losses)) < _MAX_INTERACTION * np.ptp(losses))
+
+
+def _losses_at(points: Array, observed: Observations) -> Array:
+    distances = cdist(points, observed.points, "chebyshev")
+    return observed.objectives[0].means[distances.argmin(1)[distances.min(1) < _SAME_POINT]]

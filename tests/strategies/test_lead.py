@@ -1,0 +1,101 @@
+"""The default search chooses between evolution and local steps, and says why."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import ortho_group
+
+import soakea
+from soakea.strategies import lead, ridges
+from soakea.surrogates.observations import Observations
+from soakea.testing import _setup
+
+CUBE, TURN = [(0, 1)] * 12, ortho_group.rvs(12, random_state=0)
+
+
+def bowl(x):
+    return np.sum(np.arange(1, 13) * (TURN @ (x - 0.4)) ** 2)
+
+
+def egg_box(x):
+    return np.sum((x - 0.4) ** 2 + 0.2 * (1 - np.cos(40 * (x - 0.4))))
+
+
+def turned_egg_box(x):
+    return egg_box(0.4 + TURN @ (x - 0.4))
+
+
+def search(simulate, runs, batch=1, seed=0, **settings):
+    with soakea.Study(CUBE, **{"budget": 200, "seed": seed} | settings) as study:
+        while len(study.result().trials) < runs:
+            for trial in study.ask(batch):
+                study.tell(trial, simulate(trial.x))
+        return study.result()
+
+
+@pytest.mark.parametrize("batch", [1, 20])
+@pytest.mark.parametrize(
+    ("simulate", "leader", "why", "origin"),
+    [
+        (bowl, "local", "seems smooth", "local"),
+        (turned_egg_box, "evolution", "seems rugged", "screened"),
+        (egg_box, "local", "add up", "local"),
+    ],
+)
+def test_it_chooses_early_and_says_why(simulate, leader, why, origin, batch):
+    result = search(simulate, 36 + 2 * batch, batch)
+    assert result.lead == leader and why in result.notes[0] and why in str(result)
+    assert origin in {trial.origin for trial in result.trials}
+
+
+def test_it_changes_its_mind_once_the_parents_gather_and_a_resume_repeats_it(tmp_path):
+    whole = search(turned_egg_box, 180)
+    turn = next(
+        trial.number for trial in whole.trials if trial.diagnostics.get("lead") == "gathered"
+    )
+    assert whole.notes[1].startswith(f"Local steps led from trial {turn}: the population had")
+    assert whole.trials[turn - 1].diagnostics["spread"] < 0.01 and whole.lead == "evolution"
+    assert {trial.origin for trial in whole.trials[turn:]} <= {"local", "global"}
+    for runs in (17, turn + 2, 180):
+        resumed = search(turned_egg_box, runs, journal=tmp_path / "run.jsonl")
+    assert resumed.trials == whole.trials and resumed.notes == whole.notes
+
+
+def test_local_steps_take_the_last_tenth_if_the_parents_never_gather(monkeypatch):
+    monkeypatch.setattr(lead, "_GATHERED", 0)
+    result = search(turned_egg_box, 183, batch=3)
+    assert result.notes[1].startswith("Local steps led from trial 180: they use the end")
+
+
+def test_a_probe_that_is_never_told_delays_the_choice_only_for_a_while():
+    study = soakea.Study(CUBE, budget=200, seed=0)
+    for number in range(45):
+        (trial,) = study.ask()
+        if number != 15:
+            study.tell(trial, bowl(trial.x))
+    assert study.result().trials[15].origin == "probe" and study.result().lead == "local"
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"budget": 199}, {"strategy_options": {"acquisition": "mean"}}, {"strategy": "assisted"}],
+)
+def test_no_probe_is_spent_where_there_is_no_choice(settings):
+    result = search(turned_egg_box, 20, **settings)
+    assert result.lead is None and not Counter(trial.origin for trial in result.trials)["probe"]
+
+
+def test_a_search_that_began_with_local_steps_keeps_them_under_a_larger_budget(tmp_path):
+    search(turned_egg_box, 20, budget=20, journal=tmp_path / "run.jsonl")
+    later = search(turned_egg_box, 23, journal=tmp_path / "run.jsonl").trials[20:]
+    assert {trial.origin for trial in later} <= {"local", "global"}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_convex_function_has_no_ridge(seed):
+    setup, study = replace(_setup(CUBE), seed=seed), soakea.Study(CUBE)
+    planes, lines = np.random.default_rng(seed).normal(size=(9, 12)), ridges.lines(setup)
+    trials = [study.add(x, np.max(planes @ (x - 0.5))) for x in np.vstack(lines)]
+    assert not any(ridges.has_ridge(line, Observations(trials, setup.goal)) for line in lines)
