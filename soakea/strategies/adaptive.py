@@ -1,7 +1,7 @@
 """The default strategy: a table from the kind of problem to the parts of its search."""
 
 from dataclasses import replace
-from functools import partialmethod
+from functools import cached_property, partial, partialmethod
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from soakea.strategies.options import unmet_needs
 from soakea.strategies.parts import SearchParts, Step
 from soakea.strategies.regions.boxes import Whole
 from soakea.strategies.regions.descent import Descent
+from soakea.strategies.regions.population import first_generation
 from soakea.strategies.regions.trust_region import TrustRegion
 from soakea.strategies.search import Search
 from soakea.strategies.steps import deterministic, least_squares, noisy
@@ -77,7 +78,8 @@ class Adaptive(Search):
         if self.chosen.region:
             return SearchParts([_GLOBAL])
         if lead.has_a_choice(self.setup) and not (self._has_levels or self._has_other_parts):
-            return SearchParts([_ELSEWHERE, _LOCAL, *assisted.STEPS], lead.by_ruggedness)
+            schedule = partial(lead.by_ruggedness, self._first_generation)
+            return SearchParts([_ELSEWHERE, _LOCAL, *assisted.STEPS], schedule)
         return SearchParts([_ELSEWHERE, _LOCAL], deterministic.by_success)
 
     def _noisy_steps(self) -> list[Step]:
@@ -91,10 +93,15 @@ class Adaptive(Search):
         is_alone = goal.statistics or not model.has_covariance or self._is_led(step)
         return [step] if is_alone else [step, _AS_IF_EXACT]
 
+    @cached_property
+    def _first_generation(self) -> InitialDesign:
+        return self._design if self._design.is_chosen else first_generation(self.setup)
+
     @property
     def _has_other_parts(self) -> bool:
         """A user's parts are made for global and local steps, and would not be tried in others."""
-        return self._is_led(_LOCAL) or self.chosen.model not in (None, _TAYLOR)
+        chosen = self.chosen
+        return bool(chosen.acquisition or chosen.maximizer) or chosen.model not in (None, _TAYLOR)
 
     def _is_led(self, step: Step) -> bool:
         """Whether a user's acquisition function or maximizer takes over, and is to be followed."""

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from soakea.problem.contracts import Setup
-from soakea.problem.trial import Trial
+from soakea.problem.trial import EARLIER, Trial
 from soakea.strategies.domain import Domain
 from soakea.surrogates.observations import Observations
 from soakea.surrogates.outputs import OutputModels
@@ -32,8 +32,8 @@ def recalled(memory: Mapping[str, Any], tolerance: float | None) -> Memory:
     return state | {"tolerance": tolerance or 0}
 
 
-def planned_runs(setup: Setup) -> int:
-    return setup.budget or _OPEN_BUDGET * setup.space.inputs
+def planned_runs(setup: Setup, earlier: int = 0) -> int:
+    return max(setup.budget - earlier, 1) if setup.budget else _OPEN_BUDGET * setup.space.inputs
 
 
 @dataclass
@@ -95,6 +95,16 @@ class Context:
     def progress(self) -> float:
         """The share of the budget that is spent."""
         return len(self.trials) / planned_runs(self.setup)
+
+    @cached_property
+    def earlier(self) -> int:
+        """The number of results that were given. The setup's budget has been raised by as many."""
+        return sum(trial.origin == EARLIER for trial in self.history)
+
+    @property
+    def own_progress(self) -> float:
+        """The share of its own runs that is made, so that a warm start does not hurry it."""
+        return (len(self.history) - self.earlier) / planned_runs(self.setup, self.earlier)
 
     def slot(self, name: str) -> Memory:
         """A part's own place in the state. What it writes there is journaled with the trial."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +15,16 @@ from soakea.strategies.acquisition.knowledge_gradient import Challengers
 from soakea.strategies.context import Context, recalled
 from soakea.strategies.domain import Domain
 from soakea.strategies.incumbent import incumbent
+from soakea.strategies.lead import PROBE
 from soakea.strategies.nomination import fitted_afresh
+from soakea.strategies.regions.population import GATHERED
 from soakea.surrogates.kriging import Taylor
 from soakea.surrogates.observations import MIN_SITES
 
 _KEY = "convergence"  # in the memory, beside the strategy's own keys
 _PATIENCE = 0.8  # runs without a gain, as a share of those that it took to get there
 _MIN_PATIENCE = (2, 8)  # but at least 2d + 8
+_BLIND = ("design", PROBE)  # the origins of runs that no model or optimizer chose
 _PEERS = 3  # runs nearly as good as the best, which show a bottom and no lone stroke of luck
 _PEER_TOLERANCES = 10  # within which they lie
 _CHECK_GROWTH = 1.15  # of the runs, between two looks at a noisy model
@@ -44,6 +48,12 @@ class Progress(NamedTuple):
     def first_within(self, tolerance: float) -> int:
         """The row of the first run that nothing has beaten by more than the tolerance."""
         return int(np.argmax(self.losses <= self.losses.min() + tolerance))
+
+
+def _is_spread_out(trial: Trial) -> bool:
+    """A population that has not yet gathered often goes long without a gain."""
+    spread = trial.diagnostics.get("spread")
+    return isinstance(spread, float) and spread > GATHERED
 
 
 class UntilConverged:
@@ -72,18 +82,22 @@ class UntilConverged:
         return proposal
 
     def _has_stalled(self, trials: Sequence[Trial]) -> bool:
-        """Whether the best has stood long enough. Earlier runs were no search, and do not count."""
+        """Whether the best has stood long enough. Runs that sought no gain are not waited out."""
         progress = Progress.of(trials, self._setup.goal)
         if not len(progress.losses):
             return False
         gaps = progress.losses - progress.losses.min()
         if np.median(gaps) == 0:  # a plateau, which says nothing of what lies beyond it
             return False
-        searched = np.cumsum([t.origin != EARLIER and t.status == "ok" for t in trials])
-        needed = searched[progress.places[progress.first_within(self._tolerance)]]
+        if _is_spread_out(trials[-1]):
+            return False
+        own = [trial.origin != EARLIER and trial.status == "ok" for trial in trials]
+        found = progress.places[progress.first_within(self._tolerance)] + 1
+        needed = sum(own[:found])
+        idle = sum(t.origin not in _BLIND for t in compress(trials[found:], own[found:]))
         patience = max(_PATIENCE * needed, np.polyval(_MIN_PATIENCE, self._setup.space.inputs))
         is_alone = np.sum(gaps <= _PEER_TOLERANCES * self._tolerance) < _PEERS
-        return bool(searched[-1] - needed >= patience * (1 + is_alone))
+        return bool(idle >= patience * (1 + is_alone))
 
     def _is_certain(
         self, trials: Sequence[Trial], memory: Mapping[str, Any]

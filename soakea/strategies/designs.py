@@ -21,7 +21,7 @@ class InitialDesign:
         self, setup: Setup, size: int | None, usual: int | None = None, span: float | None = None
     ) -> None:
         """The user's `size` overrides the `usual` one. It fills the middle `span` of each range."""
-        self._space, self._chosen = setup.space, size is not None
+        self._space, self.is_chosen = setup.space, size is not None
         self._noisy, points = setup.noisy, (setup.budget or 0) // (setup.replications or 1)
         if usual is None:
             usual = 2 * setup.space.inputs + 2
@@ -39,7 +39,7 @@ class InitialDesign:
         if observed.allowed.sum() < min(self.size, MIN_SITES, self._space.size):
             return True
         plane = self._space.inputs + 2
-        supplied = not self._chosen and sum(t.origin == EARLIER for t in observed.worked) >= plane
+        supplied = not self.is_chosen and sum(t.origin == EARLIER for t in observed.worked) >= plane
         tried = len(observed.points) + len(observed.failed) + len(observed.pending)
         return tried < min(self.size, self._space.size) and not supplied
 

@@ -12,10 +12,11 @@ import numpy as np
 from soakea.problem.contracts import Proposal, Setup
 from soakea.problem.trial import Trial
 from soakea.strategies import ridges
-from soakea.strategies.context import Context
+from soakea.strategies.context import Context, planned_runs
+from soakea.strategies.designs import InitialDesign
 from soakea.strategies.evolution.assisted import by_skill
 from soakea.strategies.parts import Step
-from soakea.strategies.regions.population import first_generation
+from soakea.strategies.regions.population import GATHERED
 from soakea.strategies.steps.deterministic import by_success
 from soakea.surrogates.settings import KRIGING
 
@@ -23,16 +24,14 @@ PROBE = "probe"  # the origin of a run that tests for ruggedness
 EVOLUTION, LOCAL = "evolution", "local"
 LEAST_BUDGET = 200  # of which the probes then take at most 9%
 LEAST_INPUTS = 12  # with 5 and 10, local steps did as well on BBOB's rugged functions
-_GATHERED = 0.01  # the parents' spread below which they only polish one basin, and slowly
-_LAST_BREEDING = 0.9  # of the budget; inputs without effect keep the parents from gathering
 
 # By the word that a trial notes: which kind of step leads from then on, and why.
 _DECISIONS = {
-    "ridge": (EVOLUTION, "the simulator seems rugged, with a ridge along a straight line"),
-    "no ridge": (LOCAL, "the simulator seems smooth, with no ridge along two straight lines"),
-    "additive": (LOCAL, "the simulator is rugged, but the effects of its inputs add up"),
+    "ridge": (EVOLUTION, "the objective seems rugged, with a ridge along a straight line"),
+    "no ridge": (LOCAL, "the objective seems smooth, with no ridge along straight lines"),
+    "unseen": (LOCAL, "too few probes could be run to tell whether the objective is rugged"),
+    "additive": (LOCAL, "the objective is rugged, but the effects of the inputs add up"),
     "gathered": (LOCAL, "the population had gathered in one basin, whose bottom they find faster"),
-    "finish": (LOCAL, "they use the end of the budget to find the bottom of the best basin"),
 }
 
 
@@ -47,24 +46,27 @@ class Decision(NamedTuple):
 
 
 def decisions(trials: Sequence[Trial]) -> list[Decision]:
-    noted = ((t.number, str(t.diagnostics["lead"])) for t in trials if "lead" in t.diagnostics)
+    noting = (t for t in trials if "lead" in t.diagnostics and t.status != "withdrawn")
+    noted = ((trial.number, str(trial.diagnostics["lead"])) for trial in noting)
     return [Decision(number, *_DECISIONS[word]) for number, word in noted if word in _DECISIONS]
 
 
 def has_a_choice(setup: Setup) -> bool:
-    """Whether the problem is large enough for a population to do better than local steps."""
-    inputs = ridges.movable(setup.space).sum()
-    return bool((setup.budget or 0) >= LEAST_BUDGET and inputs >= LEAST_INPUTS)
+    """Whether there are inputs enough for a population to do better than local steps."""
+    return bool(setup.budget and ridges.movable(setup.space).sum() >= LEAST_INPUTS)
 
 
 def by_ruggedness(
-    context: Context, whole: Step, local: Step, *breeding: Step
+    design: InitialDesign, context: Context, whole: Step, local: Step, *breeding: Step
 ) -> Iterator[Step | Proposal]:
-    """The schedule. Evolution fills the time while probes are running, since it spoils nothing."""
+    """The schedule. `design` is the first generation of an evolution.
+
+    Evolution also fills the time while probes are running, since it spoils nothing.
+    """
     if made := decisions(context.history):
-        leader = made[-1].leader
-        word = _reason_to_stop_breeding(context) if leader == EVOLUTION else None
-    elif _is_too_late(context):
+        leader, spread = made[-1].leader, context.history[-1].diagnostics.get("spread", 1)
+        word = "gathered" if leader == EVOLUTION and spread < GATHERED else None
+    elif not _may_probe(context):
         leader, word = LOCAL, None
     else:
         leader, word = EVOLUTION, (yield from _probe(context))
@@ -73,7 +75,6 @@ def by_ruggedness(
     if leader == LOCAL:
         yield from by_success(context, whole, local)
         return
-    design = first_generation(context.setup)
     if not context.is_focused and design.is_open(context.observed):
         yield from filter(None, [design.propose(context.domain, context.observed, context.rng)])
     yield from by_skill(context, *breeding)
@@ -85,7 +86,8 @@ def _probe(context: Context) -> Generator[Proposal, None, str | None]:
     lines = ridges.lines(setup)
     rugged = next((line for line in lines if ridges.has_ridge(line, observed)), None)
     if rugged is None:
-        due, word = np.vstack(lines), "no ridge"
+        due = np.vstack(lines)
+        word = "no ridge" if any(ridges.is_seen(line, observed) for line in lines) else "unseen"
     elif setup.space.dimension <= KRIGING.max_additive:  # only then can the model make use of it
         due = ridges.crossed(rugged, setup)
         word = "additive" if ridges.is_additive(due, observed) else "ridge"
@@ -104,13 +106,9 @@ def _awaits_a_probe(trials: Sequence[Trial]) -> bool:
     )
 
 
-def _is_too_late(context: Context) -> bool:
-    """Local steps have begun, as under a smaller budget; or the points of a line cannot be run."""
+def _may_probe(context: Context) -> bool:
+    """Not on a small budget, nor once local steps have begun, nor if the points are prescribed."""
     domain, has_begun = context.domain, any(trial.origin == "local" for trial in context.trials)
-    return has_begun or domain.listed is not None or bool(domain.fixed)
-
-
-def _reason_to_stop_breeding(context: Context) -> str | None:
-    if context.history[-1].diagnostics.get("spread", 1) < _GATHERED:
-        return "gathered"
-    return "finish" if context.progress >= _LAST_BREEDING else None
+    is_free = domain.listed is None and not domain.fixed
+    is_long = planned_runs(context.setup, context.earlier) >= LEAST_BUDGET
+    return is_long and is_free and not has_begun

@@ -16,7 +16,7 @@ _SPAN = 0.8  # of the way between two random points; near the bounds, even tame 
 _MAX_GRAIN = 0.02  # of an input that moves along a line; a coarser one would make steps in it
 _LEAST_HEIGHT = 0.05  # of a ridge, as a share of the median's distance from the least loss
 _MAX_INTERACTION = 0.003  # as a share of the losses' range; chance gives less about once in 100
-_SAME_POINT = 1e-9
+_SAME_POINT = 0.005  # so that a probe still counts if its inputs were rounded when it was run
 
 
 def movable(space: Space) -> Mask:
@@ -39,6 +39,11 @@ def has_ridge(line: Array, observed: Observations) -> bool:
     before, after = np.minimum.accumulate(losses), np.minimum.accumulate(losses[::-1])[::-1]
     height = np.max(losses - np.maximum(before, after))
     return bool(height > _LEAST_HEIGHT * (np.median(losses) - losses.min()))
+
+
+def is_seen(line: Array, observed: Observations) -> bool:
+    """Whether enough of it has worked for the lack of a ridge to mean something."""
+    return len(_losses_at(line, observed)) > POINTS / 2
 
 
 def crossed(line: Array, setup: Setup) -> Array:

@@ -83,9 +83,9 @@ class Search:
         acquisition = criterion if acquisition is None else acquisition
         self.setup, self._has_levels = setup, self.uses_coarse_levels and len(setup.space.costs) > 1
         self.chosen = ChosenParts.read(setup, model, acquisition, region, maximizer)
-        self.chosen.check(self.chosen.applied(self.table(setup.goal.is_least_squares)), setup)
         self._design = self.design(initial)
         self.initial = self._design.size
+        self.chosen.check(self.chosen.applied(self.table(setup.goal.is_least_squares)), setup)
 
     def design(self, size: int | None) -> InitialDesign:
         return InitialDesign(self.setup, size)

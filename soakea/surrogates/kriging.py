@@ -230,7 +230,7 @@ class Neighbourhood(Taylor):
     def _fit_exact(self, response: Response, metric: Array | None) -> KrigingSurrogate:
         sites, memory, *_ = response
         parts = surrogate_parts(self.form, sites.points.shape[1], False, noisy=False)
-        warp = Warp(1 / (np.quantile(np.abs(sites.means), 1 / 4) or 1))
+        warp = Warp(1 / max(np.quantile(np.abs(sites.means), 1 / 4) or 1, TINY))
         values = warp(sites.means)
         likelihood = Likelihood(parts, Sites.single(sites.points, values))
         solution = likelihood.solve(np.array(memory.get("pooled", parts.prior.mean)))

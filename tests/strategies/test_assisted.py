@@ -50,9 +50,12 @@ def test_it_keeps_the_contract(name):
 
 @pytest.mark.parametrize("optimizer", ["pso", "ga"])
 def test_the_model_and_the_optimizer_each_matter(optimizer):
+    def bowl(x):
+        return np.sum(np.arange(1, 21) * (x - np.linspace(0.3, 0.7, 20)) ** 2)
+
     def found(strategy, optimizer):
         search = {"strategy": strategy, "optimizer": optimizer, "budget": 120}
-        runs = [soakea.minimize(rippled, [(0, 1)] * 20, **search, seed=seed) for seed in (0, 1)]
+        runs = [soakea.minimize(bowl, [(0, 1)] * 20, **search, seed=seed) for seed in (0, 1)]
         return stats.gmean([run.fun for run in runs])
 
     both = found("assisted", optimizer)
@@ -148,6 +151,24 @@ def test_a_proposal_looks_at_a_bounded_number_of_runs(monkeypatch):
     monkeypatch.setattr(context, "Observations", lambda t, g: sizes.append(len(t)) or observe(t, g))
     soakea.minimize(rippled, CUBE[:3], **ASSISTED, budget=400)
     assert len(sizes) >= 400 and max(sizes) <= 250
+
+
+def test_a_tolerance_waits_for_the_design_to_end_and_the_parents_to_gather():
+    result = soakea.minimize(rippled, CUBE, **ASSISTED, budget=1200, tolerance=0.05)
+    assert result.stop == "converged" and result.fun < 0.05
+    assert result.trials[-1].diagnostics["spread"] <= 0.003
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_optimizer_gets_ten_points_and_a_huge_penalty_overflows_nothing():
+    def optimizer(start, rng):
+        assert len(start) >= 10
+        return Uniform(start, rng)
+
+    def walled(x):
+        return 1e308 if x[0] > 0.5 else rippled(x)
+
+    assert soakea.minimize(walled, CUBE, **ASSISTED, optimizer=optimizer, budget=40).fun < 0.3
 
 
 def test_skill_is_kendalls_tau_where_all_pairs_are_compared(rng, monkeypatch):

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import ortho_group
 
 import soakea
-from soakea.strategies import lead, ridges
+from soakea.strategies import ridges
 from soakea.surrogates.observations import Observations
 from soakea.testing import _setup
 
@@ -51,22 +51,16 @@ def test_it_chooses_early_and_says_why(simulate, leader, why, origin, batch):
 
 
 def test_it_changes_its_mind_once_the_parents_gather_and_a_resume_repeats_it(tmp_path):
-    whole = search(turned_egg_box, 180)
+    whole = search(turned_egg_box, 190)
     turn = next(
         trial.number for trial in whole.trials if trial.diagnostics.get("lead") == "gathered"
     )
     assert whole.notes[1].startswith(f"Local steps led from trial {turn}: the population had")
-    assert whole.trials[turn - 1].diagnostics["spread"] < 0.01 and whole.lead == "evolution"
+    assert whole.trials[turn - 1].diagnostics["spread"] < 0.003 and whole.lead == "evolution"
     assert {trial.origin for trial in whole.trials[turn:]} <= {"local", "global"}
-    for runs in (17, turn + 2, 180):
+    for runs in (17, turn + 2, 190):
         resumed = search(turned_egg_box, runs, journal=tmp_path / "run.jsonl")
     assert resumed.trials == whole.trials and resumed.notes == whole.notes
-
-
-def test_local_steps_take_the_last_tenth_if_the_parents_never_gather(monkeypatch):
-    monkeypatch.setattr(lead, "_GATHERED", 0)
-    result = search(turned_egg_box, 183, batch=3)
-    assert result.notes[1].startswith("Local steps led from trial 180: they use the end")
 
 
 def test_a_probe_that_is_never_told_delays_the_choice_only_for_a_while():
@@ -80,7 +74,7 @@ def test_a_probe_that_is_never_told_delays_the_choice_only_for_a_while():
 
 @pytest.mark.parametrize(
     "settings",
-    [{"budget": 199}, {"strategy_options": {"acquisition": "mean"}}, {"strategy": "assisted"}],
+    [{"budget": 199}, {"strategy_options": {"acquisition": "log_ei"}}, {"strategy": "assisted"}],
 )
 def test_no_probe_is_spent_where_there_is_no_choice(settings):
     result = search(turned_egg_box, 20, **settings)
@@ -91,6 +85,36 @@ def test_a_search_that_began_with_local_steps_keeps_them_under_a_larger_budget(t
     search(turned_egg_box, 20, budget=20, journal=tmp_path / "run.jsonl")
     later = search(turned_egg_box, 23, journal=tmp_path / "run.jsonl").trials[20:]
     assert {trial.origin for trial in later} <= {"local", "global"}
+
+
+def test_earlier_runs_are_no_part_of_the_budget_that_it_goes_by():
+    def warm(budget):
+        study = soakea.Study(CUBE, budget=budget, seed=0, earlier=earlier)
+        for _ in range(15):
+            study.tell(trial := study.ask()[0], turned_egg_box(trial.x))
+        return study.result()
+
+    random = {"strategy": "direct", "strategy_options": {"population": 2000}}
+    earlier = soakea.minimize(turned_egg_box, CUBE, **random, budget=2000, seed=0)
+    assert "probe" not in {trial.origin for trial in warm(15).trials}
+    assert [note[:9] for note in warm(200).notes if " led " in note] == ["Evolution"]
+
+
+def test_it_does_not_call_smooth_what_it_has_not_seen():
+    study = soakea.Study(CUBE, budget=200, seed=0)
+    for _ in range(36):
+        (trial,) = study.ask()
+        study.tell(trial, np.nan if trial.origin == "probe" else turned_egg_box(trial.x))
+    assert "too few probes" in study.result().notes[0]
+
+
+def test_probes_count_if_their_inputs_were_rounded_and_initial_is_kept():
+    study = soakea.Study(CUBE, budget=1200, seed=0, strategy_options={"initial": 5})
+    for _ in range(28):
+        (trial,) = study.ask()
+        study.tell(trial, turned_egg_box(trial.x.round(3)), x=trial.x.round(3))
+    result = study.result()
+    assert result.lead == "evolution" and Counter(t.origin for t in result.trials)["design"] == 5
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from soakea.arrays import Array
+from soakea.problem.contracts import LEAST_POPULATION
 from soakea.strategies.acquisition.hypervolume import Hypervolume
 from soakea.strategies.acquisition.improvement import LowerBound
 from soakea.strategies.context import Context
@@ -38,7 +39,7 @@ class FallingBound(LowerBound):
     """A lower confidence bound that explores less as the budget is spent."""
 
     def optimism(self, context: Context) -> float:
-        return float(np.interp(context.progress, [0, 1], _OPTIMISM))
+        return float(np.interp(context.own_progress, [0, 1], _OPTIMISM))
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ class Breed(Evolve):
     generations: int = 12  # of which the first is the parents themselves
 
     def start(self, candidates: Candidates) -> Array:
-        return candidates.anchors[: parent_count(candidates.context)]
+        """The parents, and the next best runs if an optimizer would otherwise get too few."""
+        count, anchors = max(parent_count(candidates.context), LEAST_POPULATION), candidates.anchors
+        return anchors[np.arange(count) % len(anchors)]
 
 
 def breed_blindly(candidates: Candidates) -> None:

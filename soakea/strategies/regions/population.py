@@ -15,6 +15,7 @@ from soakea.surrogates.region import FILL, SearchRegion
 
 MAX_PARENTS = 100
 NEIGHBOURS = 120  # sites in the model beside the parents; twice as many gained nothing
+GATHERED = 0.003  # the parents' spread below which they only polish one basin
 _RUNS_PER_PARENT = 12  # of the budget, for each parent at the start
 _LAST_SHARE = 0.25  # of those parents, at the end
 _LEADERS = 5  # the best sites, whose neighbours the model holds
@@ -23,8 +24,8 @@ _MARGIN = 1.6  # the width of the box over that of the parents
 _PADDING = 0.2  # of their mean width, so that an input in which they agree can still change
 
 
-def first_parents(setup: Setup) -> int:
-    points = planned_runs(setup) // (setup.replications or 1)
+def first_parents(setup: Setup, earlier: int = 0) -> int:
+    points = planned_runs(setup, earlier) // (setup.replications or 1)
     return int(np.clip(points // _RUNS_PER_PARENT, LEAST_POPULATION, MAX_PARENTS))
 
 
@@ -36,7 +37,7 @@ def first_generation(setup: Setup, size: int | None = None) -> InitialDesign:
 
 def parent_count(context: Context) -> int:
     """It falls with the budget, so that the search narrows in time."""
-    count = first_parents(context.setup) * _LAST_SHARE**context.progress
+    count = first_parents(context.setup, context.earlier) * _LAST_SHARE**context.own_progress
     return max(round(count), LEAST_POPULATION // 2)
 
 
