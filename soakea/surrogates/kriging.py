@@ -227,6 +227,14 @@ class Neighbourhood(Taylor):
 
     form = Form(trends=False, flexible=False, pooled=True)
 
+    def fit_array(
+        self, sites: Sites, values: Array, memory: Memory, region: SearchRegion
+    ) -> KrigingArray:
+        return super().fit_array(sites, values, _apart(memory), region)
+
+    def _fit_shared(self, responses: Sequence[Response], local: bool) -> SharedSurrogate:
+        return super()._fit_shared([r._replace(memory=_apart(r.memory)) for r in responses], local)
+
     def _fit_exact(self, response: Response, metric: Array | None) -> KrigingSurrogate:
         sites, memory, *_ = response
         parts = surrogate_parts(self.form, sites.points.shape[1], False, noisy=False)
@@ -239,6 +247,11 @@ class Neighbourhood(Taylor):
             solution = likelihood.maximize(solution, KRIGING.evaluations, KRIGING.tolerance)
             memory["pooled"] = solution.theta.round(KRIGING.digits).tolist()
         return KrigingSurrogate(Posterior(likelihood, solution), values[:, None], (warp,))
+
+
+def _apart(memory: Memory) -> Memory:
+    """A search may fit `Taylor` to the same response later, which has other parameters."""
+    return memory.setdefault("neighbourhood", {})
 
 
 def _smoothing(model: Posterior, run_variance: Callable[[Array, Array], Array]) -> KrigingSurrogate:

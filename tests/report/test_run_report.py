@@ -195,3 +195,24 @@ def test_users_text_in_a_spreadsheet(awkward, texts, tmp_path):
     assert rows[0]["'@"] == "'-x"
     assert texts["error"] in rows[4]["reason"]
     assert min(float(row[texts["objective"]] or 0) for row in rows) == awkward.fun < 0
+
+
+def test_the_report_shows_how_an_evolution_went(tmp_path):
+    result = soakea.maximize(
+        lambda x: -np.sum((x - 0.3) ** 2), [(0, 1)] * 4, strategy="assisted", budget=50, seed=0
+    )
+    run_page.write_run_report(result, tmp_path / "report.html", "evolution", models=False)
+    records = np.maximum.accumulate([trial.value for trial in result.trials])
+    gains = len(np.unique(records[9:])) - 1  # after the design of ten
+    page = words(tmp_path / "report.html")
+    assert f"screened 40 {gains} design 10" in page
+    assert "spread of the parents" in page and "skill of the model" in page
+
+
+@pytest.mark.parametrize(
+    ("inputs", "strategy"), [(200, "assisted"), (201, "assisted"), (201, "direct")]
+)
+def test_a_search_with_a_model_is_cautioned_beyond_the_sizes_measured(inputs, strategy):
+    result = soakea.minimize(sum, [(0, 1)] * inputs, strategy=strategy, budget=2, seed=0)
+    is_cautioned = any("exceeds the 200 inputs" in caution for caution in result.cautions)
+    assert is_cautioned == (inputs > 200 and strategy != "direct")

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import ortho_group
 
 import soakea
-from soakea.strategies import ridges
+from soakea.strategies import lead, ridges
 from soakea.surrogates.observations import Observations
 from soakea.testing import _setup
 
@@ -61,6 +61,18 @@ def test_it_changes_its_mind_once_the_parents_gather_and_a_resume_repeats_it(tmp
     for runs in (17, turn + 2, 190):
         resumed = search(turned_egg_box, runs, journal=tmp_path / "run.jsonl")
     assert resumed.trials == whole.trials and resumed.notes == whole.notes
+
+
+@pytest.mark.parametrize(
+    "limits", [[f"g{number} <= 0.9" for number in range(8)], ["max(curve) - mean(curve) <= 0.5"]]
+)
+def test_local_steps_take_over_the_models_of_many_constraints(limits, monkeypatch):
+    def simulate(x):
+        return {"cost": turned_egg_box(x), "curve": x} | {f"g{n}": x[n] for n in range(8)}
+
+    monkeypatch.setattr(lead, "GATHERED", 1)
+    origins = [t.origin for t in search(simulate, 36, objective="cost", constraints=limits).trials]
+    assert {"screened", "local", "global"} <= set(origins)
 
 
 def test_a_probe_that_is_never_told_delays_the_choice_only_for_a_while():
