@@ -85,11 +85,9 @@ class Context:
         return bool(self.state.get("focus"))
 
     def focus_on(self, kept: Iterable[int], since: int) -> None:
-        """Let later proposals observe only these trials, and all from `since` on.
-
-        Their cost then no longer grows with the number of runs.
-        """
+        """Observe only these trials from now on, and all whose numbers start at `since`."""
         self.state["focus"] = {"kept": sorted(n for n in kept if n < since), "since": since}
+        vars(self).pop("observed", None)
 
     @property
     def progress(self) -> float:

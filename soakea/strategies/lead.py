@@ -95,7 +95,18 @@ def _probe(context: Context) -> Generator[Proposal, None, str | None]:
         return "ridge"
     if (point := context.domain.first_new(due, observed.taken)) is not None:
         yield Proposal(point, PROBE)
-    return None if _awaits_a_probe(context.trials) else word
+    if _awaits_a_probe(context.trials):
+        return None
+    if word != "ridge":
+        _overlook_the_probes(context)
+    return word
+
+
+def _overlook_the_probes(context: Context) -> None:
+    """They lie far from the compact design, and would bend a smooth model to their extremes."""
+    best = context.observed.best
+    kept = (t.number for t in context.trials if t.origin != PROBE or t.number == best)
+    context.focus_on(kept, since=context.history[-1].number + 1)
 
 
 def _awaits_a_probe(trials: Sequence[Trial]) -> bool:

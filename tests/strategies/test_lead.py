@@ -75,6 +75,15 @@ def test_local_steps_take_over_the_models_of_many_constraints(limits, monkeypatc
     assert {"screened", "local", "global"} <= set(origins)
 
 
+def test_what_the_probes_find_on_a_smooth_function_does_not_steer_the_local_steps():
+    def steeper_outside(x):
+        return bowl(x) + 0.1 * np.sum(np.maximum(np.abs(x - 0.5) - 0.35, 0) ** 2)
+
+    plain, steeper = (search(f, 31) for f in (bowl, steeper_outside))
+    assert [t.value for t in plain.trials[:30]] != [t.value for t in steeper.trials[:30]]
+    assert plain.lead == "local" and np.array_equal(plain.trials[30].x, steeper.trials[30].x)
+
+
 def test_a_probe_that_is_never_told_delays_the_choice_only_for_a_while():
     study = soakea.Study(CUBE, budget=200, seed=0)
     for number in range(45):

@@ -73,7 +73,7 @@ def about_sites(context: Context, rows: Indices) -> SearchRegion:
 
 
 def remember_the_best(context: Context) -> None:
-    """Now and then, let later proposals overlook all but the best and the latest runs."""
+    """Now and then, overlook all but the best and the latest runs, which bounds the cost."""
     observed, known = context.observed, len(context.history)
     latest = NEIGHBOURS * (context.setup.replications or 1)
     if known - context.slot("focus").get("since", 0) >= (1 + _LAST_SHARE) * latest:
