@@ -38,7 +38,12 @@ class Version:
             self._copy_to(draft)
             for name, text in edited(draft, self.edits).items():
                 (draft / name).write_text(text, encoding="utf-8")
-            draft.rename(folder)
+            try:
+                draft.rename(folder)
+            except OSError:
+                if not folder.exists():  # or else another experiment has just made the same copy
+                    raise
+                shutil.rmtree(draft)
         return [str((folder / package).parent) for package in PACKAGES]
 
     def _copy_to(self, folder: Path) -> None:

@@ -31,12 +31,12 @@ def of(rows: pd.DataFrame, *suites: str) -> pd.DataFrame:
     return rows[rows["suite"].isin(suites) & rows["solver"].isin(NAMES)]
 
 
-def medians(rows: pd.DataFrame) -> pd.DataFrame:
+def medians(rows: pd.DataFrame, titles: dict[str, str] = NAMES) -> pd.DataFrame:
     """Problems by solvers, each in its usual order."""
     table = rows.groupby(["problem", "solver"])["gap"].median().unstack()
     problems = [name for suite in rows["suite"].unique() for name in SUITES[suite].problems]
-    solvers = [name for name in NAMES if name in table]
-    return table.loc[problems, solvers].rename(columns=NAMES).rename_axis("Problem")
+    solvers = [name for name in titles if name in table]
+    return table.loc[problems, solvers].rename(columns=titles).rename_axis("Problem")
 
 
 def gaps(*suites: str):
@@ -60,13 +60,17 @@ def headline(rows: pd.DataFrame) -> pd.DataFrame:
     return both.sort_values("Tuned on", kind="stable")
 
 
+def archived(runs: int) -> pd.DataFrame:
+    """The shares of targets after so many runs per input, by method and by number of inputs."""
+    archive = pd.read_csv(Path(__file__).with_name("coco_archive.csv"))
+    archive = archive.pivot(index="algorithm", columns="inputs", values=f"share_at_{runs}d")
+    return archive.loc[list(ARCHIVE)].rename(index=lambda name: f"Archive: {ARCHIVE[name]}")
+
+
 def bbob(rows: pd.DataFrame) -> pd.DataFrame:
     shares = of(rows, *BBOB).groupby(["solver", "suite"])[["targets", "anytime"]].mean().unstack()
     table = shares.rename(columns=BBOB, index=NAMES).sort_values(("targets", 2), ascending=False)
-    archive = pd.read_csv(Path(__file__).with_name("coco_archive.csv"))
-    archive = archive.pivot(index="algorithm", columns="inputs", values="share_at_25d")
-    archive = archive.loc[list(ARCHIVE)].rename(index=lambda name: f"Archive: {ARCHIVE[name]}")
-    ends = pd.concat([table["targets"], archive])[list(BBOB.values())]
+    ends = pd.concat([table["targets"], archived(25)])[list(BBOB.values())]
     means = table["anytime"][list(BBOB.values())].add_suffix(" inputs, averaged")
     table = ends.add_suffix(" inputs").join(means).rename_axis("Optimizer")
     return with_best_in_bold(table, "index", greatest=True)
@@ -129,7 +133,6 @@ TABLES = {
     "headline": headline,
     "kept_back": partial(real, kept_back=True),
     "tuned_on": partial(real, kept_back=False),
-    "rugged": gaps("rugged"),
     "bbob": bbob,
     "liu": solved,
     "wide": gaps("wide"),
