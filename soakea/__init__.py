@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from soakea.analysis.sensitivity import sensitivity as sensitivity
     from soakea.analysis.suggestion import suggest as suggest
     from soakea.analysis.validation.validate import validate as validate
+    from soakea.comparison.result import compare as compare
     from soakea.files.grid import read_grid as read_grid
     from soakea.files.model_file import load_model as load_model
     from soakea.files.model_file import save_model as save_model
@@ -38,7 +39,6 @@ if TYPE_CHECKING:
     from soakea.problem.variables import Ordered as Ordered
     from soakea.problem.variables import Real as Real
     from soakea.registry import load_simulator as load_simulator
-    from soakea.report.comparison.result import compare as compare
     from soakea.study.calibrate import calibrate as calibrate
     from soakea.study.optimize import maximize as maximize
     from soakea.study.optimize import minimize as minimize
@@ -56,6 +56,7 @@ _HOMES = {
     "analysis.sensitivity": ["sensitivity"],
     "analysis.suggestion": ["suggest"],
     "analysis.validation.validate": ["validate"],
+    "comparison.result": ["compare"],
     "files.grid": ["read_grid"],
     "files.model_file": ["load_model", "save_model"],
     "files.table": ["read_table"],
@@ -71,7 +72,6 @@ _HOMES = {
     "problem.trial": ["TemporaryFailure", "Trial"],
     "problem.variables": ["Choice", "Fidelity", "Integer", "Ordered", "Real"],
     "registry": ["load_simulator"],
-    "report.comparison.result": ["compare"],
     "study.calibrate": ["calibrate"],
     "study.optimize": ["maximize", "minimize"],
     "study.results.result": ["Result", "load_result"],

@@ -15,8 +15,8 @@ import typer
 import soakea
 import soakea_simulators
 from soakea import hookspecs, plots, testing
-from soakea.analysis.comparison import request
 from soakea.cli import app
+from soakea.comparison import request
 from soakea.files import study_schema
 from soakea.registry import KINDS, Registry
 from soakea_simulators.external import dakota, fmu_schema, readings, schema

@@ -1,1 +1,1 @@
-"""What is learned from models and runs: sensitivity, comparisons, plans, validation, reduction."""
+"""What is learned from models and runs: sensitivity, fits, plans, validation, reduction."""

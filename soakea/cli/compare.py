@@ -45,10 +45,10 @@ def compare(
     with command_output(as_json) as output:
         from dataclasses import asdict
 
-        from soakea.analysis.comparison.experiment import Experiment
-        from soakea.analysis.comparison.request import comparison_file
         from soakea.cli.comparison_watch import ComparisonWatch
-        from soakea.report.comparison.result import Comparison
+        from soakea.comparison.experiment import Experiment
+        from soakea.comparison.request import comparison_file
+        from soakea.comparison.result import Comparison
 
         folder = out or (comparison_file(studies) or Path("comparison")).with_suffix(".run")
         arguments = {

@@ -2,10 +2,10 @@
 
 import time
 
-from soakea.analysis.comparison.experiment import Cost
-from soakea.analysis.comparison.pool import Job
-from soakea.analysis.comparison.store import Run
 from soakea.cli.progress import Snapshot, is_terminal, log_line, times
+from soakea.comparison.experiment import Cost
+from soakea.comparison.pool import Job
+from soakea.comparison.store import Run
 from soakea.display import cell
 
 

@@ -74,7 +74,7 @@ def test_a_run_goes_on_where_its_journal_cannot_be_followed(cli, study, monkeypa
 
 
 def test_a_comparison_writes_a_line_per_run(cli, monkeypatch):
-    monkeypatch.setattr("soakea.report.comparison.result.Comparison.save", lambda *_: None)
+    monkeypatch.setattr("soakea.comparison.result.Comparison.save", lambda *_: None)
     arguments = "compare", "camel", "--strategies=direct", "--budget=4", "--json"
     cli(*arguments, "--seeds=1")
     ran = cli(*arguments, "--seeds=2")

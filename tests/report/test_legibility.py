@@ -7,8 +7,8 @@ import pytest
 
 import soakea
 from soakea import plots
-from soakea.analysis.comparison.statistics import judge
-from soakea.report.comparison.tables import pair_table
+from soakea.comparison.statistics import judge
+from soakea.comparison.tables import pair_table
 from soakea.report.figures.drawing import THIRD, grid
 from soakea.report.run.facts import RunFacts
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from soakea.analysis.comparison.cases import Case
-from soakea.analysis.comparison.statistics import Verdict, judge, quantile
-from soakea.analysis.comparison.store import Run
 from soakea.arrays import Array
+from soakea.comparison.cases import Case
+from soakea.comparison.statistics import Verdict, judge, quantile
+from soakea.comparison.store import Run
 
 _CURVE_POINTS, _HYPERVOLUME_POINTS = 200, 25
 _REFERENCE_MARGIN = 0.1  # of the range that the final Pareto sets cover

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from soakea import checks
-from soakea.analysis.comparison.cases import Case, list_variants, load_cases, settings_on
-from soakea.analysis.comparison.pool import Job, perform_all
-from soakea.analysis.comparison.request import Request, comparison_file, make_request
-from soakea.analysis.comparison.runs import Entrant, Scoring
-from soakea.analysis.comparison.standings import Standings
-from soakea.analysis.comparison.store import Run, RunStore
+from soakea.comparison.cases import Case, list_variants, load_cases, settings_on
+from soakea.comparison.pool import Job, perform_all
+from soakea.comparison.request import Request, comparison_file, make_request
+from soakea.comparison.runs import Entrant, Scoring
+from soakea.comparison.standings import Standings
+from soakea.comparison.store import Run, RunStore
 from soakea.files.table import TableFile
 from soakea.files.variables import describe_space
 from soakea.problem.definition import Problem

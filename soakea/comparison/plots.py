@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from soakea.analysis.comparison.standings import Standings
-from soakea.report.comparison.scale import ValueScale
+from soakea.comparison.scale import ValueScale
+from soakea.comparison.standings import Standings
 from soakea.report.figures import drawing
 from soakea.report.figures.drawing import Panel, literal
 

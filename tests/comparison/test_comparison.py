@@ -147,7 +147,7 @@ def test_an_interrupted_comparison_pays_for_no_call_twice(stop_at, tmp_path):
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
     """Drawing takes longer than these runs, and the command's tests see to it."""
-    monkeypatch.setattr("soakea.report.comparison.plots.panels", lambda study: {})
+    monkeypatch.setattr("soakea.comparison.plots.panels", lambda study: {})
 
 
 def test_a_folder_grows_and_never_pools_unlike_runs(tmp_path):

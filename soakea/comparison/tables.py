@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from soakea.analysis.comparison.standings import Standings
-from soakea.analysis.comparison.statistics import SignedRankTest, Verdict
+from soakea.comparison.standings import Standings
+from soakea.comparison.statistics import SignedRankTest, Verdict
 from soakea.display import cell
 
 Table = tuple[list[str], list[list[Any]]]  # the header and the rows

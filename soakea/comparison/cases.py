@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from soakea import checks
-from soakea.analysis.comparison.request import Request, StudyEntry, VariantEntry
+from soakea.comparison.request import Request, StudyEntry, VariantEntry
 from soakea.files.study_file import StudyFile, load_study
 from soakea.problem.definition import Problem, define_problem
 from soakea.problem.goal import Goal, directions

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from soakea.analysis.comparison.statistics import holm, judge, paired_tests, quantile, seeds_needed
+from soakea.comparison.statistics import holm, judge, paired_tests, quantile, seeds_needed
 
 LOSSES = st.sampled_from([0.0, 1.0, 2.0, 3.5, 7.0, np.inf])
 

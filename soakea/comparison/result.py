@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from soakea import checks
-from soakea.analysis.comparison.experiment import Cost, Experiment
-from soakea.analysis.comparison.standings import Standings
-from soakea.analysis.comparison.statistics import SignedRankTest
+from soakea.comparison.experiment import Cost, Experiment
+from soakea.comparison.standings import Standings
+from soakea.comparison.statistics import SignedRankTest
+from soakea.comparison.tables import digits, pair_table, summary_tables, terms
 from soakea.display import printable, table
 from soakea.files.csv_writer import write_csv
-from soakea.report.comparison.tables import digits, pair_table, summary_tables, terms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -206,7 +206,7 @@ class Comparison:
         Raises:
             ValueError: If the study is unknown.
         """
-        from soakea.report.comparison.plots import panels
+        from soakea.comparison.plots import panels
         from soakea.report.figures.drawing import grid
 
         name = next(iter(self._studies)) if study is None else study
@@ -222,7 +222,7 @@ class Comparison:
         Raises:
             OSError: If a file cannot be written.
         """
-        from soakea.report.comparison.plots import captions, panels
+        from soakea.comparison.plots import captions, panels
         from soakea.report.figures.drawing import grid
         from soakea.report.page import write_page
 

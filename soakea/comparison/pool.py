@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from soakea.analysis.comparison.runs import Entrant
-from soakea.analysis.comparison.store import Run
+from soakea.comparison.runs import Entrant
+from soakea.comparison.store import Run
 from soakea.problem.simulator import Simulator
 from soakea.study.execution.pickling import pack
 from soakea.study.execution.workers import WorkerPool

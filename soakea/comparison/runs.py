@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from soakea.analysis.comparison.cases import Case
-from soakea.analysis.comparison.store import Run, RunStore, Step
 from soakea.arrays import Array
+from soakea.comparison.cases import Case
+from soakea.comparison.store import Run, RunStore, Step
 from soakea.metamodels.estimates import RunModels
 from soakea.problem.goal import Goal
 from soakea.problem.space import Key, Vector

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from soakea.analysis.comparison.cases import known_optimum
-from soakea.analysis.comparison.standings import Standings
-from soakea.analysis.comparison.statistics import quantile
 from soakea.arrays import Array
+from soakea.comparison.cases import known_optimum
+from soakea.comparison.standings import Standings
+from soakea.comparison.statistics import quantile
 from soakea.display import cell
 from soakea.report.figures.drawing import literal
 

@@ -1,1 +1,0 @@
-"""Variants of a search side by side: planning their runs, making them, and judging the outcome."""

@@ -1,0 +1,1 @@
+"""`compare`: its runs, their store, its statistics and its report."""

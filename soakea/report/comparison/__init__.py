@@ -1,1 +1,0 @@
-"""What `compare` returns, prints and draws."""
