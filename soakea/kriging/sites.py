@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from soakea.arrays import Array, Indices, Mask
+from soakea.arrays import Array, Indices, Mask, safe_unit
 
 _LARGEST_LOG = 700  # beyond it, exp overflows
 
@@ -15,7 +16,8 @@ _LARGEST_LOG = 700  # beyond it, exp overflows
 class Sites:
     """At each of n distinct `points`: the mean response, its runs and their sum of squares.
 
-    `known` is the variance of one run, where the user has given it.
+    `known` is the variance of one run, where the user has given it. The sum of squares is of the
+    responses divided by `unit`, which is 1 unless their own squares would leave the floats.
     """
 
     points: Array
@@ -23,6 +25,7 @@ class Sites:
     counts: Array
     scatter: Array
     known: Array | None = None
+    unit: float = 1.0
 
     @classmethod
     def single(cls, points: Array, values: Array) -> Sites:
@@ -37,9 +40,10 @@ class Sites:
         offsets = values - first[site_of]  # exactly 0 for copies, where a mean would round
         counts = np.bincount(site_of, minlength=len(points)).astype(float)
         shifts = np.bincount(site_of, offsets, len(points)) / counts
-        deviations = np.clip(offsets - shifts[site_of], -1e150, 1e150)
+        unit = safe_unit(values)
+        deviations = np.clip(offsets - shifts[site_of], -1e150 * unit, 1e150 * unit) / unit
         scatter = np.bincount(site_of, deviations**2, len(points)).astype(float)
-        return cls(points, first + shifts, counts, scatter)
+        return cls(points, first + shifts, counts, scatter, unit=unit)
 
     @classmethod
     def weighted(cls, points: Array, site_of: Indices, values: Array, errors: Array) -> Sites:
@@ -54,13 +58,14 @@ class Sites:
 
     def __getitem__(self, rows: Indices | Mask) -> Sites:
         known = None if self.known is None else self.known[rows]
-        return Sites(
-            self.points[rows], self.means[rows], self.counts[rows], self.scatter[rows], known
-        )
+        means, counts, scatter = self.means[rows], self.counts[rows], self.scatter[rows]
+        return Sites(self.points[rows], means, counts, scatter, known, self.unit)
 
     def __add__(self, other: Sites) -> Sites:
+        """Of sites that were rescaled, and so have the unit 1."""
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Sites(*(np.concatenate(pair) for pair in pairs if pair[0] is not None))
+        joined: list[Any] = [np.concatenate(pair) for pair in pairs if np.ndim(pair[0])]
+        return Sites(*joined)
 
     @property
     def replicated(self) -> bool:
@@ -73,7 +78,11 @@ class Sites:
         """The same sites with responses (y − offset) / scale."""
         means = (self.means - offset) / scale
         known = None if self.known is None else self.known / scale / scale
-        return Sites(self.points, means, self.counts, self.scatter / scale / scale, known)
+        return Sites(self.points, means, self.counts, self.scatter_in(scale), known)
+
+    def scatter_in(self, scale: float) -> Array:
+        """The sums of squares of the responses divided by `scale`."""
+        return self.scatter / (scale / self.unit) / (scale / self.unit)
 
 
 def places(points: Array) -> tuple[Array, Indices]:

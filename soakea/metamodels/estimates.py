@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from soakea import checks
-from soakea.arrays import Array
+from soakea.arrays import Array, standard_deviation
 from soakea.kriging.posterior import Z95, Prediction
 from soakea.kriging.sites import Sites
 from soakea.metamodels.metamodel import Metamodel
@@ -57,7 +57,7 @@ class RunModels:
                 return Prediction(
                     np.full(len(points), statistic.of_runs(values)), np.full(len(points), np.inf)
                 )
-            error = values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.inf
+            error = standard_deviation(values) / np.sqrt(len(values)) if len(values) > 1 else np.inf
             return Prediction(np.full(len(points), values.mean()), np.full(len(points), error))
         mean, deviation = model.kriging.fitted_.predict(points)
         return Prediction(mean.clip(values.min(), values.max()) if bounded else mean, deviation)
@@ -69,13 +69,13 @@ class RunModels:
             formula, means = self.problem.goal.derived[output], self._variables_at(points)
             sources = [name for name in formula.names if name not in means]
             means |= {name: self.estimate(name, points, bounded).mean for name in sources}
-            squares = np.zeros((2, len(points)))
+            total = np.zeros((2, len(points)))
             for name in sources:
                 ends = means[name] + _SIDES * self.margins(name, points, bounded)
                 moves = np.array([formula(means | {name: end})[:, 0] for end in ends]) - mean
                 reach = np.maximum([-moves.min(axis=0), moves.max(axis=0)], 0)
-                squares += np.nan_to_num(reach**2, nan=np.inf)
-            return np.sqrt(squares)
+                total = np.hypot(total, np.where(np.isnan(reach), np.inf, reach))
+            return total
         if (model := self.of(output)) is None:
             return np.tile(Z95 * deviation, (2, 1))
         _, _, lower, upper = model.kriging.fitted_.interval(points)
@@ -111,11 +111,12 @@ class RunModels:
         sources = {name: self.estimate(name, points, bounded) for name in outputs}
         means = self._variables_at(points)
         means |= {name: estimate.mean for name, estimate in sources.items()}
-        centre, variance = formula(means)[:, 0], np.zeros(len(points))
+        centre, total = formula(means)[:, 0], np.zeros(len(points))
         for name, (mean, deviation) in sources.items():
             moved = [formula(means | {name: mean + side * deviation})[:, 0] for side in (-1, 1)]
-            variance += np.nan_to_num(np.mean(np.square(moved - centre), axis=0), nan=np.inf)
-        return Prediction(centre, np.sqrt(variance))
+            own = np.hypot(*(moved - centre)) / np.sqrt(2)
+            total = np.hypot(total, np.where(np.isnan(own), np.inf, own))
+        return Prediction(centre, total)
 
 
 def _fit(worked: Sequence[Trial], goal: Goal, output: str, noisy: bool) -> Metamodel | None:

@@ -243,7 +243,7 @@ class Goal:
             [f * errors[n] for n, f in c.coefficients.items() if n in errors]
             for c in self.constraints
         )
-        return np.reshape([np.linalg.norm(each, axis=0) for each in terms], shape).T
+        return np.reshape([np.hypot.reduce(each, initial=0) for each in terms], shape).T
 
     def losses(self, trials: Sequence[Trial]) -> Array:
         """Get the objectives as values to minimize, so that a maximized one changes its sign.

@@ -40,11 +40,11 @@ class Probability:
     def of_runs(self, runs: Array) -> float:
         return float(runs.mean())
 
-    def interval(self, runs: Array) -> tuple[float, float]:
+    def interval(self, runs: Array, tail: float = TAIL) -> tuple[float, float]:
         """Clopper and Pearson's (1934), which is exact."""
         hits, misses = runs.sum(), len(runs) - runs.sum()
-        low = betaincinv(hits, misses + 1, TAIL) if hits else 0
-        return float(low), float(betaincinv(hits + 1, misses, 1 - TAIL) if misses else 1)
+        low = betaincinv(hits, misses + 1, tail) if hits else 0
+        return float(low), float(betaincinv(hits + 1, misses, 1 - tail) if misses else 1)
 
 
 @dataclass(frozen=True)
@@ -60,11 +60,11 @@ class Quantile:
     def of_runs(self, runs: Array) -> float:
         return float(np.quantile(runs, self.level, method="median_unbiased"))
 
-    def interval(self, runs: Array) -> tuple[float, float]:
+    def interval(self, runs: Array, tail: float = TAIL) -> tuple[float, float]:
         """Between two order statistics, whatever the distribution. Few runs leave it open."""
         ranked = np.concatenate([[-np.inf], np.sort(runs), [np.inf]])
         below = bdtr(np.arange(len(runs) + 1), len(runs), self.level)
-        low, high = np.searchsorted(below, [TAIL, 1 - TAIL])
+        low, high = np.searchsorted(below, [tail, 1 - tail])
         return float(ranked[low]), float(ranked[high + 1])
 
     @property

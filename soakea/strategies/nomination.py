@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from soakea.arrays import Array
+from soakea.arrays import Array, safe_unit
 from soakea.kriging.sites import first_rows
 from soakea.problem.contracts import Finalists
 from soakea.problem.pareto import leading
@@ -54,7 +54,8 @@ def best_means(context: Context, step: Step, count: int, region: Region = _WHOLE
     mean[:, 0] -= mean[0, 0]
     variance[0, 0] = 0
     noise = models.outputs.run_variance(first, models.outputs.predict(first).mean)[0]
-    return Finalists(points, mean * scales, np.maximum(variance, 0) * scales**2, noise * scales**2)
+    squares = (scales / [*map(safe_unit, scales)]) ** 2  # the race ignores those of extreme size
+    return Finalists(points, mean * scales, np.maximum(variance, 0) * squares, noise * squares)
 
 
 def _front(context: Context, models: OutputModels, count: int, runs: int) -> Array:

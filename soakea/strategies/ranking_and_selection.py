@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from soakea.arrays import HUGE
+from soakea.arrays import HUGE, Array, safe_unit
 from soakea.metamodels.estimates import RunModels
 from soakea.problem.contracts import (
     Converges,
@@ -230,7 +230,10 @@ class RankingAndSelection:
         goal, worked = self._setup.goal, np.array(list(map(is_evidence, runs)), dtype=bool)
         table = np.full((len(runs), finalists.mean.shape[1]), np.nan)
         table[worked] = goal.responses(list(filter(is_evidence, runs)))
-        table = table.reshape(-1, *finalists.mean.shape)  # rounds, finalists, columns
+        units = np.array([*map(safe_unit, table.T)])
+        if np.any(units != 1):  # no float holds their variances, so the race decides alone
+            finalists = _unweighted(finalists.points, finalists.mean / units)
+        table = (table / units).reshape(-1, *finalists.mean.shape)  # rounds, finalists, columns
         failing = np.isnan(table[:, :, 0]).all(axis=0) & bool(runs)
         table[:, :, 0] -= table[:, :1, 0]
         seen = np.isfinite(table).sum(axis=0)
@@ -261,6 +264,10 @@ def _best_estimated(trials: Sequence[Trial], setup: Setup, count: int) -> Finali
     best = leading(table[:, :split], table[:, split:], count)
     mean = table[best]
     mean[:, 0] -= mean[0, 0]
+    return _unweighted(points[best], mean)
+
+
+def _unweighted(points: Array, mean: Array) -> Finalists:
     variance = np.full(mean.shape, HUGE)
     variance[0, 0] = 0
-    return Finalists(points[best], mean, variance, np.zeros(mean.shape[1]))
+    return Finalists(points, mean, variance, np.zeros(mean.shape[1]))

@@ -54,6 +54,7 @@ class ReportedNoise:
 
 def is_binary(sites: Sites) -> bool:
     """Whether every run gave one of two values, as a success and a failure do."""
+    sites = sites.rescaled(0, sites.unit)
     low, high = sites.means.min(), sites.means.max()
     scatter = sites.counts * (sites.means - low) * (high - sites.means)
     tolerance = KRIGING.faint * (high - low) ** 2

@@ -107,13 +107,13 @@ class Observations:
         """The sites with one value for each run that worked."""
         return Sites.pooled(self.points, self._sites, values)
 
-    def reported_variances(self, factors: Mapping[str, float]) -> Array | None:
-        """Of one run at each site, for a sum of outputs that all come with standard errors."""
+    def reported_variances(self, factors: Mapping[str, float], scale: float) -> Array | None:
+        """Of one run at each site, over `scale`², for a sum of outputs with standard errors."""
         variances = np.zeros(len(self.worked))
         for name in factors.keys() - self.goal.space.variables.keys():
             if (errors := reported_errors(self.worked, name)) is None:
                 return None
-            variances += np.square(factors[name] * errors)
+            variances += np.square(factors[name] * errors / scale)
         return self.pooled(variances).means if variances.any() else None
 
     def runs_at(self, site: int | np.integer) -> list[Trial]:

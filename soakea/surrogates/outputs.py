@@ -166,8 +166,8 @@ class OutputModels:
         factors = (
             {goal.needed[index]: 1.0} if kind == "loss" else goal.constraints[index].coefficients
         )
-        variances = self._observed.reported_variances(factors)
-        return None if variances is None else variances[self.region.rows] / scale / scale
+        variances = self._observed.reported_variances(factors, scale)
+        return None if variances is None else variances[self.region.rows]
 
     def _placed(self, sites: Sites) -> Sites:
         return sites[self.region.rows].moved(self.region.coordinates(self.sites))

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from soakea.arrays import TINY, Array
+from soakea.arrays import TINY, Array, safe_unit
 from soakea.kriging.posterior import Prediction
 from soakea.problem.goal import Goal
 from soakea.problem.inequalities import Inequality
@@ -33,12 +33,11 @@ _MOST_EXPLAINED = 0.5  # of a run's variance, by a model that has seen the run
 
 def shifted(points: Array, values: Array, model: Prediction, level: float) -> Array:
     """Values whose mean at each point is the quantile there. The `model` is of their mean."""
-    residuals, count = values - model.mean, min(_NEIGHBOURS + 1, len(values))
+    unit, count = safe_unit(values), min(_NEIGHBOURS + 1, len(values))
+    residuals, variance = (values - model.mean) / unit, (model.deviation / unit) ** 2
     others = KDTree(points).query(points, list(range(1, count + 1)))[1]
     # A model leans towards the runs that it has seen, by as much as it is unsure.
-    explained = model.deviation**2 / (
-        np.mean(residuals[others] ** 2, axis=1) + model.deviation**2 + TINY
-    )
+    explained = variance / (np.mean(residuals[others] ** 2, axis=1) + variance + TINY)
     residuals /= np.sqrt(1 - np.minimum(explained, _MOST_EXPLAINED))
     distances, is_other = np.abs(residuals), others != np.arange(len(values))[:, None]
     scales = np.mean(distances[others], axis=1, where=is_other)
@@ -47,7 +46,7 @@ def shifted(points: Array, values: Array, model: Prediction, level: float) -> Ar
     )
     events = len(values) * min(level, 1 - level)
     k = np.average([seen, ndtri(level) * np.sqrt(np.pi / 2)], weights=[events, _NORMAL_EVENTS])
-    return values + k * distances
+    return values + k * distances * unit
 
 
 def as_means(trials: Sequence[Trial], goal: Goal, memory: Memory) -> tuple[list[Trial], Goal]:

@@ -1,5 +1,6 @@
 """Monotone transforms of the losses that make them easier to model."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,8 @@ def normalized(sites: Sites, keep_zero: bool = False) -> Normalized:
     values = np.clip(halves, -ceiling, ceiling) / unit
     if keep_zero and values.min() == 0:
         values[values == 0] = -0.5  # a limit such as "errors <= 0" is met by being on it
-    scatter = np.where(np.abs(halves) > ceiling, 0, sites.scatter) / unit / unit / 4
+    tamed = replace(sites, scatter=np.where(np.abs(halves) > ceiling, 0, sites.scatter))
+    scatter = tamed.scatter_in(unit) / 4
     return Normalized(Sites(sites.points, values, sites.counts, scatter), offset, 2 * unit)
 
 

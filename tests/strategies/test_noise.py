@@ -152,3 +152,30 @@ def test_local_steps_are_taken_only_where_single_runs_mean_something(deviation, 
         study.tell(trial, np.square(trial.x - 0.3).sum() + deviation * noise.normal())
     origins = [trial.origin for trial in study.result().trials[24:]]
     assert (origins.count("local") > 8) == is_local
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"objective": "y", "budget": 16, "limit": 0.2},
+        {"objective": "quantile(y, 0.5)", "budget": 16},
+        {"objective": "y", "budget": 50, "strategy": "direct"},  # with a race
+        {"objective": "y + 2 * w", "budget": 60, "strategy": "direct", "limit": 0.2, "cut": 20},
+    ],
+)
+def test_intervals_scale_with_the_unit_from_1e_minus_300_to_1e300(settings):
+    def intervals(unit, limit=None, cut=np.inf, **settings):
+        def simulate(x, rng):
+            y = (x[0] - 0.3) ** 2 + 2 * (x[1] - 0.6) ** 2 + 0.02 * rng.normal()
+            return {"y": unit * y, "w": unit * (x[0] + 0.05 * rng.normal())}
+
+        settings |= {"constraints": [f"w <= {limit * unit!r}"] if limit else []}
+        settings |= {"callback": lambda trial: trial.number >= cut}
+        result = soakea.minimize(simulate, [(0, 1)] * 2, noisy=True, seed=0, **settings)
+        return np.array([result.interval, *(c.interval for c in result.verdicts.values())]) / unit
+
+    usual = intervals(1, **settings)
+    assert np.all(np.ptp(usual, axis=1) > 0.01)
+    for unit in (1e-300, 1e300):
+        assert intervals(unit, **settings) == pytest.approx(usual, abs=2e-3)

@@ -40,7 +40,7 @@ def while_noise_is_small(context: Context, main: Step, *local: Step) -> Iterator
     is_due = _is_early(context) or context.rng.random() < _LATER_SHARE
     if local and is_due and not is_binary(sites):
         freedom = sites.counts.sum() - len(sites)
-        means = np.repeat(sites.means, sites.counts.astype(int))
+        means = np.repeat(sites.means / sites.unit, sites.counts.astype(int))
         total = means.var() + sites.scatter.sum() / len(means)
         if freedom < _PURE_ERROR_RUNS:
             for point in _unreplicated(observed):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, stdtrit
 
-from soakea.arrays import HUGE, TINY, Array
+from soakea.arrays import HUGE, Array, standard_deviation
 from soakea.metamodels.estimates import RunModels
 from soakea.problem.formulas import STATISTICS
 from soakea.problem.goal import Goal
@@ -26,6 +26,7 @@ from soakea.surrogates.observations import reported_errors
 
 _RUNS_FOR_THE_SHAPE = 6  # that the mean's shape takes, before any are left to show the noise
 _UNLIKELY = 1e-3  # the chance of a scatter at which reported errors are doubted
+_LEAST_ERROR = np.finfo(float).smallest_subnormal  # an exact 0 would make 0 / 0 and 0 × ∞
 _MARGIN = 1.3  # standard deviations inside each constraint, for nine chances in ten that it holds
 
 
@@ -113,9 +114,9 @@ def _doubts(runs: list[Trial], goal: Goal) -> Iterator[str]:
             yield f"it takes {statistic.runs_needed} to bound {name}"
     for name in goal.needed:
         if (errors := reported_errors(runs, name)) is not None:
-            scatter = np.std([run.outputs[name] for run in runs], ddof=1)
+            scatter = standard_deviation([run.outputs[name] for run in runs])
             chance = np.sqrt(chdtri(len(runs) - 1, _UNLIKELY) / (len(runs) - 1))
-            if scatter > chance * (reported := np.sqrt(np.mean(errors**2))):
+            if scatter > chance * (reported := np.hypot.reduce(errors) / np.sqrt(len(runs))):
                 yield f"{name} scatters by {scatter:.2g}, but reports an error of {reported:.2g}"
 
 
@@ -135,7 +136,8 @@ def _predicted(candidates: list[Trial], models: RunModels, runs: int) -> Answer:
     spreads, error = goal.violation_errors(errors), errors[goal.needed[0]]
     cautious = violations + _MARGIN * spreads
     if np.any(cautious > 0, axis=1).all():  # none is probably feasible, so take the likeliest
-        cautious = violations / np.clip(spreads, TINY, HUGE)
+        least = _LEAST_ERROR + np.abs(violations) / HUGE
+        cautious = violations / np.clip(spreads, least, HUGE)
         cautious -= min(cautious.max(axis=1).min(), 0) if len(goal.objectives) == 1 else 0
         cautious = np.where(violations > 0, violations, cautious)
     is_single = len(goal.objectives) == 1
@@ -144,7 +146,7 @@ def _predicted(candidates: list[Trial], models: RunModels, runs: int) -> Answer:
     )
     freedom = runs - (_RUNS_FOR_THE_SHAPE if len(sites) > 1 else 1)
     t, trial = float(stdtrit(freedom, 0.975)) if freedom > 0 else np.inf, sites[best]
-    half = t * np.maximum(np.append(error[best], spreads[best]), TINY)
+    half = t * np.maximum(np.append(error[best], spreads[best]), _LEAST_ERROR)
     checks = check_constraints(
         goal, violations[best], violations[best] - half[1:], violations[best] + half[1:]
     )

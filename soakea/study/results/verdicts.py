@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from soakea.arrays import Array
+from soakea.arrays import Array, safe_unit
 from soakea.kriging.sites import Sites, places
 from soakea.problem.goal import Goal
 from soakea.problem.risk import TAIL
 from soakea.problem.trial import Trial
 
 MET, UNDECIDED, MISSED = "met", "undecided", "missed"
-_OPEN = 1e200  # stands for an open end, which a constraint cannot be worked out at
+_OPEN = 1e305  # stands for an open end, which a constraint cannot be worked out at
 _ROUND_OFF = 1e-12  # of an output; the inputs of replications can differ in their last digit
 _MAX_GROUPS = 20  # of a jackknife, each of which averages all the arrays
 
@@ -52,14 +52,15 @@ def check_constraints(
     return checked
 
 
-def mean_interval(runs: Array) -> tuple[Array, Array]:
-    """The 95% interval of each column's mean.
+def mean_interval(runs: Array, tail: float = TAIL) -> tuple[Array, Array]:
+    """The interval of each column's mean, which misses on each side with the chance `tail`.
 
     It is Student's, stretched on the side of a long tail as far as Willink's (2005) reaches,
     but to no more than twice its length: with few runs that one can grow absurd.
     """
     mean, count = runs.mean(axis=0), len(runs)
-    deviation, t = runs.std(axis=0, ddof=1), stdtrit(count - 1, 0.975)
+    units = np.array([*map(safe_unit, runs.T)])
+    deviation, t = units * (runs / units).std(axis=0, ddof=1), stdtrit(count - 1, 1 - tail)
     cubes = np.sum(((runs - mean) / np.where(deviation > 0, deviation, 1)) ** 3, axis=0)
     skewness = cubes * count / ((count - 1) * (count - 2)) if count > 2 else 0 * cubes
     a = np.maximum(np.abs(skewness) / (6 * np.sqrt(count)), 1e-6)
@@ -85,19 +86,19 @@ def pseudo_values(runs: Sequence[Trial], goal: Goal) -> Array:
 
 
 def goal_interval(
-    fresh: Sequence[Trial], worked: Sequence[Trial], goal: Goal
+    fresh: Sequence[Trial], worked: Sequence[Trial], goal: Goal, tail: float = TAIL
 ) -> tuple[Array, Array]:
-    """The 95% interval of each loss and violation, from the `fresh` runs at one point.
+    """The interval of each loss and violation, by default of 95%, from `fresh` runs at one point.
 
     A few runs of a count or of a 0 or 1 often all agree. If the output is seen to be random, they
     may still have missed a share of other values, which Clopper and Pearson's bound gives.
     """
     runs, averaged = pseudo_values(fresh, goal), goal.averaged(fresh)
     everywhere, mean = goal.responses(worked), goal.responses([averaged])[0]
-    low, high = mean_interval(runs)
+    low, high = mean_interval(runs, tail)
     low, high = np.minimum(low, mean), np.maximum(high, mean)
     points, site_of = places(np.array([trial.point for trial in worked]))
-    unseen = 1 - TAIL ** (1 / len(runs))
+    unseen = 1 - tail ** (1 / len(runs))
     for column in np.flatnonzero(np.ptp(runs, axis=0) == 0):
         values, seen = everywhere[:, column], runs[0, column]
         is_binary = len(np.unique(values)) == 2 and column >= len(goal.objectives)
@@ -109,12 +110,11 @@ def goal_interval(
         if name in goal.needed:
             alone = [name == n for n in goal.objectives]
             alone += [[name] == list(each.coefficients) for each in goal.constraints]
-            ends = np.clip(
-                statistic.interval(np.array([run.outputs[name] for run in fresh])), -_OPEN, _OPEN
-            )
+            found = statistic.interval(np.array([run.outputs[name] for run in fresh]), tail)
+            ends = np.nan_to_num(found, posinf=_OPEN, neginf=-_OPEN)
             table = goal.responses(
                 [replace(averaged, outputs=averaged.outputs | {name: e}) for e in ends]
             )
-            table = np.where(np.abs(ends)[:, None] < _OPEN, table, np.copysign(np.inf, table))
+            table = np.where(np.isfinite(found)[:, None], table, np.copysign(np.inf, table))
             low[alone], high[alone] = np.sort(table, axis=0)[:, alone]
     return low, high
