@@ -1,5 +1,6 @@
 """`soakea compare`."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -30,9 +31,20 @@ def compare(
     scoring_runs: Annotated[
         int | None, Option(help="Under noise, the fresh runs that score an answer.  [default: 20]")
     ] = None,
+    scoring_cap: Annotated[
+        int | None,
+        Option(help="The most fresh runs that decide if an answer is feasible.  [default: 320]"),
+    ] = None,
     checkpoints: Annotated[
         int | None, Option(help="Under noise, the answers scored along a run.  [default: 4]")
     ] = None,
+    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    local: Annotated[
+        bool, Option("--local", help="Run on this machine, even if a file has [batch].")
+    ] = False,
+    figures: Annotated[
+        bool, Option("--figures", help="Write each study's figures as PDF and SVG too.")
+    ] = False,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Check the input and state the cost, but run nothing.")
     ] = False,
@@ -42,13 +54,14 @@ def compare(
     as_json: JsonFlag = False,
 ) -> None:
     """Set strategies and optimizers side by side over seeds. The same command again resumes."""
-    with command_output(as_json) as output:
+    with command_output(as_json) as output, ExitStack() as stack:
         from dataclasses import asdict
 
         from soakea.cli.comparison_watch import ComparisonWatch
         from soakea.comparison.experiment import Experiment
         from soakea.comparison.request import comparison_file
         from soakea.comparison.result import Comparison
+        from soakea.study.execution.executors import dask_executor
 
         folder = out or (comparison_file(studies) or Path("comparison")).with_suffix(".run")
         arguments = {
@@ -61,9 +74,11 @@ def compare(
             "tolerance": tolerance,
             "stop_at_target": stop_at_target or None,
             "scoring_runs": scoring_runs,
+            "scoring_cap": scoring_cap,
             "checkpoints": checkpoints,
         }
-        experiment = Experiment(studies, arguments, folder.absolute())
+        executor = stack.enter_context(dask_executor(scheduler)) if scheduler else None
+        experiment = Experiment(studies, arguments, folder.absolute(), executor, local)
         cost = experiment.cost()
         say(str(cost))
         output.document = {"success": True, "message": str(cost), "cost": asdict(cost)}
@@ -82,10 +97,13 @@ def compare(
             "message": "\n".join(f"{name}: {text}" for name, text in verdicts.items()),
             "verdicts": verdicts,
             "winners": comparison.winners,
+            "verdict": comparison.verdict,
+            "winner": comparison.winner,
+            "ranks": comparison.ranks().to_dict("records"),
             "summary": comparison.summary().to_dict("records"),
             "tests": comparison.tests().to_dict("records"),
             "runs": comparison.to_frame().to_dict("records"),
         }
         output.text, output.status = str(comparison), 0 if success else FAILED
-        comparison.save(folder)
+        comparison.save(folder, figures)
         output.text += f"\n\nReport: {folder / 'report.html'}"

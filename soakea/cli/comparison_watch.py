@@ -3,8 +3,8 @@
 import time
 
 from soakea.cli.progress import Snapshot, is_terminal, log_line, times
+from soakea.comparison.execution.pool import Job
 from soakea.comparison.experiment import Cost
-from soakea.comparison.pool import Job
 from soakea.comparison.store import Run
 from soakea.display import cell
 
@@ -20,10 +20,13 @@ class ComparisonWatch:
         entrant, seed = job
         self._made, self._heard = self._made + 1, time.monotonic()
         names, values = list(entrant.case.goal.objectives), run.steps and run.steps[-1][1]
+        if len(names) > 1:  # any design of a Pareto set may be the last
+            values = next((each for _, each in reversed(run.steps) if each), None)
         if not values:
-            found = "no feasible answer"
+            found = "no feasible answer" if run.x else f"no answer ({run.remark})"
         else:
             found = f"{names[0]} {cell(values[0])}" if len(names) == 1 else "a Pareto set"
+            found += " (perhaps infeasible)" * bool(run.undecided and run.remark)
         calls = f"{run.calls:,} calls" + f" ({run.failed:,} failed)" * bool(run.failed)
         place = f"{entrant.variant} on {entrant.case.name}, seed {seed}"
         self._latest = f"{place}: {found} after {calls}"

@@ -1,42 +1,45 @@
-"""The studies of a comparison, and the settings that each variant has on them."""
+"""The studies of a comparison."""
 
 import os
 import tempfile
-from collections.abc import Collection
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from soakea import checks
-from soakea.comparison.request import Request, StudyEntry, VariantEntry
+from soakea.comparison.request import Request, StudyEntry
+from soakea.files.imports import ImportScope
 from soakea.files.study_file import StudyFile, load_study
 from soakea.problem.definition import Problem, define_problem
 from soakea.problem.goal import Goal, directions
 from soakea.problem.settings import (
     DEFAULT_BUDGET,
-    DEFAULT_OPTIMIZER,
-    DEFAULT_STRATEGY,
     MAX_BUDGET,
-    RunSettings,
 )
 from soakea.problem.simulator import Simulator
-from soakea.registry import Registry, described, is_pymoo, load_simulator
-from soakea.study.session import Session
+from soakea.registry import Registry, is_pymoo, load_simulator
+from soakea.study.optimize import optimize
+from soakea.study.results.result import Result
 
 MAX_STUDIES = 1000
+_CALLING = ("timeout", "retry_wait", "batch")  # the settings that say how a call is made
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Case:
     """A study in a comparison.
 
     Attributes:
+        place: Its number among the request's entries, from 0.
+        imports: The scope in which its own modules are imported, apart from the other studies'.
         settings: What its study file says, as arguments of `minimize`.
         reference: With several objectives, where hypervolumes end, if the user has said.
     """
 
     name: str
+    place: int
+    imports: ImportScope
     simulator: Simulator
     settings: dict[str, Any]
     goal: Goal
@@ -49,33 +52,62 @@ class Case:
     def several(self) -> bool:
         return len(self.goal.objectives) > 1
 
+    @property
+    def problem(self) -> Problem:
+        return Problem(self.goal.space, self.goal, self.noisy, None)
 
-def load_cases(request: Request, home: Path, folder: Path | None) -> list[Case]:
-    """Paths start from `home`. An external program's trials get their files in `folder`."""
-    entries, cases = request.entries(), dict[str, Case]()
+    def run(self, arguments: Mapping[str, Any], jobs: Path | None) -> Result:
+        """Call its simulator as `soakea run` would. Its batch jobs keep their files in `jobs`."""
+        own = {key: self.settings[key] for key in _CALLING if key in self.settings}
+        if "batch" in own:
+            own["batch"] = own["batch"]._replace(out=jobs)
+        return optimize({"simulator": self.simulator, **own, **arguments}, Registry())
+
+
+class Source(NamedTuple):
+    """All that a comparison's studies and variants are made from, here or in a batch job.
+
+    Attributes:
+        home: Where the request's paths start.
+        folder: Where the runs are kept, with the files of an external program's trials.
+        local: Whether every `[batch]` is passed over.
+    """
+
+    request: Request
+    home: Path
+    folder: Path | None
+    local: bool = False
+
+
+def load_cases(source: Source) -> list[Case]:
+    entries, cases = source.request.entries(), dict[str, Case]()
     checks.whole_number("the number of studies", len(entries), 1, MAX_STUDIES)
-    scratch = folder or Path(tempfile.gettempdir(), "soakea")
-    for given_name, entry in entries:
-        source = given_name if entry.study is None else entry.study
-        study = _load(source, home, scratch)
-        name = given_name or study.name
-        if name in cases and isinstance(source, str | os.PathLike):
-            name = str(source)  # as for old/model.toml and new/model.toml
-        if name in cases:
-            raise ValueError(f"two studies are called {name!r}")
-        with checks.located(f"study {name!r}"):
-            cases[name] = _case(name, study, entry, request)
+    for place, (name, entry) in enumerate(entries):
+        case = load_case(source, place, name, entry)
+        if case.name in cases and isinstance(entry.study, str | os.PathLike):
+            case = replace(case, name=str(entry.study))  # as for old/model.toml and new/model.toml
+        if cases.setdefault(case.name, case) is not case:
+            raise ValueError(f"two studies are called {case.name!r}")
     return list(cases.values())
 
 
-def _load(source: Any, home: Path, scratch: Path) -> StudyFile:
-    if isinstance(source, str | os.PathLike):
-        path = home / source
+def load_case(source: Source, place: int, name: str | None, entry: StudyEntry) -> Case:
+    with (imports := ImportScope()).entered():
+        study = _load(name if entry.study is None else entry.study, entry.options, source)
+        name = name or (study.simulator.name if entry.options else None) or study.name
+        with checks.located(f"study {name!r}"):
+            return _case(study, entry, source.request, name=name, place=place, imports=imports)
+
+
+def _load(given: Any, options: dict[str, Any], source: Source) -> StudyFile:
+    scratch = source.folder or Path(tempfile.gettempdir(), "soakea")
+    if isinstance(given, str | os.PathLike):
+        path = source.home / given
         is_file = path.is_file() or (path / "study.toml").is_file() or path.suffix
-        return load_study(path if is_file else Path(source), scratch)
-    if not callable(source) and not is_pymoo(source, "Problem"):
-        raise TypeError(f"a study must be a name, a path or a Simulator, not {source!r}")
-    simulator = load_simulator(source)
+        return load_study(path if is_file else Path(given), scratch, source.local, options=options)
+    if not callable(given) and not is_pymoo(given, "Problem"):
+        raise TypeError(f"a study must be a name, a path or a Simulator, not {given!r}")
+    simulator = load_simulator(given, **options)
     if simulator.variables is None:
         raise TypeError("a function needs its variables: soakea.Simulator(function, variables)")
     name = simulator.name or getattr(simulator.function, "__name__", "simulator")
@@ -83,9 +115,7 @@ def _load(source: Any, home: Path, scratch: Path) -> StudyFile:
     return StudyFile(name, scratch, simulator, {"objective": objective}, Registry())
 
 
-def _case(name: str, study: StudyFile, entry: StudyEntry, request: Request) -> Case:
-    if "batch" in study.settings:
-        raise ValueError("a comparison runs on this machine; use a copy of it without [batch]")
+def _case(study: StudyFile, entry: StudyEntry, request: Request, **identity: Any) -> Case:
     simulator = study.simulator
     settings: dict[str, Any] = {"constraints": simulator.constraints} | study.settings
     assert simulator.variables is not None
@@ -97,7 +127,7 @@ def _case(name: str, study: StudyFile, entry: StudyEntry, request: Request) -> C
     checks.optional(checks.positive_number, "timeout", settings.get("timeout"))
     budget = _first(entry.budget, request.budget, settings.get("budget"), DEFAULT_BUDGET)
     case = Case(
-        name=name,
+        **identity,
         simulator=simulator,
         settings=settings,
         goal=goal,
@@ -142,61 +172,9 @@ def _reference(given: Any, goal: Goal) -> list[float] | None:
 
 
 def _refuse_what_cannot_be_scored(case: Case, stop_at_target: bool) -> None:
-    if case.several and case.noisy:
-        raise ValueError("several objectives of a noisy simulator cannot be compared; choose one")
     if case.several and case.target is not None:
         raise ValueError("a target needs a single objective")
     if stop_at_target and case.target is None:
         raise ValueError("stop_at_target needs a target or a tolerance")
     if stop_at_target and case.noisy:
         raise ValueError("under noise, stop_at_target would let each run be its own judge")
-
-
-MAX_VARIANTS = 100
-_BUILT_IN = ["adaptive", "periodic", "direct"]
-_DEFAULTS = {"strategy": DEFAULT_STRATEGY, "optimizer": DEFAULT_OPTIMIZER}
-
-
-def list_variants(request: Request, studies: Collection[str]) -> dict[str, VariantEntry]:
-    """The named variants, and then each of the strategies with each of the optimizers."""
-    variants = dict(request.variants)
-    strategies, optimizers = request.strategies, request.optimizers
-    if not (variants or strategies or optimizers):
-        strategies = _BUILT_IN
-    for pair in product(strategies or [None], optimizers or [None]):
-        if name := "+".join(str(described(part)) for part in pair if part is not None):
-            if name in variants:
-                raise ValueError(f"two variants are called {name!r}")
-            variants[name] = VariantEntry(strategy=pair[0], optimizer=pair[1])
-    checks.whole_number("the number of variants", len(variants), 1, MAX_VARIANTS)
-    tables = {f"variants.{name}": variant for name, variant in variants.items()}
-    for place, table in (tables | {"common": request.common}).items():
-        with checks.located(f"{place}.studies"):
-            for study in table.studies:
-                checks.one_of("study", study, studies)
-    return variants
-
-
-def settings_on(case: Case, common: VariantEntry, variant: VariantEntry) -> dict[str, Any]:
-    """The arguments of `minimize` that shape a search, checked without a simulator call.
-
-    Each layer adds to the options below it, unless it names another strategy or optimizer.
-    """
-    settings: dict[str, Any] = {"strategy_options": {}, "optimizer_options": {}, **_DEFAULTS}
-    kept = (*settings, "objective", "constraints", "replications", "retries", "earlier", "x0")
-    settings |= {key: case.settings[key] for key in kept if key in case.settings}
-    layers = (common, common.studies.get(case.name), variant, variant.studies.get(case.name))
-    for layer in filter(None, layers):
-        for kind in _DEFAULTS:
-            part, options = getattr(layer, kind), f"{kind}_options"
-            if part is not None and part != settings[kind]:
-                settings |= {kind: part, options: {}}
-            settings[options] = settings[options] | getattr(layer, options)
-        if layer.replications is not None:
-            settings["replications"] = layer.replications
-    settings |= {"budget": case.budget, "noisy": case.noisy}
-    problem = Problem(case.goal.space, case.goal, case.noisy, None)
-    run = RunSettings.among(settings | {"seed": 0})
-    run.is_noisy(case.noisy)
-    Session(problem, run, Registry())
-    return settings

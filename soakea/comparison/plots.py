@@ -1,6 +1,6 @@
 """The figures of a comparison. A variant has the same colour and dashes in all of them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from soakea.comparison.scale import ValueScale
 from soakea.comparison.standings import Standings
+from soakea.comparison.statistics.losses import UNDECIDED
 from soakea.report.figures import drawing
 from soakea.report.figures.drawing import Panel, literal
 
@@ -38,13 +39,15 @@ def captions(standings: Standings) -> dict[str, str]:
         "progress": f"{curve}: the median over the seeds, and the band that holds the middle half."
         f"{target} {scale.remark}",
         "final": "Where each run ended. The bar is the median, in which runs without an answer "
-        f"count as worst.{' The axis is logarithmic too.' * scale.log}",
+        f"count as worst.{' The axis is logarithmic too.' * scale.log}"
+        + " A hollow dot is an answer whose feasibility is undecided."
+        * bool(standings.cautions),
         "success": "The share of all runs that have reached the target.",
     }
 
 
-def _styles(standings: Standings) -> Iterator[tuple[str, dict[str, Any]]]:
-    for place, name in enumerate(standings.runs):
+def styles(variants: Collection[str]) -> Iterator[tuple[str, dict[str, Any]]]:
+    for place, name in enumerate(variants):
         lap, colour = divmod(place, len(drawing.COLOURS))
         yield name, {"color": drawing.COLOURS[colour], "linestyle": _DASHES[lap % len(_DASHES)]}
 
@@ -52,8 +55,8 @@ def _styles(standings: Standings) -> Iterator[tuple[str, dict[str, Any]]]:
 def _progress(standings: Standings, axes: Axes) -> None:
     scale, calls, noisy = ValueScale(standings), standings.calls, standings.case.noisy
     line: dict[str, Any] = {"marker": "o", "ms": 4} if noisy else {"drawstyle": "steps-post"}
-    for name, style in _styles(standings):
-        best, median, worst = map(scale, standings.band(name))
+    for name, style in styles(standings.runs):
+        best, median, worst = map(scale, standings.bands[name])
         axes.plot(calls, median, label=literal(name, 24), **style, **line)
         if len(standings.runs) <= _MAX_BANDS:
             shade: dict[str, Any] = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
@@ -71,7 +74,7 @@ def _progress(standings: Standings, axes: Axes) -> None:
 
 def _success(standings: Standings, axes: Axes) -> None:
     end = standings.calls[-1]
-    for name, style in _styles(standings):
+    for name, style in styles(standings.runs):
         hits = standings.hits[name]
         calls = np.unique([0, *hits[np.isfinite(hits)], end])
         shares = np.searchsorted(np.sort(hits), calls, side="right") / len(hits)
@@ -84,18 +87,24 @@ def _success(standings: Standings, axes: Axes) -> None:
 def _against_calls(standings: Standings, axes: Axes) -> None:
     axes.set(xlabel="simulator calls", xlim=(0, 1.02 * max(standings.calls[-1], 1)))
     axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    if len(standings.runs) <= 2 * _MAX_BANDS:
-        longest = max(len(literal(name, 24)) for name in standings.runs)
+    legend(standings.runs, axes)
+
+
+def legend(variants: Collection[str], axes: Axes) -> None:
+    if len(variants) <= 2 * _MAX_BANDS:
+        longest = max(len(literal(name, 24)) for name in variants)
         drawing.legend_above(axes, max(min(54 // (longest + 5), 4), 2))
 
 
 def _final(standings: Standings, axes: Axes) -> None:
     scale = ValueScale(standings)
     offsets = np.linspace(-0.22, 0.22, standings.seeds + 2)[1:-1]
-    for row, (name, style) in enumerate(_styles(standings)):
+    for row, (name, style) in enumerate(styles(standings.runs)):
         values = scale(standings.values(standings.curves[name][:, -1]))
-        drawing.dots(axes, values, row + offsets, style["color"])
-        median = scale(standings.band(name).median[-1])
+        sure, hollow = standings.finals[name] != UNDECIDED, {"mfc": "none", "mew": 0.9}
+        drawing.dots(axes, values[sure], row + offsets[sure], style["color"])
+        drawing.dots(axes, values[~sure], row + offsets[~sure], style["color"], **hollow)
+        median = scale(standings.bands[name].median[-1])
         axes.plot([median, median], [row - 0.34, row + 0.34], color=drawing.INK, lw=1.5)
     axes.set_xlabel(scale.label)
     if scale.log:
@@ -108,12 +117,13 @@ def _final(standings: Standings, axes: Axes) -> None:
 def _time(standings: Standings, axes: Axes) -> None:
     summaries = [standings.summary(name) for name in standings.runs]
     simulator = [summary["mean_simulator_seconds"] for summary in summaries]
-    overhead = [summary["mean_overhead_seconds"] for summary in summaries]
+    overhead = [summary["mean_overhead_cpu_seconds"] for summary in summaries]
+    if not (is_cpu := np.isfinite(overhead).all()):
+        overhead = [summary["mean_overhead_seconds"] for summary in summaries]
     rows = range(len(summaries))
     axes.barh(rows, simulator, 0.55, color=drawing.MUTED, label="simulator")
-    bars = axes.barh(
-        rows, overhead, 0.55, simulator, color=drawing.GREY, alpha=0.5, label="overhead"
-    )
+    label = "overhead (CPU)" if is_cpu else "overhead"
+    bars = axes.barh(rows, overhead, 0.55, simulator, color=drawing.GREY, alpha=0.5, label=label)
     totals = np.add(simulator, overhead)  # in figures too, since a quick variant's bar is a sliver
     axes.bar_label(bars, [f"{float(f'{total:.3g}'):g}" for total in totals], padding=3, size=8.5)
     axes.set(xlabel="seconds per run", xlim=(0, 1.18 * totals.max() or 1))

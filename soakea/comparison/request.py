@@ -9,6 +9,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from soakea import checks
 from soakea.files.settings import Section, checked, of_format, read_settings
+from soakea.registry import Registry
 
 FORMAT = 1
 _TARGETS = {"target", "tolerance"}
@@ -27,6 +28,7 @@ class Terms(Section):
 
 class StudyEntry(Terms):
     study: Any = None
+    options: dict[str, Any] = Field(default_factory=dict)
 
 
 class SearchEntry(Section):
@@ -53,8 +55,10 @@ class Request(Terms):
     seeds: Any = 20
     stop_at_target: bool = False
     scoring_runs: Any = 20
+    scoring_cap: Any = None
     checkpoints: Any = 4
     workers: Any = None
+    batch: dict[str, Any] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -71,13 +75,32 @@ class Request(Terms):
     def entries(self) -> list[tuple[str | None, StudyEntry]]:
         """Each study with its name, if it was given one."""
         if not isinstance(self.studies, Mapping):
-            return [(None, StudyEntry(study=study)) for study in _as_list(self.studies)]
+            with checks.located("studies"):
+                return [(None, _entry(given, None)) for given in _as_list(self.studies)]
         entries: list[tuple[str | None, StudyEntry]] = []
         for name, given in self.studies.items():
             with checks.located(f"studies.{name}"):
-                table = given if isinstance(given, dict) else {"study": given}
-                entries.append((str(name), checked(table, StudyEntry)))
+                entries.append((str(name), _entry(given, str(name))))
         return entries
+
+
+def _entry(given: Any, name: str | None) -> StudyEntry:
+    """A registered simulator's options may stand among the study's own keys."""
+    if not isinstance(given, dict):
+        return StudyEntry(study=given)
+    own = {key: value for key, value in given.items() if key.lower() in StudyEntry.model_fields}
+    entry, others = checked(own, StudyEntry), {k: v for k, v in given.items() if k not in own}
+    source = name if entry.study is None else entry.study
+    if source is None:
+        raise ValueError("a table in the list needs `study`, a registered name or a path")
+    for key, value in others.items():
+        offer = Registry().offers("simulator").get(source) if isinstance(source, str) else None
+        options = checks.signature(offer.thing).parameters if offer else {}
+        checks.one_of("key", key, [*StudyEntry.model_fields, *options])
+        if key in entry.options:
+            raise ValueError(f"the option {key!r} is given twice")
+        entry.options = entry.options | {key: value}
+    return entry
 
 
 class _AnyKeys(Section):
@@ -105,11 +128,10 @@ def make_request(studies: Any, file: Path | None, arguments: Mapping[str, Any]) 
     request = read_settings(file, Request)
     overruled = given.keys() | (_TARGETS if given.keys() & _TARGETS else set())
     table = request.model_dump(exclude_unset=True, exclude=set(overruled))
-    if isinstance(request.studies, Mapping):
-        with checks.located(str(file)):
-            table["studies"] = {
-                name: entry.model_dump(exclude=set(overruled)) for name, entry in request.entries()
-            }
+    with checks.located(str(file)):
+        entries = [(name, e.model_dump(exclude=set(overruled))) for name, e in request.entries()]
+    is_named = isinstance(request.studies, Mapping)
+    table["studies"] = dict(entries) if is_named else [entry for _, entry in entries]
     return checked(table | given, Request)
 
 

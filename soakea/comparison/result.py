@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from soakea import checks
 from soakea.comparison.experiment import Cost, Experiment
+from soakea.comparison.latex import write_tables
+from soakea.comparison.overall import ACCURACY, Overall
 from soakea.comparison.standings import Standings
-from soakea.comparison.statistics import SignedRankTest
-from soakea.comparison.tables import digits, pair_table, summary_tables, terms
+from soakea.comparison.statistics.losses import UNDECIDED
+from soakea.comparison.statistics.pairs import SignedRankTest
+from soakea.comparison.tables import digits, pair_table, rank_table, summary_tables, terms
 from soakea.display import printable, table
 from soakea.files.csv_writer import write_csv
 
@@ -22,6 +27,7 @@ if TYPE_CHECKING:
 Plugins = str | Sequence[str | Callable[..., Any]]
 
 _MAX_PRINTED_PAIRS = 15
+_NOT_TABULATED = {"format", "version", "steps", "undecided", "scoring", "control"}
 
 
 def compare(
@@ -38,8 +44,11 @@ def compare(
     stop_at_target: bool | None = None,
     reference: Sequence[float] | None = None,
     scoring_runs: int | None = None,
+    scoring_cap: int | None = None,
     checkpoints: int | None = None,
     workers: int | None = None,
+    executor: Executor | None = None,
+    batch: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
     announce: Callable[[Cost], object] | None = None,
 ) -> Comparison:
@@ -48,6 +57,7 @@ def compare(
     Args:
         studies: A registered name, a `Simulator` or the path of a study file; a list of those; a
             dict of them by name; or the path of a comparison file, which the arguments overrule.
+            A study may also be a dict, such as `{"study": "ackley", "dimension": 10}`.
         strategies: Names or factories of strategies.
         optimizers: Names or factories of optimizers. Each pair with a strategy is a variant.
         variants: More variants by name, each a dict of `strategy`, `optimizer`, their
@@ -60,8 +70,13 @@ def compare(
         stop_at_target: End each run there, and judge by the calls alone.
         reference: With several objectives, the worst value of each that hypervolumes count.
         scoring_runs: Under noise, the fresh runs that score an answer; 20 by default.
+        scoring_cap: Under noise, the most fresh runs that may decide whether an answer meets the
+            constraints; 16 times `scoring_runs` by default.
         checkpoints: Under noise, how often along a run its answer is scored; 4 by default.
         workers: How many runs are made at a time, each in a process of its own.
+        executor: A `concurrent.futures.Executor` that makes the runs, as on a Dask cluster.
+        batch: The keys of a study file's `[batch]`, to make each run a job of a batch system. It
+            needs `out`, and studies, strategies and optimizers that have names or paths.
         out: A folder for journals, tables and `report.html`. The same call again resumes from it.
         announce: Gets the `Cost` before the first simulator call; `print` will do.
 
@@ -72,33 +87,37 @@ def compare(
         ValueError: If a study, strategy, optimizer or option is unknown, or a value is not allowed.
             This is found before the first simulator call.
         TypeError: If an argument is of the wrong kind.
+        RuntimeError: If the simulator goes down. With `out`, the same call again resumes.
 
     Example:
         >>> import soakea
         >>> pair = ["pso", "annealing"]
         >>> found = soakea.compare(
-        ...     "camel", strategies="direct", optimizers=pair, seeds=2, budget=10
+        ...     "camel", strategies="direct", optimizers=pair, seeds=6, budget=10
         ... )
-        >>> found.winners  # two seeds can prove nothing
+        >>> found.winners  # so few calls leave the two level
         {'camel': None}
-        >>> len(found.to_frame()), len(found.summary()), len(found.tests())
-        (4, 2, 1)
+        >>> len(found.to_frame()), len(found.summary()), len(found.tests()), len(found.ranks())
+        (12, 2, 1, 2)
         >>> found.curves()["calls"].max().item()
         10
-        >>> figure = found.plot()
+        >>> figure, profiles = found.plot(), found.plot_profiles()
         >>> found.save("comparison")
     """
     arguments = dict(locals())
     if announce is not None and not callable(announce):
         raise TypeError(f"announce must be a function such as print, not {announce!r}")
-    for name in ("studies", "out", "announce"):
+    for name in ("studies", "out", "announce", "executor"):
         del arguments[name]
-    experiment = Experiment(studies, arguments, None if out is None else Path(out).absolute())
+    folder = None if out is None else Path(out).absolute()
+    cost = (experiment := Experiment(studies, arguments, folder, executor)).cost()
     if announce:
-        announce(experiment.cost())
+        announce(cost)
+    elif cost.shortage and cost.finished < cost.runs:
+        warnings.warn(cost.shortage, stacklevel=2)
     comparison = Comparison(experiment.carry_out())
-    if experiment.folder:
-        comparison.save(experiment.folder)
+    if folder:
+        comparison.save(folder)
     return comparison
 
 
@@ -109,18 +128,28 @@ class Comparison:
         verdicts: For each study, in plain words, which variant won or that the data cannot tell.
         winners: For each study, the variant that beat every other, or None. It is judged by the
             final value, or by the calls to the target if the runs stopped there.
+        verdict: The same words on all the studies together, from the variants' `ranks`.
+        winner: The variant that beat every other by those ranks, or None. With only one study,
+            these two are that study's own.
     """
 
     def __init__(self, standings: Sequence[Standings]) -> None:
         self._studies = studies = {study.case.name: study for study in standings}
-        self.verdicts = {name: "\n".join(map(str, s.verdicts)) for name, s in studies.items()}
+        self._overall = Overall(standings)
+        self.verdicts = {name: "\n".join(_claims(study)) for name, study in studies.items()}
         self.winners = {name: study.verdicts[0].winner for name, study in studies.items()}
+        whole = self._overall.verdict if len(studies) > 1 else standings[0].verdicts[0]
+        self.verdict, self.winner = str(whole), whole.winner
 
     def __repr__(self) -> str:
         return f"Comparison(winners={self.winners!r})"
 
     def __str__(self) -> str:
-        return "\n\n".join(map(_as_text, self._studies.values()))
+        parts = [_as_text(study) for study in self._studies.values()]
+        if len(self._studies) > 1:
+            header, rows = rank_table(self._overall)
+            parts += [printable(self.verdict), table([header, *rows], "  ")]
+        return "\n\n".join(parts)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
@@ -130,7 +159,8 @@ class Comparison:
 
         Returns:
             A data frame with a row for each `study`, `variant` and `seed`. Its final `value` is NaN
-            without an answer, and `calls_to_target` is infinite for a miss.
+            without an answer, and `calls_to_target` is infinite for a miss. `undecided` is true
+            where fresh runs could not tell whether a noisy answer is feasible.
         """
         rows = []
         for name, study in self._studies.items():
@@ -140,9 +170,8 @@ class Comparison:
                     row = {"study": name, "variant": variant, "seed": seed, "value": values[seed]}
                     if study.hits:
                         row["calls_to_target"] = study.hits[variant][seed]
-                    rows.append(
-                        row | run.model_dump(exclude={"format", "version", "steps", "scoring"})
-                    )
+                    row |= run.model_dump(exclude=_NOT_TABULATED)
+                    rows.append(row | {"undecided": study.finals[variant][seed] == UNDECIDED})
         return _frame(rows)
 
     def summary(self) -> pd.DataFrame:
@@ -150,8 +179,8 @@ class Comparison:
 
         Returns:
             A data frame with a row for each `study` and `variant`, holding the `median` and
-            quartiles of the final value, the mean calls and seconds, and with a target the
-            `success_rate` and the calls to it.
+            quartiles of the final value, the `feasible_share` and `undecided_share` of the answers,
+            the mean calls and seconds, and with a target the `success_rate` and the calls to it.
         """
         return _frame(
             [
@@ -177,6 +206,17 @@ class Comparison:
         ]
         return _frame(rows, ["study", "measure", *SignedRankTest._fields])
 
+    def ranks(self) -> pd.DataFrame:
+        """Rank the variants over all the studies, each time by their medians.
+
+        Returns:
+            A data frame with a row for each `variant`, from the best `mean_rank` to the worst. `p`
+            tests it against the first, and `p_holm` allows for the number of pairs. Every row has
+            the `friedman_statistic` and `friedman_p`, which test whether any ranks differ.
+            `cpu_ratio` is its overhead over the first's, from `cpu_ratio_low` to `cpu_ratio_high`.
+        """
+        return _frame(self._overall.rows())
+
     def curves(self) -> pd.DataFrame:
         """Tabulate the convergence curves.
 
@@ -188,7 +228,7 @@ class Comparison:
             (name, variant, int(calls), *quartiles)
             for name, study in self._studies.items()
             for variant in study.runs
-            for calls, *quartiles in zip(study.calls, *study.band(variant), strict=True)
+            for calls, *quartiles in zip(study.calls, *study.bands[variant], strict=True)
         ]
         return _frame(
             rows, ["study", "variant", "calls", "best_quartile", "median", "worst_quartile"]
@@ -213,36 +253,47 @@ class Comparison:
         standings = self._studies[checks.one_of("study", name, self._studies)]
         return grid(list(panels(standings).values()), columns=2)
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `report.html`, and the tables as `runs.csv`, `summary.csv` and `tests.csv`.
+    def plot_profiles(self, accuracy: float = ACCURACY) -> Figure:
+        """Draw the performance profile and the data profile of all the studies.
+
+        Args:
+            accuracy: On a study without a target, a run is solved once no more than this share is
+                left of the gain from the worst start to the best answer that any variant found.
+
+        Returns:
+            A matplotlib figure.
+
+        Raises:
+            ValueError: Unless the accuracy is from 0 to 1.
+        """
+        from soakea.comparison.profiles import panels
+        from soakea.report.figures.drawing import grid
+
+        accuracy = checks.finite_number("accuracy", accuracy, 0, 1)
+        return grid(list(panels(self._overall, accuracy).values()), columns=2)
+
+    def save(self, folder: str | os.PathLike[str], figures: bool = False) -> None:
+        """Write `report.html`, the tables as CSV and LaTeX, and the profiles as PDF and SVG.
 
         Args:
             folder: Where to write them. It is made if it does not exist.
+            figures: Write each study's figures as PDF and SVG too.
 
         Raises:
             OSError: If a file cannot be written.
         """
-        from soakea.comparison.plots import captions, panels
-        from soakea.report.figures.drawing import grid
-        from soakea.report.page import write_page
+        from soakea.comparison.page import write_report
 
+        figures = checks.flag("figures", figures)
         tables = {"runs": self.to_frame(), "summary": self.summary(), "tests": self.tests()}
-        for name, frame in tables.items():
+        for name, frame in (tables | {"ranks": self.ranks()}).items():
             write_csv(frame, Path(folder, f"{name}.csv"))
-        studies = list(self._studies.values())
-        variants = list(studies[0].runs)
-        write_page(
-            Path(folder, "report.html"),
-            "comparison.html",
-            title=" vs ".join(variants) if 1 < len(variants) < 4 else "Comparison of variants",
-            studies=studies,
-            terms=terms,
-            captions=captions,
-            digits=digits,
-            summary_tables=summary_tables,
-            pair_table=pair_table,
-            figures=lambda study: {name: grid([panel]) for name, panel in panels(study).items()},
-        )
+        write_tables(self._overall, Path(folder))
+        write_report(self._overall, Path(folder), figures)
+
+
+def _claims(study: Standings) -> list[str]:
+    return [*map(str, study.verdicts), *study.cautions]
 
 
 def _frame(rows: Sequence[Any], columns: Sequence[str] | None = None) -> pd.DataFrame:
@@ -253,7 +304,7 @@ def _frame(rows: Sequence[Any], columns: Sequence[str] | None = None) -> pd.Data
 
 def _as_text(study: Standings) -> str:
     lines = [printable(f"{study.case.name}: {terms(study)}")]
-    lines += [printable(str(verdict)) for verdict in study.verdicts]
+    lines += map(printable, _claims(study))
     for title, (header, rows) in summary_tables(study).items():
         lines += ["", table([[title, *header[1:]], *rows], "  ", digits(study))]
     for verdict in study.verdicts:

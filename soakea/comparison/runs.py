@@ -1,39 +1,43 @@
-"""Making one run of a comparison, and scoring it."""
+"""Making one run of a comparison: a variant's search on a study, with one seed."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from soakea import checks
 from soakea.arrays import Array
-from soakea.comparison.cases import Case
-from soakea.comparison.store import Run, RunStore, Step
-from soakea.metamodels.estimates import RunModels
+from soakea.comparison.cases import Case, Source
+from soakea.comparison.outages import Calls, call_of, control_among
+from soakea.comparison.request import VariantEntry
+from soakea.comparison.scoring import CAP_OVER_RUNS, Scorer, Scoring
+from soakea.comparison.store import Control, Run, RunStore, Step
+from soakea.comparison.variants import settings_on
+from soakea.files.table import TableFile
+from soakea.files.variables import describe_space
+from soakea.problem.fingerprints import file_digest
 from soakea.problem.goal import Goal
-from soakea.problem.space import Key, Vector
+from soakea.problem.settings import MAX_BUDGET, RunSettings
 from soakea.problem.trial import COST_DIGITS, EARLIER, Trial, is_charged, is_evidence
-from soakea.problem.variables import Choice
-from soakea.study.optimize import minimize
-from soakea.study.outages import lost_to_outage
-from soakea.study.results.answer import find_answer
 from soakea.study.results.result import Result
-from soakea.study.results.verdicts import goal_interval
-from soakea.threads import one_thread
+from soakea.study.storage.journal import take_fingerprints
+from soakea.study.storage.reader import read_journal
+from soakea.study.warm_start import is_journal
 
-_SCORING_SEEDS = 2**32  # added to a run's seed, which gives streams that no search has drawn from
+_MAX_SCORING_RUNS, _MAX_CHECKPOINTS = 100_000, 100
 
 
-class Scoring(NamedTuple):
-    """Under noise: the fresh runs that score an answer, and how often a search is asked for one."""
+class Attempt(NamedTuple):
+    """A run, and if it cannot be stored yet, its first call.
 
-    runs: int
-    checkpoints: int
+    That is so if all its calls failed before any of the study had worked: it may be an outage's.
+    """
 
-    def moments(self, budget: int) -> list[int]:
-        steps = range(1, self.checkpoints + 1)
-        return sorted({max(budget * step // self.checkpoints, 1) for step in steps})
+    run: Run
+    unchecked: Control | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,73 +50,95 @@ class Entrant:
     scoring: Scoring | None
     store: RunStore | None
 
-    def perform(self, seed: int) -> Run:
+    def finished(self, seed: int) -> Run | None:
+        run = self.store.load(seed) if self.store else None
+        return run if run and run.scoring == (self.scoring and self.scoring.stored) else None
+
+    def perform(self, seed: int, control: Control | None, before: Attempt | None) -> Attempt:
+        """Make the run, or check the attempt that was made `before` there was a control."""
+        if run := self.finished(seed):  # by the worker of an earlier coordinator
+            return Attempt(run)
         journal = self.store.journal(seed) if self.store else None
-        result = minimize(self.case.simulator, **self.settings, seed=seed, journal=journal)
-        if result.stop == "unavailable" or lost_to_outage(result.trials, result.stop):
-            raise RuntimeError(result.message)  # or the outage would count against this variant
-        paid = [trial for trial in result.trials if trial.origin != EARLIER]
-        remark = "" if result.success else result.message
-        if self.scoring:
-            steps, fresh = self._scored_answers(result, self.scoring)
-            if result.x is not None:
-                remark = "" if steps[-1][1] else "fresh runs of its answer fail or are infeasible"
-        else:
-            steps, fresh = _improvements(result.trials, self.case.goal), 0
-        space = self.case.goal.space
-        key = None if result.x is None else space.as_key(result.x)
-        run = Run(
-            steps=steps,
-            scoring=self.scoring,
-            calls=math.ceil(result.cost),
-            failed=sum(trial.status != "ok" for trial in paid),
-            scoring_calls=fresh,
-            simulator_seconds=sum(trial.seconds for trial in paid),
-            overhead_seconds=sum(trial.overhead for trial in paid),
-            x=None if key is None else dict(zip(space.variables, key, strict=True)),
-            remark=remark,
-        )
+        calls = Calls(self.case, self.settings | {"seed": seed}, journal, control)
+        with self.case.imports.entered():
+            if before and before.unchecked and _stands(before, calls):
+                run = before.run
+            else:
+                result = calls.make()
+                run = self._summary(result, control)
+                failed = [trial for trial in result.trials if is_charged(trial)]
+                if failed and not (control or run.control):
+                    return Attempt(run, call_of(failed[0], self.case))
         if self.store:
             self.store.save(seed, run)
-        return run
+        return Attempt(run)
 
-    def _scored_answers(self, result: Result, scoring: Scoring) -> tuple[list[Step], int]:
-        """The score of what the run would have answered at each checkpoint, and the calls made."""
-        goal, costs = self.case.goal, _costs(result.trials)
-        fresh: dict[Key, Sequence[Trial]] = {}
-        steps: list[Step] = []
-        for calls in scoring.moments(self.case.budget):
-            trials = result.trials[: np.searchsorted(costs, calls, "right")]
-            with one_thread():
-                answer = find_answer(trials, RunModels(trials, result.problem))
-            key = answer and goal.space.as_key(answer.trial.x)
-            if key and key not in fresh:
-                fresh[key] = self._replicate(key, result.seed, calls, scoring.runs)
-            steps.append((min(calls, int(costs[-1])), _score(fresh[key], goal) if key else None))
-        return steps, sum(map(len, fresh.values()))
-
-    def _replicate(self, key: Key, seed: int, calls: int, runs: int) -> Sequence[Trial]:
-        """A study whose variables are all fixed. Its seeds depend on the run's seed alone."""
-        goal = self.case.goal
-        fixed = [Choice([value]) for value in key]
-        by_name = goal.space.grouped(dict(zip(goal.space.variables, fixed, strict=True)), _vector)
-        result = minimize(
-            self.case.simulator,
-            by_name if goal.space.named else fixed,
-            budget=runs,
-            seed=seed + _SCORING_SEEDS,
-            objective=goal.objectives,
-            constraints=goal.description()["constraints"],
-            noisy=True,
-            timeout=self.settings["timeout"],
-            journal=self.store.scoring_journal(seed, calls, key) if self.store else None,
+    def _summary(self, result: Result, known: Control | None) -> Run:
+        case, trials, costs = self.case, result.trials, _costs(result.trials)
+        control = control_among(trials, case)
+        fields: dict[str, Any] = {"remark": "" if result.success else result.message}
+        if self.scoring:
+            scorer = Scorer(case, self.scoring, self.store, control or known)
+            fields |= scorer.fields(result, lambda n: trials[: np.searchsorted(costs, n, "right")])
+        else:
+            fields["steps"] = _improvements(trials, case.goal)
+        paid = [trial for trial in trials if trial.origin != EARLIER]
+        cpu = sum(trial.overhead_cpu for trial in paid)
+        return Run(
+            **fields,
+            scoring=self.scoring and self.scoring.stored,
+            calls=math.ceil(result.cost),
+            failed=sum(trial.status != "ok" for trial in paid),
+            simulator_seconds=sum(trial.seconds for trial in paid),
+            overhead_seconds=sum(trial.overhead for trial in paid),
+            overhead_cpu_seconds=None if math.isnan(cpu) else cpu,
+            x=None if result.x is None else case.goal.space.by_name(result.x),
+            control=control,
         )
-        return result.trials[:runs]
 
 
-def _vector(items: list[Choice]) -> Vector | Choice:
-    """One that does not apply is None as a whole."""
-    return items[0] if items[0].values == (None,) else Vector(items)
+def _stands(attempt: Attempt, calls: Calls) -> bool:
+    """Whether it had its whole budget, and its failures were its own doing."""
+    assert attempt.unchecked is not None
+    return attempt.run.calls >= calls.case.budget and not calls.failed_in_outage(attempt.unchecked)
+
+
+def enter(source: Source, case: Case, name: str, variant: VariantEntry) -> Entrant:
+    """Check a variant on a study, and find the folder of its runs."""
+    request, store = source.request, None
+    runs = checks.whole_number("scoring_runs", request.scoring_runs, 2, _MAX_SCORING_RUNS)
+    cap = checks.optional(checks.whole_number, "scoring_cap", request.scoring_cap, runs, MAX_BUDGET)
+    scoring = Scoring(
+        runs,
+        checks.whole_number("checkpoints", request.checkpoints, 1, _MAX_CHECKPOINTS),
+        (cap or min(CAP_OVER_RUNS * runs, MAX_BUDGET)) if case.goal.constraints else None,
+    )
+    with checks.located(f"variant {name!r} on {case.name!r}"):
+        settings = settings_on(case, request.common, variant)
+    if request.stop_at_target:
+        settings["target"] = case.target
+    if source.folder:
+        run, function = RunSettings.among(settings), case.simulator.function
+        prints = take_fingerprints(case.problem, run, function)
+        store = RunStore(source.folder, case.name, name, _identity(case, settings), prints)
+    return Entrant(case, name, settings, scoring if case.noisy else None, store)
+
+
+def _identity(case: Case, settings: dict[str, Any]) -> list[Any]:
+    """All that decides the trials of a run, but for its seed and the simulator's code."""
+    space, earlier = case.goal.space, settings.get("earlier")
+    stated = settings | {"earlier": earlier and _contents(earlier)}
+    if case.goal.formulas or case.goal.measurements:
+        stated["goal"] = case.goal.description()
+    return [case.simulator.name, describe_space(space), list(space.variables), stated]
+
+
+def _contents(earlier: Path | TableFile) -> Any:
+    if isinstance(earlier, TableFile):
+        return [_contents(earlier.path), earlier.sheet, earlier.encoding, earlier.decimal]
+    if is_journal(earlier):
+        return [trial.outputs for trial in read_journal(earlier).trials]
+    return file_digest(earlier)
 
 
 def _costs(trials: Sequence[Trial]) -> Array:
@@ -120,15 +146,6 @@ def _costs(trials: Sequence[Trial]) -> Array:
     return np.ceil(
         np.cumsum([trial.cost * is_charged(trial) for trial in trials]).round(COST_DIGITS)
     )
-
-
-def _score(fresh: Sequence[Trial], goal: Goal) -> list[float] | None:
-    """The mean, unless most runs failed or they show that a constraint is broken."""
-    worked = [trial for trial in fresh if trial.status == "ok"]
-    if len(worked) < max(len(fresh) / 2, 2):
-        return None
-    least = goal_interval(worked, worked, goal)[0][len(goal.objectives) :]
-    return None if np.any(least > 0) else [goal.averaged(worked).value]
 
 
 def _improvements(trials: Sequence[Trial], goal: Goal) -> list[Step]:

@@ -7,7 +7,8 @@ import numpy as np
 from soakea.arrays import Array
 from soakea.comparison.cases import known_optimum
 from soakea.comparison.standings import Standings
-from soakea.comparison.statistics import quantile
+from soakea.comparison.statistics.losses import ROUNDING, quantile
+from soakea.comparison.tables import digits
 from soakea.display import cell
 from soakea.report.figures.drawing import literal
 
@@ -73,7 +74,7 @@ class ValueScale:
             self._finals[np.isfinite(self._finals)].max(), *self._sign * np.array(self.span)
         )
         gaps = quartiles - best
-        gaps = gaps[gaps > _ON_LOG_AXIS * max(worst - best, abs(best))]
+        gaps = gaps[gaps > max(_ON_LOG_AXIS * (worst - best), ROUNDING * abs(best))]
         if not len(gaps) or last - best >= _VISIBLE * (worst - best):
             return
         is_positive = self._sign > 0 and self._losses.min() > 0
@@ -86,16 +87,16 @@ class ValueScale:
     def _measure_from(self, origin: float, floor: float, name: str) -> None:
         self._origin, self._floor, self.log = origin, floor, True
         self.label = f"{literal(self._standings.measure, 16)}: distance to {name}"
-        value = cell(self._sign * origin + 0.0, 8)
+        value = cell(self._sign * origin + 0.0, digits(self._standings))
         self.remark = f"The axis is the distance to {name}, {value}, on a log scale."
 
 
 def _late_span(standings: Standings) -> tuple[float, float] | None:
     """The first few calls are often so bad that they would flatten all the rest."""
     late = standings.calls >= _START * standings.calls[-1]
-    shown = np.ravel([np.array(standings.band(name))[:, late] for name in standings.runs])
+    shown = np.ravel([np.array(standings.bands[name])[:, late] for name in standings.runs])
     shown = np.append(shown, np.nan if standings.case.target is None else standings.case.target)
     shown = shown[np.isfinite(shown)]
-    if not len(shown) or np.ptp(shown) <= _ON_LOG_AXIS * np.abs(shown).max():
+    if not len(shown) or np.ptp(shown) <= ROUNDING * np.abs(shown).max():
         return None
     return float(shown.min()), float(shown.max())

@@ -1,20 +1,27 @@
-"""How the variants fared on one study.
+"""How the variants fared on one study, worked out in losses (see `statistics/losses.py`)."""
 
-Everything is worked out in *losses*, of which less is better and infinity means "no answer".
-"""
-
+import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from soakea.arrays import Array
 from soakea.comparison.cases import Case
-from soakea.comparison.statistics import Verdict, judge, quantile
+from soakea.comparison.hypervolumes import Hypervolumes
+from soakea.comparison.statistics.losses import (
+    NO_ANSWER,
+    UNDECIDED,
+    is_real,
+    quantile,
+    without_round_off,
+)
+from soakea.comparison.statistics.verdicts import Verdict, judge
 from soakea.comparison.store import Run
 
 _CURVE_POINTS, _HYPERVOLUME_POINTS = 200, 25
-_REFERENCE_MARGIN = 0.1  # of the range that the final Pareto sets cover
+_EFFORT = ("calls", "failed", "simulator_seconds", "overhead_seconds", "overhead_cpu_seconds")
 
 
 class Band(NamedTuple):
@@ -25,15 +32,33 @@ class Band(NamedTuple):
     worst: Array
 
 
+class Course(NamedTuple):
+    """The loss of a run's answer from each number of calls on.
+
+    Attributes:
+        judged: The same, with UNDECIDED where the answer is not known to be feasible.
+    """
+
+    calls: Array
+    losses: Array
+    judged: Array
+
+    def calls_to(self, loss: float) -> float:
+        """The calls after which the answer stays so good: a lucky score does not count."""
+        lasting = np.logical_and.accumulate(self.judged[::-1] <= loss)[::-1]
+        return float(self.calls[lasting.argmax()]) if lasting.any() else np.inf
+
+
 class Standings:
     """The runs of each variant, seed by seed, and what follows from them.
 
     Attributes:
         measure: The name of what is optimized: the objective, or the hypervolume of several.
         sign: 1 if less of it is better, and otherwise -1.
-        reference: With several objectives, where every run's hypervolume ends.
+        volumes: With several objectives, how their hypervolumes are measured.
         calls: The numbers of calls at which the curves are known.
         curves: The losses (seeds, calls) of each variant. The last column is the final one.
+        finals: The final losses as they are judged, with UNDECIDED for an undecided answer.
         hits: With a target, the calls that each run took to reach it.
     """
 
@@ -41,30 +66,54 @@ class Standings:
         self.case, self.runs, self.stopped = case, runs, stopped
         self._every = [run for each in runs.values() for run in each]
         self.seeds = len(self._every) // len(runs)
-        self.measure = "hypervolume" if case.several else next(iter(case.goal.objectives))
+        self.volumes = Hypervolumes(case, self._every) if case.several else None
+        self.measure = self.volumes.name if self.volumes else next(iter(case.goal.objectives))
         self.sign = -1.0 if case.several else float(case.goal.signs[0])
-        self.reference = (case.reference or self._common_reference()) if case.several else None
         self.calls = self._grid()
-        self.curves = {name: np.array([*map(self._curve, each)]) for name, each in runs.items()}
-        self.hits: dict[str, Array] = {}
-        if case.target is not None:
-            self.hits = {name: np.array([*map(self._hit, each)]) for name, each in runs.items()}
+        self.courses = {name: [*map(self._course, each)] for name, each in runs.items()}
+        self.finals, self.curves, self.hits = self._finals(), dict[str, Array](), {}
+        for name, courses in self.courses.items():
+            self.curves[name] = np.array([*map(self._curve, courses)])
+            if case.target is not None:
+                self.hits[name] = np.array([c.calls_to(self.sign * case.target) for c in courses])
         self.verdicts = self._verdicts()
 
     @property
     def has_answer(self) -> bool:
-        return any(np.isfinite(curves[:, -1]).any() for curves in self.curves.values())
+        return any(np.isfinite(finals).any() for finals in self.finals.values())
+
+    @property
+    def deciding(self) -> Mapping[str, Array]:
+        """The losses by which a winner is named, and the variants are ranked."""
+        return self.hits if self.stopped else self.finals
+
+    @property
+    def cautions(self) -> list[str]:
+        undecided = sum(int(np.sum(finals == UNDECIDED)) for finals in self.finals.values())
+        if not undecided or not (scoring := self._every[0].scoring):
+            return []
+        return [
+            f"For {undecided:,} of the {len(self._every):,} answers, {scoring[-1]:,} fresh runs "
+            "could not decide whether the constraints hold. Such answers rank behind the feasible "
+            "ones, whatever their value. A larger scoring_cap decides more of them."
+        ]
 
     def values(self, losses: Array) -> Array:
-        return np.where(np.isfinite(losses), self.sign * losses + 0.0, np.nan)
+        return np.where(is_real(losses), self.sign * losses + 0.0, np.nan)
 
-    def band(self, variant: str) -> Band:
-        return Band(*(self.values(quantile(self.curves[variant], q)) for q in (0.25, 0.5, 0.75)))
+    @cached_property
+    def bands(self) -> dict[str, Band]:
+        return {
+            name: Band(*(self.values(quantile(curves, q)) for q in (0.25, 0.5, 0.75)))
+            for name, curves in self.curves.items()
+        }
 
     def summary(self, variant: str) -> dict[str, Any]:
-        runs, (best, median, worst) = self.runs[variant], self.band(variant)
+        runs, (best, median, worst) = self.runs[variant], self.bands[variant]
         row = {"median": median[-1], "best_quartile": best[-1], "worst_quartile": worst[-1]}
-        row["no_answer"] = int(np.isinf(self.curves[variant][:, -1]).sum())
+        row["no_answer"] = int(np.isinf(finals := self.finals[variant]).sum())
+        row["feasible_share"] = is_real(finals).mean()
+        row["undecided_share"] = np.mean(finals == UNDECIDED)
         if self.hits:
             hits = self.hits[variant]
             reached = hits[np.isfinite(hits)]
@@ -75,9 +124,18 @@ class Standings:
                 "mean_calls_of_successes": reached.mean() if len(reached) else np.nan,
                 "expected_calls_to_target": spent / len(reached) if len(reached) else np.inf,
             }
-        for name in ("calls", "failed", "simulator_seconds", "overhead_seconds"):
-            row[f"mean_{name}"] = np.mean([getattr(run, name) for run in runs])
-        return row
+        return row | {f"mean_{name}": self.effort(variant, name).mean() for name in _EFFORT}
+
+    def effort(self, variant: str, name: str) -> Array:
+        """A field of each run; NaN where it was not recorded."""
+        return np.array([getattr(run, name) for run in self.runs[variant]], dtype=float)
+
+    def _finals(self) -> dict[str, Array]:
+        courses = [course for each in self.courses.values() for course in each]
+        seen = np.concatenate([course.losses for course in courses])
+        spread = np.ptp(seen[is_real(seen)]) if is_real(seen).any() else 0
+        finals = without_round_off(np.array([course.judged[-1] for course in courses]), spread)
+        return dict(zip(self.runs, finals.reshape(-1, self.seeds), strict=True))
 
     def _verdicts(self) -> list[Verdict]:
         """Runs that stop at the target have had unequal budgets, so their values are not judged."""
@@ -85,8 +143,7 @@ class Standings:
         if not self.has_answer:
             text = f"no run found a feasible answer ({self._every[-1].remark})."
             return [Verdict(final, None, text)]
-        last = {name: curves[:, -1] for name, curves in self.curves.items()}
-        verdicts = [] if self.stopped else [judge(final, last)]
+        verdicts = [] if self.stopped else [judge(final, self.finals)]
         if any(np.isfinite(hits).any() for hits in self.hits.values()):
             verdicts.append(judge("calls to the target", self.hits))
         elif self.hits:
@@ -103,36 +160,16 @@ class Standings:
         shares = np.linspace(0, 1, _CURVE_POINTS + 1)[1:] ** 2
         return np.unique(np.ceil(shares * longest))
 
-    def _steps(self, run: Run) -> tuple[Array, Array]:
-        """The calls (steps,) and the losses (steps, objectives)."""
-        signs = self.case.goal.signs
-        losses = [signs * values if values else [np.inf] for _, values in run.steps]
-        return np.array([calls for calls, _ in run.steps]), np.reshape(losses, (-1, len(signs)))
+    def _course(self, run: Run) -> Course:
+        if self.volumes:
+            rows = [(calls, *self.volumes.loss(run, calls)) for calls in self.calls]
+        else:
+            rows = [
+                (calls, self.sign * values[0] if values else NO_ANSWER, place in run.undecided)
+                for place, (calls, values) in enumerate(run.steps)
+            ]
+        calls, losses, is_undecided = np.array([(0, math.inf, False), *rows]).T
+        return Course(calls, losses, np.where(is_undecided, UNDECIDED, losses))
 
-    def _curve(self, run: Run) -> Array:
-        calls, losses = self._steps(run)
-        known = np.searchsorted(calls, self.calls, side="right")
-        if not self.case.several:
-            return np.append(np.inf, losses)[known]
-        from pymoo.indicators.hv import HV
-
-        volume = HV(ref_point=self.case.goal.signs * np.array(self.reference))
-        return np.array([-volume(losses[:count]) if count else np.inf for count in known])
-
-    def _hit(self, run: Run) -> float:
-        """The calls after which the answer stays at the target: a lucky score does not count."""
-        assert self.case.target is not None
-        calls, losses = self._steps(run)
-        reached = losses[:, 0] <= self.sign * self.case.target
-        lasting = np.logical_and.accumulate(reached[::-1])[::-1]
-        return float(calls[lasting.argmax()]) if lasting.any() else np.inf
-
-    def _common_reference(self) -> list[float]:
-        from soakea.problem.pareto import ranks
-
-        signs, found = self.case.goal.signs, (self._steps(run)[1] for run in self._every)
-        fronts = [losses[ranks(losses) == 0] for losses in found if len(losses)]
-        pooled = np.vstack(fronts or [0 * signs])
-        span = np.ptp(pooled, axis=0)
-        worst = pooled.max(axis=0) + _REFERENCE_MARGIN * np.where(span > 0, span, 1)
-        return (signs * worst).tolist()
+    def _curve(self, course: Course) -> Array:
+        return course.losses[np.searchsorted(course.calls, self.calls, side="right") - 1]

@@ -3,21 +3,33 @@
 import hashlib
 import json
 import re
+from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
 from soakea.files.atomic import replacing
 from soakea.problem.fingerprints import differ, of_code
-from soakea.problem.trial import EARLIER
+from soakea.problem.trial import EARLIER, Trial
 from soakea.registry import described
-from soakea.study.outages import lost_to_outage
+from soakea.study.outages import failing_streak
 from soakea.study.storage.reader import read_journal
 
 _FINGERPRINTS = "fingerprints.json"
 Step = tuple[int, list[float] | None]
+
+
+class Control(BaseModel):
+    """A call to make again, to see whether the simulator is up. It gets so many `tries`."""
+
+    model_config = ConfigDict(frozen=True)
+
+    x: dict[str, Any]
+    seed: int
+    tries: int = 1
 
 
 class Run(BaseModel):
@@ -25,27 +37,40 @@ class Run(BaseModel):
 
     Attributes:
         steps: (calls, objectives) for each feasible trial that no earlier one was as good as.
-            Under noise, the score of the answer at each checkpoint, or None if it has none.
-        scoring: Under noise, the fresh runs per answer and the number of checkpoints.
+            Under noise, the score of each design of the answer at each checkpoint, or None for one
+            that fails or is infeasible.
+        undecided: The places among the steps of the designs whose feasibility was left undecided.
+        scoring: Under noise, the fresh runs per design and the number of checkpoints; with
+            constraints, also the most fresh runs.
         calls, failed: The calls of the search, and how many of them failed.
         scoring_calls: The calls that scored its answers.
+        overhead_cpu_seconds: None if a part of the search was made by release 0.2 or before.
         x: The inputs of its answer.
         remark: Why it has no feasible answer.
+        control: One of its calls that worked.
     """
 
     model_config = ConfigDict(frozen=True)
 
     format: Literal["soakea-comparison-run"] = "soakea-comparison-run"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     steps: list[Step]
-    scoring: tuple[int, int] | None = None
+    undecided: list[int] = []
+    scoring: tuple[int, ...] | None = None
     calls: int
     failed: int
     scoring_calls: int = 0
     simulator_seconds: float
     overhead_seconds: float
+    overhead_cpu_seconds: float | None = None
     x: dict[str, Any] | None
     remark: str = ""
+    control: Control | None = None
+
+    @property
+    def is_trusted(self) -> bool:
+        """Version 1 gave up on failures early, and could not tell them from an outage."""
+        return self.version > 1 or (self.x is not None and all(each for _, each in self.steps))
 
 
 class RunStore:
@@ -55,12 +80,12 @@ class RunStore:
         self, folder: Path, study: str, variant: str, settings: Any, fingerprints: dict[str, str]
     ) -> None:
         # Other settings or other code lead to another folder, so that unlike runs are never pooled.
-        self.path = folder / "runs" / _file_name(study) / _file_name(variant, settings)
+        self.path = folder / "runs" / file_name(study) / file_name(variant, settings)
         self._fingerprints = fingerprints
         stored = _read_fingerprints(self.path)
         was, now = _certain(stored), _certain(fingerprints)
         if any(differ(was.get(part), now[part]) for part in now):
-            self.path = self.path.with_name(_file_name(variant, [settings, now]))
+            self.path = self.path.with_name(file_name(variant, [settings, now]))
             stored = _read_fingerprints(self.path)
         self.is_doubtful = differ(stored.get("simulator"), fingerprints["simulator"])
 
@@ -73,18 +98,40 @@ class RunStore:
     def journal(self, seed: int) -> Path:
         return self.path / f"seed-{seed}.jsonl"
 
-    def scoring_journal(self, seed: int, calls: int, answer: Any) -> Path:
-        return self.path / f"seed-{seed}.at-{calls}-{_digest(answer)}.jsonl"
+    def scoring_journal(self, seed: int, calls: int, answer: Any, stage: int) -> Path:
+        suffix = f"-{stage}" if stage else ""
+        return self.path / f"seed-{seed}.at-{calls}-{digest(answer)}{suffix}.jsonl"
 
     def load(self, seed: int) -> Run | None:
         """A summary that cannot be read is no loss, since the journals give it again."""
         with suppress(OSError, ValueError):
-            return Run.model_validate(json.loads(self._summary(seed).read_bytes()))
+            run = Run.model_validate(json.loads(self._summary(seed).read_bytes()))
+            return run if run.is_trusted else None
         return None
 
     def save(self, seed: int, run: Run) -> None:
         with replacing(self._summary(seed)) as file:
             file.write(json.dumps(run.model_dump()).encode() + b"\n")
+
+    @property
+    def is_visible(self) -> bool:
+        """Whether this machine sees the folder, once it has been claimed."""
+        return (self.path / _FINGERPRINTS).exists()
+
+    def files(self, seed: int) -> dict[str, bytes]:
+        """The journals and the summary of a run, for a machine that does not see them."""
+        return {path.name: path.read_bytes() for path in self.path.glob(f"seed-{seed}.*json*")}
+
+    def receive(self, files: dict[str, bytes]) -> None:
+        """The summary comes last, since it says that all else is there."""
+        for name in sorted(files, key=lambda name: name.endswith(".json")):
+            with replacing(self.path / Path(name).name) as file:
+                file.write(files[name])
+
+    def moved_to(self, folder: Path) -> Self:
+        moved = copy(self)
+        moved.path = folder
+        return moved
 
     def search_calls(self, seed: int) -> int:
         return _calls_in(self.journal(seed))
@@ -92,7 +139,10 @@ class RunStore:
     def scoring_calls(self, seed: int, calls: int) -> int:
         if not self.journal(seed).exists():
             return 0
-        return min(map(_calls_in, self.path.glob(f"seed-{seed}.at-{calls}-*.jsonl")), default=0)
+        return sum(map(_calls_in, self.path.glob(f"seed-{seed}.at-{calls}-*.jsonl")))
+
+    def all_calls(self, seed: int) -> int:
+        return sum(map(_calls_in, self.path.glob(f"seed-{seed}.*jsonl")))
 
     def has_other_settings(self) -> bool:
         """Whether the variant is yet to be run, but was run before in another form."""
@@ -114,22 +164,34 @@ def _certain(fingerprints: dict[str, str]) -> dict[str, str | None]:
     return {**fingerprints, "simulator": of_code(fingerprints.get("simulator"))}
 
 
-def _file_name(name: str, settings: Any = None) -> str:
+def file_name(name: str, settings: Any = None) -> str:
     """The digest keeps apart names that differ only in case or in what a file name cannot hold."""
     plain = re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-")
-    return f"{plain or 'x'}-{_digest([name, settings])}"
+    return f"{plain or 'x'}-{digest([name, settings])}"
 
 
-def _digest(settings: Any) -> str:
+def digest(settings: Any) -> str:
     return hashlib.sha256(json.dumps(described(settings), sort_keys=True).encode()).hexdigest()[:8]
+
+
+def settled(trials: Sequence[Trial]) -> Sequence[Trial]:
+    """Of a journal without a summary, those that a resume keeps.
+
+    The failures at its end may be an outage's, so they go, unless a batch job has followed them.
+    """
+    streak = failing_streak(trials)
+    if all(trial.status == "pending" for trial in streak) or _is_queued(streak[-1]):
+        return trials
+    return trials[: streak[0].number]
+
+
+def _is_queued(trial: Trial) -> bool:
+    return trial.status == "pending" and bool(trial.job)
 
 
 def _calls_in(journal: Path) -> int:
     """The finished calls that resuming a journal will not make again."""
     if not journal.exists() or not journal.stat().st_size:
         return 0
-    recorded = read_journal(journal)
-    if recorded.stop and all(trial.status != "ok" for trial in recorded.trials):
-        return 0
-    lost = len(lost_to_outage(recorded.trials, recorded.stop))
-    return sum(t.status != "pending" and t.origin != EARLIER for t in recorded.trials) - lost
+    kept = settled(read_journal(journal).trials)
+    return sum(trial.status != "pending" and trial.origin != EARLIER for trial in kept)

@@ -3,9 +3,13 @@
 import math
 from typing import Any
 
+import numpy as np
+
+from soakea.comparison.overall import Overall
 from soakea.comparison.standings import Standings
-from soakea.comparison.statistics import SignedRankTest, Verdict
-from soakea.display import cell
+from soakea.comparison.statistics.pairs import SignedRankTest
+from soakea.comparison.statistics.verdicts import Verdict
+from soakea.display import ALL_DIGITS, cell
 
 Table = tuple[list[str], list[list[Any]]]  # the header and the rows
 
@@ -15,6 +19,7 @@ _OUTCOMES = {
     "worst_quartile": "worst quartile",
     "no_answer": "no answer",
 }
+_FEASIBILITY = {"feasible_share": "feasible %", "undecided_share": "undecided %"}
 _TARGET = {
     "success_rate": "success %",
     "median_calls_to_target": "median calls",
@@ -26,7 +31,10 @@ _EFFORT = {
     "mean_failed": "failed",
     "mean_simulator_seconds": "simulator s",
     "mean_overhead_seconds": "overhead s",
+    "mean_overhead_cpu_seconds": "overhead CPU s",
 }
+_SHARES = {"success_rate", *_FEASIBILITY}
+_DIGITS_OF_THE_SPREAD = 3
 
 
 def terms(standings: Standings) -> str:
@@ -37,21 +45,32 @@ def terms(standings: Standings) -> str:
     parts.append(f"{standings.seeds:,} seed{'s' * (standings.seeds > 1)}, budget {case.budget:,}")
     if case.target is not None:
         parts.append(f"{'runs stop at the ' * standings.stopped}target {cell(case.target)}")
-    if standings.reference:
-        parts.append(f"hypervolume up to ({', '.join(map(cell, standings.reference))})")
+    if standings.volumes:
+        parts.append(f"hypervolume up to ({', '.join(map(cell, standings.volumes.reference))})")
     if scoring := next(iter(standings.runs.values()))[0].scoring:
         parts.append(f"answers scored on {scoring[0]:,} fresh runs")
+        parts += [f"feasibility decided on up to {cap:,}" for cap in scoring[2:]]
     return "; ".join(parts)
 
 
-def digits(standings: Standings) -> int:
-    """Variants that all converge differ only in the late digits, which noise would drown."""
-    return 5 if standings.case.noisy else 8
+def digits(standings: Standings, fewest: int | None = None) -> int:
+    """Variants that all converge differ only in the late digits, which noise would drown.
+
+    Values with a large offset get as many more as it takes to show how they differ.
+    """
+    fewest = fewest or (5 if standings.case.noisy else 8)
+    shown = np.ravel([[each[-1] for each in band] for band in standings.bands.values()])
+    if not len(shown := shown[np.isfinite(shown)]) or not np.ptp(shown):
+        return fewest
+    shared = math.floor(math.log10(np.abs(shown).max() / np.ptp(shown)))
+    return min(max(shared + _DIGITS_OF_THE_SPREAD, fewest), ALL_DIGITS - 1)
 
 
 def summary_tables(standings: Standings) -> dict[str, Table]:
     """By title. The variants keep their order, so that no table suggests an unproved ranking."""
-    groups = {f"Final {standings.measure}": _OUTCOMES, "To the target": _TARGET}
+    is_tested = standings.case.noisy and standings.case.goal.constraints
+    outcomes = _OUTCOMES | (_FEASIBILITY if is_tested else {})
+    groups = {f"Final {standings.measure}": outcomes, "To the target": _TARGET}
     groups["Mean per run"] = _EFFORT
     if not standings.hits:
         del groups["To the target"]
@@ -75,6 +94,16 @@ def pair_table(verdict: Verdict) -> Table:
     return [*header, "effect", "median gain", "p", "Holm's p"], rows
 
 
+def rank_table(overall: Overall) -> Table:
+    """The first row is the leader's, with which the others are compared."""
+    rows: list[list[Any]] = []
+    for place, (name, mean_rank, *tests) in enumerate(overall.ranking.ranks):
+        cpu = overall.overhead(name)
+        ratio = str(cpu) if place and cpu.pairs else None
+        rows.append([name, round(mean_rank, 2), *(float(f"{p:.3g}") for p in tests), ratio])
+    return ["variant", "mean rank", "p", "Holm's p", "overhead CPU over the leader's"], rows
+
+
 def _outcome(test: SignedRankTest) -> str:
     return "ahead" if test.is_proved else "mixed" if test.is_mixed else "cannot tell"
 
@@ -86,4 +115,4 @@ def _rounded(key: str, value: float) -> float | None:
         return value
     if key.endswith("seconds"):
         return float(f"{value:.3g}")
-    return round(100 * value if key == "success_rate" else value, 1)
+    return round(100 * value if key in _SHARES else value, 1)

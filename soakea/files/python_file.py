@@ -13,6 +13,7 @@ from types import CodeType
 from typing import Any
 
 from soakea import checks
+from soakea.files.imports import put_first
 from soakea.problem.simulator import Simulator
 from soakea.problem.trial import describe_error
 from soakea.registry import is_pymoo, load_simulator
@@ -61,7 +62,11 @@ class FileFunction:
         return self.__wrapped__(*args, **kwargs)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return load_python, self._source
+        return _load_function, self._source
+
+
+def _load_function(reference: str, folder: Path) -> Callable[..., Any]:
+    return load_python(reference, folder).function
 
 
 def load_python(reference: str, folder: Path) -> Simulator:
@@ -74,9 +79,7 @@ def load_python(reference: str, folder: Path) -> Simulator:
     if is_file and not path.is_file():
         neighbours = [file.name for file in path.parent.glob("*.py")]
         raise ValueError(f"in {path.parent}: {checks.unknown('file', path.name, neighbours)}")
-    home = str(path.parent if is_file else folder.resolve())
-    if home not in sys.path:
-        sys.path.insert(0, home)  # as for a script, so that it can import its neighbours
+    put_first(str(path.parent if is_file else folder.resolve()))  # to import its neighbours
     try:
         with chdir(here := Path.cwd()):
             module = _execute(path) if is_file else importlib.import_module(source)

@@ -63,9 +63,16 @@ class StudyFile(NamedTuple):
 
 
 def load_study(
-    source: str | Path, out: Path | None = None, local: bool = False, trials: str = "trials"
+    source: str | Path,
+    out: Path | None = None,
+    local: bool = False,
+    trials: str = "trials",
+    options: Mapping[str, Any] | None = None,
 ) -> StudyFile:
-    """To be `local` is to pass over `[batch]`. `trials` names the folder of the trials' folders."""
+    """To be `local` is to pass over `[batch]`. `trials` names the folder of the trials' folders.
+
+    The `options` are those of a registered simulator.
+    """
     path, registry = Path(source), Registry()
     if (path / "study.toml").is_file():
         path /= "study.toml"
@@ -75,6 +82,8 @@ def load_study(
         raise ValueError(f"{path} is not a study file; `soakea init` writes one to point at it")
     if path.is_file() or path.suffix or len(path.parts) != 1:
         schema = read_settings(path, StudySchema)
+        if options:
+            raise ValueError(f"{path} is a study file, so its options belong in its [simulator]")
         if schema.is_laboratory:
             raise ValueError(
                 f"{path} names no [simulator] to call. Add one, or if you make the runs yourself, "
@@ -86,7 +95,7 @@ def load_study(
         return study.overridden(batch=_batch_plan(schema, path.absolute(), study.folder.resolve()))
     nearby = [file.name for file in Path().glob(f"{glob.escape(path.name)}.toml")]
     checks.one_of("study file or simulator", str(source), [*nearby, *registry.offers("simulator")])
-    schema = checked({"simulator": {"name": str(source)}}, StudySchema)
+    schema = checked({"simulator": {"name": str(source), "options": options or {}}}, StudySchema)
     return _assemble(schema, path, out or path.with_suffix(".run"), registry, trials)
 
 

@@ -1,7 +1,7 @@
 """How a problem is run. Every door (`minimize`, `Study`, a study file) hands its arguments here."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
@@ -21,7 +21,12 @@ def _checked(check: Callable[..., Any], *limits: float, default: Any = None) -> 
 
 @dataclass(frozen=True, kw_only=True)
 class RunSettings:
-    """The arguments of `minimize` that are no part of the problem, checked."""
+    """The arguments of `minimize` that are no part of the problem, checked, and two of our own.
+
+    Attributes:
+        patience: How many points may fail before any has worked. By default it is about a design.
+        controls: The inputs and the seed of each call that is to be made again before any other.
+    """
 
     budget: int | None = _checked(checks.whole_number, 0, MAX_BUDGET)
     seed: int | None = _checked(checks.whole_number, 0)
@@ -43,6 +48,8 @@ class RunSettings:
     x0: Any = None
     earlier: Any = None
     journal: str | os.PathLike[str] | None = None
+    patience: float | None = None
+    controls: Sequence[tuple[Any, int]] = ()
 
     def __post_init__(self) -> None:
         for setting in fields(self):

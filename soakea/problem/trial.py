@@ -109,6 +109,8 @@ class Trial(Outcome):
         started: When it began, in seconds since 1970.
         seconds: How long it ran.
         overhead: The seconds that it took to choose.
+        overhead_cpu: The CPU seconds that this process used meanwhile. It is NaN in a journal of
+            release 0.2 or before.
         point: `x` in the unit cube.
         allowed: False for a run outside the bounds, and so outside the cube, or against a
             constraint on the inputs. It informs the model, but is never the answer.
@@ -132,6 +134,7 @@ class Trial(Outcome):
     origin: str
     value: float = math.nan
     overhead: float = 0.0
+    overhead_cpu: float = field(default=0.0, repr=False)
     point: Array = field(repr=False)
     allowed: bool = True
     residuals: Array | None = field(default=None, repr=False)

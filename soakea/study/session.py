@@ -101,6 +101,9 @@ class Session:
             ]
             designs += [(key, PLANNED) for key, outcome in supplied if outcome.status == "pending"]
             self._designs = deque(still_to_run(designs, self.history.trials, space))
+            for x, seed in settings.controls:
+                self.interrupted.append(len(self.history.trials))
+                self.history.add(replace(self._trial(space.checked_key(x), CONTROL), seed=seed))
             if settings.budget == 0 and not self.history.trials:
                 raise ValueError("budget must be at least 1, unless there are earlier runs to rank")
             self._start()
@@ -297,15 +300,19 @@ class Session:
             return None
         with self._lock:
             trials, failed = list(self.history.trials), self.history.next_retry()
-        began = time.perf_counter()
+        began, began_cpu = time.perf_counter(), time.process_time()
         if failed:
             trial = self._again(failed, RETRY)
         elif design := self._next_design():
             trial = self._trial(*design)
         elif proposed := self._proposer.next(trials, self.memory, self.history.visited):
             key, proposal = proposed
-            trial = self._trial(key, proposal.origin, proposal.seed_of, time.perf_counter() - began)
-            trial = replace(trial, diagnostics=dict(proposal.diagnostics))
+            trial = replace(
+                self._trial(key, proposal.origin, proposal.seed_of),
+                overhead=time.perf_counter() - began,
+                overhead_cpu=time.process_time() - began_cpu,
+                diagnostics=dict(proposal.diagnostics),
+            )
             self.memory = proposal.memory
         else:
             return None
@@ -328,9 +335,7 @@ class Session:
             self.history.add(trial)
         return trial
 
-    def _trial(
-        self, key: Key, origin: str, seed_of: int | None = None, overhead: float = 0.0
-    ) -> Trial:
+    def _trial(self, key: Key, origin: str, seed_of: int | None = None) -> Trial:
         """The trial `seed_of` may have borrowed its own seed, or have kept that of a failed run."""
         space, number = self.setup.space, len(self.history.trials)
         seed = simulator_seed(self.setup.seed, number)
@@ -342,7 +347,6 @@ class Session:
             seed=seed,
             origin=origin,
             started=time.time(),
-            overhead=overhead,
         )
 
 

@@ -24,7 +24,7 @@ class StoppingRules:
         self._goal, usual = setup.goal, 2 * setup.space.inputs + 2
         design = session.strategy.initial if isinstance(session.strategy, HasInitialDesign) else 0
         # The points that may fail before any has worked: a usual design, or a larger within reason.
-        self._patience: float = max(usual, min(design, 20))
+        self._patience = settings.patience or max(usual, min(design, 20))
         if any(is_evidence(trial) and trial.origin != EARLIER for trial in trials):
             self._patience = math.inf
         self.reason = "target" if any(map(self._reaches_target, trials)) else None

@@ -52,7 +52,7 @@ def test_a_comparison_file_leaves_tables_and_a_report(cli):
     runs = pd.read_csv("sizes.run/runs.csv")
     assert (runs.calls.sum(), runs.variant[0]) == (168, f"'{NAME}")
     page = Path("sizes.run/report.html").read_text()
-    assert (page.count("<script>"), page.count("<svg")) == (1, 4)
+    assert (page.count("<script>"), page.count("<svg")) == (1, 6)
     assert "$x_1$" in page
     assert "costs no simulator call" in cli("compare", "sizes.toml", "--dry-run").err
     overruled = cli("compare", "sizes.toml", "--dry-run", "--budget=5", "--target=0", "--json")

@@ -147,7 +147,7 @@ def test_an_interrupted_comparison_pays_for_no_call_twice(stop_at, tmp_path):
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
     """Drawing takes longer than these runs, and the command's tests see to it."""
-    monkeypatch.setattr("soakea.comparison.plots.panels", lambda study: {})
+    monkeypatch.setattr("soakea.comparison.page.write_report", lambda *_: None)
 
 
 def test_a_folder_grows_and_never_pools_unlike_runs(tmp_path):
@@ -220,7 +220,6 @@ def test_options_are_layered():
         ({}, {"tolerance": 1}, "needs a known optimum"),
         ({}, {"stop_at_target": True}, "needs a target"),
         ({"noisy": True}, {"stop_at_target": True, "target": 0}, "its own judge"),
-        ({"noisy": True, "objective": ["a", "b"]}, {}, "several objectives of a noisy"),
     ],
 )
 def test_bad_input_costs_no_call_and_leaves_no_file(facts, settings, complaint, tmp_path):

@@ -5,7 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from soakea.comparison.statistics import holm, judge, paired_tests, quantile, seeds_needed
+from soakea.comparison.statistics.losses import UNDECIDED, quantile, without_round_off
+from soakea.comparison.statistics.pairs import holm, paired_tests, sign_flip_p, sweep_needed
+from soakea.comparison.statistics.ranks import rank_over
+from soakea.comparison.statistics.verdicts import judge, judge_overall
 
 LOSSES = st.sampled_from([0.0, 1.0, 2.0, 3.5, 7.0, np.inf])
 
@@ -46,7 +49,7 @@ def test_quantiles_are_numpys_and_survive_failures(rng):
 
 @pytest.mark.parametrize(("variants", "seeds"), [(2, 6), (3, 7), (5, 9)])
 def test_a_clean_sweep_wins_from_the_stated_number_of_seeds(variants, seeds, rng):
-    assert seeds_needed(variants * (variants - 1) // 2) == seeds
+    assert sweep_needed(variants) == seeds
     losses = {f"v{place}": place + rng.random(seeds) for place in range(variants)}
     assert judge("value", losses).winner == "v0"
     short = judge("value", {name: each[1:] for name, each in losses.items()})
@@ -58,7 +61,7 @@ def test_verdicts_claim_no_more_than_the_tests(rng):
     a, b = rng.random((2, 20))
     assert "cannot tell which variant is best" in judge("value", {"a": a, "b": b}).text
     assert '"a" and "b" is best; "c" lost' in judge("v", {"a": a, "b": b, "c": a + 2}).text
-    assert "tie on every seed" in judge("value", {"a": a, "b": a * (1 + 1e-15)}).text
+    assert "tie on every seed" in judge("value", {"a": a, "b": a}).text
     assert "no other variant" in judge("value", {"a": a}).text
 
 

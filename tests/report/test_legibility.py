@@ -7,7 +7,7 @@ import pytest
 
 import soakea
 from soakea import plots
-from soakea.comparison.statistics import judge
+from soakea.comparison.statistics.verdicts import judge
 from soakea.comparison.tables import pair_table
 from soakea.report.figures.drawing import THIRD, grid
 from soakea.report.run.facts import RunFacts

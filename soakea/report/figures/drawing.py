@@ -12,6 +12,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import matplotlib.style
@@ -22,6 +23,7 @@ from PIL import Image
 
 from soakea.display import printable
 from soakea.display import shortened as shortened
+from soakea.files.atomic import replacing
 from soakea.report.figures.ticks import spell_out
 
 Panel = Callable[[Axes], None]
@@ -60,6 +62,7 @@ _STYLE: dict[str, Any] = {
     "ytick.color": GREY,
     "xtick.labelcolor": MUTED,
     "ytick.labelcolor": MUTED,
+    "pdf.fonttype": 42,
     "svg.fonttype": "none",
     "svg.hashsalt": "soakea",
 }
@@ -114,15 +117,25 @@ def legend_above(axes: Axes, columns: int = 4) -> None:
 
 def inline_svg(figure: Figure) -> str:
     """An `<svg>` element whose text is text, and whose greys follow the page's theme."""
-    file = io.StringIO()
-    with _styled(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the browser has the fonts
-        figure.savefig(file, format="svg", dpi=150, metadata={"Date": None})
+    _render(figure, file := io.StringIO(), "svg", "Date")
     svg = file.getvalue()
     svg = re.sub(r"(?s)<metadata>.*?</metadata>|<style.*?</style>", "", svg[svg.index("<svg") :])
     prefix = hashlib.sha256(svg.encode()).hexdigest()[:6]
     # Matplotlib escapes angle brackets in text, so this touches none of the user's words.
     return re.sub(r"<[^>]+>(?:\s+(?=<))?", lambda tag: _compact(tag[0], prefix), svg)
+
+
+def save_for_print(figure: Figure, stem: Path) -> None:
+    """Write a figure as PDF and as SVG, with its text as text, which publishers ask for."""
+    for kind, date in (("pdf", "CreationDate"), ("svg", "Date")):
+        with replacing(stem.with_name(f"{stem.name}.{kind}")) as file:
+            _render(figure, file, kind, date)
+
+
+def _render(figure: Figure, file: Any, kind: str, date: str) -> None:
+    with _styled(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # a viewer has the fonts
+        figure.savefig(file, format=kind, dpi=150, metadata={date: None})
 
 
 def _compact(tag: str, prefix: str) -> str:

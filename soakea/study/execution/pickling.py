@@ -7,7 +7,6 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from copy import copy
 from functools import partial
 from importlib.machinery import EXTENSION_SUFFIXES
 from itertools import chain
@@ -49,9 +48,6 @@ def pack_whole(call: Call) -> bytes:
     They go by value, as they are now. Those that are not imported yet, and those that hold
     something like a lock, go as source.
     """
-    if isinstance(call.function, FileFunction):
-        function, call = call.function.__wrapped__, copy(call)
-        call.function = function
     files = {
         name: _file_of(module)
         for name, module in list(sys.modules.items())
@@ -150,6 +146,8 @@ class _ModulePickler(cloudpickle.Pickler):
             self.globals_ref[id(vars(module))] = _Later(_namespace, shell, _identity(module))
 
     def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, FileFunction):  # its file may not be there
+            return itemgetter(0), ([thing.__wrapped__],)
         if isinstance(thing, ModuleType):
             self.met.add(thing.__name__)
             if thing in self._shells:

@@ -122,6 +122,11 @@ class Journal:
         self._memory = study.memory
         return study
 
+    def rewind(self, kept: int) -> None:
+        """Take back all but the first trials. The search goes on as if those had been the last."""
+        self._note({"event": "reopen", "trials": [], "kept": kept})
+        self.flush()
+
     def forbid(self, numbers: list[int]) -> None:
         """Note that these trials, and no others, break today's constraints on the inputs."""
         self._note({"event": "forbidden", "trials": numbers})
@@ -145,6 +150,7 @@ class Journal:
         }
         line |= {} if trial.allowed else {"allowed": False}
         line |= {"origin": trial.origin, "started": trial.started, "overhead": trial.overhead}
+        line |= {"overhead_cpu": trial.overhead_cpu} if trial.overhead else {}
         line |= {"diagnostics": trial.diagnostics} if trial.diagnostics else {}
         stored = json.loads(_line(dict(memory)))
         changes, self._memory = difference(self._memory, stored), stored

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -228,6 +229,7 @@ class Replay:
         if not self._checked:  # version 1 took earlier runs that break a constraint for allowed
             allowed = all(each.violation(line["x"]) <= 0 for each in self._inequalities)
         fields = {name: line[name] for name in _ASK_KEYS} | {"allowed": allowed}
+        fields["overhead_cpu"] = line.get("overhead_cpu", math.nan if line["overhead"] else 0.0)
         fields["diagnostics"] = dict(line.get("diagnostics", {}))
         self._entries.append(_Entry(key, fields, self._memory))
 
@@ -256,7 +258,9 @@ class Replay:
         for entry in reopened:
             entry.outcome = None
             entry.fields |= {"job": "", "folder": ""}
-        if reopened and not any(entry.fields["origin"] in (RACE, CONFIRM) for entry in reopened):
+        if not reopened:
+            self._memory = self._entries[-1].memory if self._entries else {}
+        elif not any(entry.fields["origin"] in (RACE, CONFIRM) for entry in reopened):
             self._memory = reopened[0].memory
 
     def _key(self, x: dict[str, Any]) -> Key:

@@ -28,7 +28,7 @@ trap 'exit {terminated}' TERM
 trap soakea_end EXIT
 cd {home} || exit {not_started}
 {setup}cd {workplace} || exit {not_started}
-{python} -P -m soakea.study.execution.batch.job {folder}
+{python} -P -m {program} {folder}
 """
 
 
@@ -43,12 +43,13 @@ class JobFiles:
         self.failure, self._log = folder / "failure.json", folder.with_suffix(".log")
         self.notices = folder / "scheduler.log"
 
-    def prepare(self, plan: BatchPlan, task: dict[str, Any]) -> None:
+    def prepare(self, plan: BatchPlan, program: str, task: dict[str, Any]) -> None:
         places = {"folder": self.folder, "log": self._log, "home": plan.path.parent}
         places |= {"workplace": Path.cwd(), "python": Path(sys.executable)}
         setup = (f"{{ :\n{line}\n}} || exit {NOT_STARTED}\n" for line in plan.section.setup)
         script = _SCRIPT.format(
             **{name: shlex.quote(str(path)) for name, path in places.items()},
+            program=program,
             setup="".join(setup),
             not_started=NOT_STARTED,
             terminated=TERMINATED,

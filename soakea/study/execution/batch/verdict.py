@@ -11,6 +11,7 @@ from soakea.study.execution.batch.files import EDITED, NOT_STARTED, TERMINATED, 
 from soakea.study.execution.batch.scheduler import Fate, Listing
 from soakea.study.storage.spool import read_outcome
 
+CANCELLED = "the job was cancelled"
 _NEAR_WALLTIME = 0.9  # of it: a job that is ended this late, for an unknown cause, ran out of time
 _SIGNALS = 128  # a shell adds this to the number of the signal that killed a command
 _NOTICES: dict[str, Fate] = {  # in SLURM's words
@@ -30,7 +31,7 @@ def verdict(job: str, listing: Listing | None, files: JobFiles, section: BatchSe
     fate, seconds = _fate(listing, files, section), ending.seconds if ending else 0.0
     failed = own or Outcome(started=time.time() - seconds, seconds=seconds)
     logs = filter(None, [failed.log, log and f"--- the output of job {job} ---\n{log}"])
-    failed = replace(failed, job=job, folder=files.task["folder"], log="\n".join(logs))
+    failed = replace(failed, job=job, folder=files.task.get("folder", ""), log="\n".join(logs))
     if fate == "out of time":
         reason = f"the job exceeded its wall time of {section.walltime}"
         return replace(failed, status="timeout", reason=reason)
@@ -38,7 +39,7 @@ def verdict(job: str, listing: Listing | None, files: JobFiles, section: BatchSe
         size = f" of {section.memory / 2**20:,.0f} MB" if section.memory else ""
         return replace(failed, status="failed", reason=f"the job exceeded its memory{size}")
     if fate == "cancelled":
-        return replace(failed, status="failed", reason="the job was cancelled")
+        return replace(failed, status="failed", reason=CANCELLED)
     if fate != "ended":
         return Outcome(reason=f"job {job} was lost ({(listing and listing.detail) or 'no trace'})")
     if own:

@@ -1,0 +1,158 @@
+"""Scoring a noisy search on fresh runs, since its own estimate is chosen for being lucky."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from soakea.comparison.cases import Case
+from soakea.comparison.outages import Calls
+from soakea.comparison.store import Control, RunStore, Step
+from soakea.metamodels.estimates import RunModels
+from soakea.problem.goal import Goal
+from soakea.problem.pareto import leading
+from soakea.problem.risk import TAIL
+from soakea.problem.space import Key, Vector
+from soakea.problem.trial import Trial, is_evidence
+from soakea.problem.variables import Choice
+from soakea.study.results.answer import find_answer
+from soakea.study.results.result import Result
+from soakea.study.results.verdicts import MET, MISSED, UNDECIDED, goal_interval
+from soakea.threads import one_thread
+
+CAP_OVER_RUNS = 16  # by default, which narrows the first interval about four times
+_MAX_FRONT = 20  # designs of a Pareto set that are scored: as many as a search confirms
+_SCORING_SEEDS = 2**32  # added to a run's seed at each stage, for streams that no search has had
+
+
+class Scoring(NamedTuple):
+    """The fresh runs that score a design, and how often a search is asked for its answer.
+
+    Attributes:
+        cap: The most fresh runs that may decide whether it is feasible; None without constraints.
+    """
+
+    runs: int
+    checkpoints: int
+    cap: int | None
+
+    @property
+    def stored(self) -> tuple[int, ...]:
+        return tuple(filter(None, self))
+
+    def moments(self, budget: int) -> list[int]:
+        steps = range(1, self.checkpoints + 1)
+        return sorted({max(budget * step // self.checkpoints, 1) for step in steps})
+
+    def stages(self) -> list[int]:
+        """The runs of each. Every one doubles the total, up to the cap."""
+        totals = [self.runs]
+        while totals[-1] < (self.cap or 0):
+            totals.append(min(2 * totals[-1], self.cap or 0))
+        return np.diff(totals, prepend=0).tolist()
+
+    def most_calls(self, case: Case, calls: int) -> int:
+        """That scoring the answer after so many calls may take."""
+        warm = "earlier" in case.settings
+        designs = min(_MAX_FRONT if warm else calls, _MAX_FRONT) if case.several else 1
+        return designs * (self.cap or self.runs)
+
+
+class DesignScore(NamedTuple):
+    """A design's mean objectives, unless it is infeasible, and the fresh runs that it took."""
+
+    values: list[float] | None
+    verdict: str
+    calls: int
+
+
+class Scorer:
+    """Scores the answers of one run. Its seeds depend on the run's seed alone."""
+
+    def __init__(
+        self, case: Case, scoring: Scoring, store: RunStore | None, control: Control | None
+    ) -> None:
+        self._case, self._scoring, self._store, self._control = case, scoring, store, control
+        self._scores: dict[Key, DesignScore] = {}
+
+    def fields(self, result: Result, up_to: Callable[[int], Sequence[Trial]]) -> dict[str, Any]:
+        """Those of a `Run`. `up_to` gives the search's trials after so many calls."""
+        steps, undecided = list[Step](), list[int]()
+        for calls in self._scoring.moments(self._case.budget):
+            designs = self._designs(up_to(calls), result)
+            scores = [self._score(design, result, calls) for design in designs]
+            for score in scores or [DesignScore(None, MISSED, 0)]:
+                undecided += [len(steps)] * (score.verdict == UNDECIDED)
+                steps.append((min(calls, int(np.ceil(result.cost))), score.values))
+        calls = sum(score.calls for score in self._scores.values())
+        fields = {"steps": steps, "undecided": undecided, "scoring_calls": calls}
+        return fields | ({"remark": _remark(scores)} if scores else {})
+
+    def _designs(self, trials: Sequence[Trial], result: Result) -> Sequence[Trial]:
+        """What the search would have answered: one design, or some along its Pareto set."""
+        with one_thread():
+            answer = find_answer(trials, RunModels(trials, result.problem))
+        if not (answer and answer.pareto):
+            return [answer.trial] if answer else []
+        losses = self._case.goal.losses(answer.pareto)
+        return [answer.pareto[row] for row in leading(losses, losses[:, :0], _MAX_FRONT)]
+
+    def _score(self, design: Trial, result: Result, calls: int) -> DesignScore:
+        key = self._case.goal.space.as_key(design.x)
+        if key not in self._scores:
+            self._scores[key] = self._decide(design, self._stages(key, result.seed, calls), result)
+        return self._scores[key]
+
+    def _decide(
+        self, design: Trial, stages: Iterator[Sequence[Trial]], result: Result
+    ) -> DesignScore:
+        """The value is from the first stage alone, whose seeds every variant shares.
+
+        Each look at the constraints gets an equal part of the 5% chance of a wrong verdict.
+        """
+        goal, tail = self._case.goal, TAIL / len(self._scoring.stages())
+        searched = list(filter(is_evidence, result.trials))
+        made, values, verdict = list[Trial](), None, UNDECIDED
+        while verdict == UNDECIDED and (stage := next(stages, None)):
+            made += stage
+            fresh = [replace(t, x=design.x, point=design.point) for t in filter(is_evidence, made)]
+            if len(fresh) < max(len(made) / 2, 2):
+                return DesignScore(None, MISSED, len(made))
+            values = values or [goal.averaged(fresh).outputs[name] for name in goal.objectives]
+            verdict = _feasibility(fresh, searched, goal, tail)
+        return DesignScore(None if verdict == MISSED else values, verdict, len(made))
+
+    def _stages(self, key: Key, seed: int, calls: int) -> Iterator[Sequence[Trial]]:
+        """Each is a study whose variables are all fixed."""
+        goal, space = self._case.goal, self._case.goal.space
+        fixed = [Choice([value]) for value in key]
+        by_name = space.grouped(dict(zip(space.variables, fixed, strict=True)), _vector)
+        arguments = {"variables": by_name if space.named else fixed, "noisy": True}
+        arguments["objective"] = goal.objectives
+        arguments["constraints"] = goal.description()["constraints"]
+        for stage, runs in enumerate(self._scoring.stages()):
+            own = arguments | {"budget": runs, "seed": seed + (stage + 1) * _SCORING_SEEDS}
+            journal = self._store.scoring_journal(seed, calls, key, stage) if self._store else None
+            yield Calls(self._case, own, journal, self._control).make().trials[:runs]
+
+
+def _feasibility(fresh: list[Trial], searched: list[Trial], goal: Goal, tail: float) -> str:
+    if not goal.constraints:
+        return MET
+    low, high = np.array(goal_interval(fresh, fresh + searched, goal, tail))[:, len(goal.signs) :]
+    return MISSED if np.any(low > 0) else MET if np.all(high <= 0) else UNDECIDED
+
+
+def _remark(scores: Sequence[DesignScore]) -> str:
+    verdicts = {score.verdict for score in scores}
+    if MET in verdicts:
+        return ""
+    if UNDECIDED in verdicts:
+        return "fresh runs leave it undecided whether its answer is feasible"
+    return "fresh runs of its answer fail or are infeasible"
+
+
+def _vector(items: list[Choice]) -> Vector | Choice:
+    """One that does not apply is None as a whole."""
+    return items[0] if items[0].values == (None,) else Vector(items)

@@ -1,0 +1,1 @@
+"""The statistics of comparisons, which the project's benchmarks use too."""

@@ -1,0 +1,73 @@
+"""All variants over many studies, by their ranks (Friedman, 1937; Demšar, 2006)."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from soakea.arrays import Array
+from soakea.comparison.statistics.losses import ROUNDING, is_real, quantile, tied_ranks
+from soakea.comparison.statistics.pairs import holm, sign_flip_p
+
+
+class Rank(NamedTuple):
+    """A variant's mean rank, of which 1 is the best, and the test of it against the leader's.
+
+    Attributes:
+        p, p_holm: NaN for the leader. The correction is for all pairs, since any variant might
+            have come to lead.
+    """
+
+    variant: str
+    mean_rank: float
+    p: float
+    p_holm: float
+
+
+class Ranking(NamedTuple):
+    """The `ranks` from the best to the worst, and Friedman's test that they differ at all."""
+
+    ranks: list[Rank]
+    studies: int
+    statistic: float
+    p: float
+
+
+def rank_over(studies: Sequence[Mapping[str, Array]]) -> Ranking:
+    """From the losses of each variant, seed by seed, on each study.
+
+    Two variants are compared by flipping the signs of their differences in rank. The usual normal
+    approximation would name a winner after four studies that fall one way by a chance of 1 in 8.
+    """
+    names = sorted(studies[0])
+    table = np.array([_ranks_within([study[name] for name in names]) for study in studies])
+    pairs, means = list(combinations(range(len(names)), 2)), table.mean(axis=0)
+    raw = np.array([sign_flip_p(table[:, i] - table[:, j]) for i, j in pairs])
+    tests = dict(zip(map(frozenset, pairs), zip(raw, holm(raw), strict=True), strict=True))
+    order = np.argsort(means, kind="stable").tolist()
+    ranks = [
+        Rank(names[i], *map(float, (means[i], *tests.get(frozenset((order[0], i)), [np.nan] * 2))))
+        for i in order
+    ]
+    statistic = _friedman(table)
+    p = raw.item() if len(names) == 2 else chdtrc(max(len(names) - 1, 1), statistic)
+    return Ranking(ranks, len(studies), statistic, float(p))
+
+
+def _ranks_within(losses: list[Array]) -> Array:
+    """By the median. Variants without one follow, by how many of their runs fell short."""
+    medians = np.array([quantile(each, 0.5) for each in losses])
+    shortfalls = np.array([np.sum(~is_real(each)) + np.sum(np.isinf(each)) for each in losses])
+    known, ranks = is_real(medians), np.empty(len(losses))
+    ranks[known] = tied_ranks(medians[known], ROUNDING * np.abs(medians[known]))
+    ranks[~known] = known.sum() + tied_ranks(shortfalls[~known], np.zeros(len(known))[~known])
+    return ranks
+
+
+def _friedman(table: Array) -> float:
+    """Of ranks (studies, variants), allowing for ties. SciPy's refuses two variants."""
+    deviations = table - table.mean()
+    total = np.sum(deviations**2)
+    return float((table.shape[1] - 1) * np.sum(deviations.sum(axis=0) ** 2) / total) if total else 0

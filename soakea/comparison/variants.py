@@ -1,0 +1,64 @@
+"""The variants of a comparison, and the settings that each has on a study."""
+
+from collections.abc import Collection
+from itertools import product
+from typing import Any
+
+from soakea import checks
+from soakea.comparison.cases import Case
+from soakea.comparison.request import Request, VariantEntry
+from soakea.problem.settings import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY, RunSettings
+from soakea.registry import Registry, described
+from soakea.study.session import Session
+
+MAX_VARIANTS = 100
+_BUILT_IN = ["adaptive", "periodic", "direct"]
+_DEFAULTS = {"strategy": DEFAULT_STRATEGY, "optimizer": DEFAULT_OPTIMIZER}
+
+
+def list_variants(request: Request) -> dict[str, VariantEntry]:
+    """The named variants, and then each of the strategies with each of the optimizers."""
+    variants = dict(request.variants)
+    strategies, optimizers = request.strategies, request.optimizers
+    if not (variants or strategies or optimizers):
+        strategies = _BUILT_IN
+    for pair in product(strategies or [None], optimizers or [None]):
+        if name := "+".join(str(described(part)) for part in pair if part is not None):
+            if name in variants:
+                raise ValueError(f"two variants are called {name!r}")
+            variants[name] = VariantEntry(strategy=pair[0], optimizer=pair[1])
+    checks.whole_number("the number of variants", len(variants), 1, MAX_VARIANTS)
+    return variants
+
+
+def check_studies_named(request: Request, studies: Collection[str]) -> None:
+    """Refuse settings for a study that is not there."""
+    tables = {f"variants.{name}": variant for name, variant in request.variants.items()}
+    for place, table in (tables | {"common": request.common}).items():
+        with checks.located(f"{place}.studies"):
+            for study in table.studies:
+                checks.one_of("study", study, studies)
+
+
+def settings_on(case: Case, common: VariantEntry, variant: VariantEntry) -> dict[str, Any]:
+    """The arguments of `minimize` that shape a search, checked without a simulator call.
+
+    Each layer adds to the options below it, unless it names another strategy or optimizer.
+    """
+    settings: dict[str, Any] = {"strategy_options": {}, "optimizer_options": {}, **_DEFAULTS}
+    kept = (*settings, "objective", "constraints", "replications", "retries", "earlier", "x0")
+    settings |= {key: case.settings[key] for key in kept if key in case.settings}
+    layers = (common, common.studies.get(case.name), variant, variant.studies.get(case.name))
+    for layer in filter(None, layers):
+        for kind in _DEFAULTS:
+            part, options = getattr(layer, kind), f"{kind}_options"
+            if part is not None and part != settings[kind]:
+                settings |= {kind: part, options: {}}
+            settings[options] = settings[options] | getattr(layer, options)
+        if layer.replications is not None:
+            settings["replications"] = layer.replications
+    settings |= {"budget": case.budget, "noisy": case.noisy}
+    run = RunSettings.among(settings | {"seed": 0})
+    run.is_noisy(case.noisy)
+    Session(case.problem, run, Registry())
+    return settings
