@@ -55,7 +55,8 @@ class Cost:
     def __str__(self) -> str:
         if self.finished == self.runs:
             return f"All {self.runs:,} runs are finished, so this costs no simulator call."
-        runs = f"{self.runs - self.finished:,} of " * bool(self.finished) + f"{self.runs:,} runs"
+        runs = f"{self.runs:,} run{'s' * (self.runs > 1)}"
+        runs = f"{self.runs - self.finished:,} of " * bool(self.finished) + runs
         text = f"{runs} to make, {self.workers} at a time: at most {self.calls:,} simulator calls"
         if self.scoring_calls:
             text += f", {self.scoring_calls:,} of them to score the answers"
@@ -193,12 +194,18 @@ class Experiment:
             venue = BatchVenue(self._plan, jobs)
         elif self._executor or self._workers > 1:
             venue = Workers([*dict.fromkeys(e for e, _ in jobs)], self._workers, self._executor)
-        with closing(perform_all(jobs, self._errand, venue, self._workers)) as finished:
-            for job, attempt in finished:
-                self._attempts[job] = attempt
-                self._find_control(job)
-                if progress:
-                    progress(job, attempt.run)
+        try:
+            with closing(perform_all(jobs, self._errand, venue, self._workers)) as finished:
+                for job, attempt in finished:
+                    self._attempts[job] = attempt
+                    self._find_control(job)
+                    if progress:
+                        progress(job, attempt.run)
+        except BaseException:
+            if self._executor or (venue and any("batch" in c.settings for c in self._entrants)):
+                message = "the cluster's tasks that have begun run on, and a resume collects them"
+                warnings.warn(message, stacklevel=4)
+            raise
 
     def _errand(self, job: Job) -> Errand:
         (entrant, seed), before = job, self._attempts.get(job)

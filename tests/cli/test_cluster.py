@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import soakea
+from soakea.study.storage.reader import read_journal
 
 distributed = pytest.importorskip("distributed", reason="Dask is in the extra [cluster]")
 
@@ -162,3 +163,27 @@ def test_a_run_without_workers_says_so_and_ends_at_its_time_limit(tmp_path):
     assert waited.stop == "time_limit"
     assert [trial.status for trial in waited.trials] == ["pending"] * 2
     assert [trial.status for trial in soakea.minimize("branin", **settings).trials] == ["ok"] * 2
+
+
+def write_two_studies():
+    """Each has its own physics.py, which no worker can import."""
+    for name, least in (("old", 0), ("new", 100)):
+        Path(name).mkdir()
+        Path(name, "physics.py").write_text(f"def cost(x): return {least} + x / 10\n")
+        Path(name, "model.py").write_text("def f(x):\n import physics\n return physics.cost(x)\n")
+        study = '[simulator]\npython = "model.py:f"\n[variables]\nx = [0, 1]\n'
+        Path(name, "study.toml").write_text(study)
+
+
+def test_a_comparison_is_spread_over_the_cluster_and_resumes_there(cli, cluster):
+    write_two_studies()
+    command = ["compare", "old", "new", "--strategies=direct", "--budget=3", "--json"]
+    there = f"--scheduler={cluster.scheduler_address}"
+    cli(*command, "--seeds=1")
+    next(Path("comparison.run/runs").glob("new-*/*/seed-0.json")).unlink()
+    ran = cli(*command, "--seeds=2", there)
+    assert "3 of 4 runs to make, 2 at a time: at most 6 simulator calls" in ran.err
+    assert [round(run["value"]) for run in ran.json["runs"]] == [0, 0, 100, 100]
+    assert ran.json["warnings"] == []
+    hosts = {read_journal(path).opening.pid for path in Path().rglob("seed-1.jsonl")}
+    assert len(hosts) == 2 and os.getpid() not in hosts

@@ -6,6 +6,11 @@ import pytest
 
 import soakea
 
+pytestmark = [
+    pytest.mark.usefixtures("no_report"),
+    pytest.mark.filterwarnings("ignore:No study can have a winner"),
+]
+
 
 class Walk:
     """A plugin's strategy, which visits the given points of the unit interval in turn."""
@@ -144,12 +149,6 @@ def test_an_interrupted_comparison_pays_for_no_call_twice(stop_at, tmp_path):
     assert resumed.to_frame().value.equals(expected.to_frame().value)
 
 
-@pytest.fixture(autouse=True)
-def no_figures(monkeypatch):
-    """Drawing takes longer than these runs, and the command's tests see to it."""
-    monkeypatch.setattr("soakea.comparison.page.write_report", lambda *_: None)
-
-
 def test_a_folder_grows_and_never_pools_unlike_runs(tmp_path):
     simulator, costs = Counted(), []
 
@@ -220,6 +219,9 @@ def test_options_are_layered():
         ({}, {"tolerance": 1}, "needs a known optimum"),
         ({}, {"stop_at_target": True}, "needs a target"),
         ({"noisy": True}, {"stop_at_target": True, "target": 0}, "its own judge"),
+        ({"noisy": True}, {"scoring_cap": 50}, "needs a noisy study with a constraint"),
+        ({"noisy": True, "constraints": ["a <= 1"]}, {"scoring_cap": 5}, "must be at least 20"),
+        ({}, {"batch": {"walltime": "soon"}}, "batch: walltime: write it as"),
     ],
 )
 def test_bad_input_costs_no_call_and_leaves_no_file(facts, settings, complaint, tmp_path):

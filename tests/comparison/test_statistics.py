@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from soakea.comparison.statistics.losses import UNDECIDED, quantile, without_round_off
 from soakea.comparison.statistics.pairs import holm, paired_tests, sign_flip_p, sweep_needed
@@ -78,3 +79,56 @@ def test_equal_variants_are_seldom_told_apart(rng):
     families = (dict(enumerate(rng.normal(size=(4, 15)))) for _ in range(100))
     false_alarms = sum(any(t.p_holm <= 0.05 for t in paired_tests(each)) for each in families)
     assert false_alarms <= 9  # 5 are allowed on average; without the correction there would be 20
+
+
+def test_round_off_ties_unless_it_is_all_that_differs():
+    converged = 0.397887 + np.array([0, 1e-15, 3e-15, 0.1])
+    assert len(set(without_round_off(converged, spread=50))) == 2
+    assert len(set(without_round_off(1e9 + np.array([0, 4e-7, 1e-2]), spread=1e-2))) == 3
+    assert len(set(without_round_off(np.array([1, 2, 1e30]), spread=1e30))) == 3
+
+
+@pytest.mark.parametrize(("count", "precision"), [(14, 1e-9), (40, 1e-9), (400, 0.02)])
+def test_with_all_ranks_tied_it_is_the_sign_test(count, precision):
+    wins = count // 2 + int(np.sqrt(count))
+    ranks = np.repeat([1, -1], [wins, count - wins]) * (count + 1) / 2
+    assert sign_flip_p(ranks) == pytest.approx(stats.binomtest(wins, count).pvalue, rel=precision)
+
+
+@pytest.mark.parametrize("count", [30, 300])
+def test_without_ties_it_is_scipys(count, rng):
+    ranks = rng.choice([-1, 1], count) * np.arange(1.0, count + 1)
+    assert sign_flip_p(ranks) == pytest.approx(stats.wilcoxon(ranks).pvalue, rel=1e-3)
+
+
+def test_friedmans_test_is_scipys_even_with_ties(rng):
+    medians = rng.integers(4, size=(12, 5)) + np.arange(5) // 3
+    ranking = rank_over([dict(zip("abcde", row[:, None] * 0.1, strict=True)) for row in medians])
+    expected = stats.friedmanchisquare(*medians.T)
+    assert (ranking.statistic, ranking.p) == pytest.approx(tuple(expected))
+    means = [rank.mean_rank for rank in sorted(ranking.ranks)]
+    assert means == pytest.approx(stats.rankdata(medians, axis=1).mean(axis=0))
+
+
+def test_variants_without_a_median_are_ranked_by_how_often_they_fall_short():
+    losses = {"a": [9, 9, 9], "b": [0, UNDECIDED, UNDECIDED], "c": [0, np.inf, np.inf]}
+    losses["d"] = [np.inf] * 3
+    ranks = rank_over([{name: np.array(each, float) for name, each in losses.items()}]).ranks
+    assert [rank[:2] for rank in ranks] == [("a", 1), ("b", 2), ("c", 3), ("d", 4)]
+
+
+@pytest.mark.parametrize(
+    ("studies", "variants", "seeds", "failing"),
+    [(1, 2, 6, 0), (1, 2, 28, 0.5), (1, 3, 20, 0.2), (4, 2, 1, 0), (10, 2, 1, 0), (9, 3, 1, 0.2)],
+)
+def test_identical_variants_have_a_winner_in_at_most_5_percent(
+    studies, variants, seeds, failing, rng
+):
+    named = 0
+    for _ in range(1000):
+        losses = rng.lognormal(size=(studies, variants, seeds))
+        losses[rng.random(losses.shape) < failing] = np.inf
+        tables = [dict(zip("abc", each, strict=False)) for each in losses]
+        verdict = judge("value", tables[0]) if studies == 1 else judge_overall(rank_over(tables))
+        named += verdict.winner is not None
+    assert named <= stats.binom.ppf(0.99, 1000, 0.05)  # what a rate of exactly 5% can give

@@ -1,0 +1,2 @@
+def desk(x, rng):
+    return {"cost": x, "wait": rng.normal(5)}
