@@ -10,6 +10,7 @@ from benchmarks.experiments import EXPERIMENTS
 from benchmarks.instrument import manual, runner, searches
 from benchmarks.instrument.comparison import beside
 from benchmarks.instrument.experiment import Experiment, Job
+from benchmarks.instrument.ratios import verdict
 from benchmarks.instrument.scores import scored
 from benchmarks.instrument.store import RESULTS, read
 from benchmarks.instrument.versions import WORK
@@ -28,6 +29,7 @@ def compare(args: argparse.Namespace) -> list[str]:
         rows = pd.DataFrame([job.key for job in jobs]).merge(read(args.out))
         print(f"\nOver {args.baseline}; below 1 is better.\n")
         print(manual.markdown(beside(scored(rows), args.solvers, args.baseline)))
+        print(f"\n{verdict(scored(rows), names)}")
     return complaints
 
 

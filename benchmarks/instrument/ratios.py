@@ -1,47 +1,43 @@
-"""Two solvers on paired seeds: the ratio of their gaps, with an interval."""
+"""Solvers on paired seeds, judged by the statistics of `soakea.compare`.
 
-from typing import NamedTuple
+Those are imported where they are used, since a worker may have an earlier version of soakea.
+"""
 
-import numpy as np
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
 import pandas as pd
-from scipy import stats
 
-CONFIDENCE = 0.95
-
-
-class Ratio(NamedTuple):
-    """A geometric mean over the problems, which all weigh alike. Below 1 is better."""
-
-    value: float
-    low: float
-    high: float
-    pairs: int
-
-    def __str__(self) -> str:
-        if np.isnan(self.low):
-            return f"{self.value:.2f}"
-        return f"{self.value:.2f} ({self.low:.2f} to {self.high:.2f})"
+if TYPE_CHECKING:
+    from soakea.comparison.statistics.ratios import Ratio
 
 
 def ratio(rows: pd.DataFrame, solver: str, baseline: str, column: str = "score") -> Ratio:
-    """Of a positive column, over the problems and seeds that both solvers have.
+    """Of a positive column, over the problems and seeds that both solvers have."""
+    from soakea.comparison.statistics.ratios import mean_ratio
 
-    The interval is for these very problems on other seeds: Student's, with Satterthwaite's degrees
-    of freedom, from the scatter of each problem's log ratios. If some problem has only one seed,
-    it is from the scatter between the problems, which makes it wider.
-    """
-    both = rows[rows["solver"].isin([solver, baseline])]
-    table = both.pivot(index=["suite", "problem", "seed"], columns="solver", values=column)
-    table = table.reindex(columns=list({solver, baseline})).dropna()
-    logs = np.log(table[solver] / table[baseline]).groupby(["suite", "problem"])
-    means, counts = logs.mean(), logs.count()
-    if len(table) < 2:
-        return Ratio(float(np.exp(means.mean())), np.nan, np.nan, len(table))
-    if counts.min() > 1:
-        shares = logs.var() / counts / len(means) ** 2
-        variance = shares.sum()
-        freedom = variance**2 / (shares**2 / (counts - 1)).sum() if variance else 1
-    else:
-        variance, freedom = means.var() / len(means), len(means) - 1
-    reach = stats.t.ppf((1 + CONFIDENCE) / 2, freedom) * np.sqrt(variance)
-    return Ratio(*np.exp(means.mean() + np.array([0, -reach, reach])).tolist(), len(table))
+    problems = _by_problem(rows, [solver, baseline], column)
+    return mean_ratio((own[solver] / own[baseline]).to_numpy() for own in problems)
+
+
+def verdict(rows: pd.DataFrame, solvers: Sequence[str]) -> str:
+    """What `soakea compare` would say of their scores: on one problem, or over all by ranks."""
+    from soakea.comparison.statistics.ranks import rank_over
+    from soakea.comparison.statistics.verdicts import judge, judge_overall
+
+    problems = [
+        {name: own[name].to_numpy() for name in own} for own in _by_problem(rows, solvers, "score")
+    ]
+    if len(problems) < 2:
+        return "".join(str(judge("gap", problem)) for problem in problems)
+    return str(judge_overall(rank_over(problems)))
+
+
+def _by_problem(rows: pd.DataFrame, solvers: Sequence[str], column: str) -> list[pd.DataFrame]:
+    """For each problem, the values (seeds, solvers) on the seeds that all of them have."""
+    own = rows[rows["solver"].isin(solvers)]
+    table = own.pivot(index=["suite", "problem", "seed"], columns="solver", values=column)
+    table = table.reindex(columns=list(dict.fromkeys(solvers))).dropna()
+    return [problem for _, problem in table.groupby(["suite", "problem"])]
