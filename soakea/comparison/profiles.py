@@ -34,8 +34,8 @@ def captions(overall: Overall, accuracy: float) -> dict[str, str]:
     rule = ", or without a target ".join(sorted(rules, reverse=True))
     return {
         "performance": "Performance profile: the share of the runs that are solved within a "
-        f"multiple of the fewest calls that any variant took. A run is solved once it {rule}, "
-        "on its study and seed.",
+        "multiple of the fewest calls that any variant took on the same study and seed. "
+        f"A run is solved once it {rule}.",
         "data": "Data profile: the share of the runs that are solved within a number of calls. "
         "The unit is the number of inputs plus one, which is the cost of one gradient.",
     }

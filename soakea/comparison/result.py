@@ -148,7 +148,8 @@ class Comparison:
         parts = [_as_text(study) for study in self._studies.values()]
         if len(self._studies) > 1:
             header, rows = rank_table(self._overall)
-            parts += [printable(self.verdict), table([header, *rows], "  ")]
+            friedman = f"  Friedman's test of the ranks gives p = {self._overall.ranking.p:.3g}."
+            parts += [printable(self.verdict), table([header, *rows], "  "), friedman]
         return "\n\n".join(parts)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:

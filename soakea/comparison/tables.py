@@ -99,7 +99,7 @@ def rank_table(overall: Overall) -> Table:
     rows: list[list[Any]] = []
     for place, (name, mean_rank, *tests) in enumerate(overall.ranking.ranks):
         cpu = overall.overhead(name)
-        ratio = str(cpu) if place and cpu.pairs else None
+        ratio = (str(cpu) if place else "1") if cpu.pairs else None
         rows.append([name, round(mean_rank, 2), *(float(f"{p:.3g}") for p in tests), ratio])
     return ["variant", "mean rank", "p", "Holm's p", "overhead CPU over the leader's"], rows
 
