@@ -128,8 +128,7 @@ def usual(f: Function, dimension: int, rotated: bool, seed: int) -> Problem:
     rng = np.random.default_rng([7, dimension, seed])
     bounds = off_centre(box([_USUAL[f]] * dimension), rng)
     turn = stats.ortho_group.rvs(dimension, random_state=rng) if rotated else np.eye(dimension)
-    optimum = float(f is rosenbrock)
-    return Problem(lambda x: f(optimum + turn @ (x - optimum)), bounds, 1000, 0.0)
+    return Problem(lambda x: f(turn @ x), bounds, 1000, 0.0)
 
 
 def usual_suite(rotated: bool) -> Suite:

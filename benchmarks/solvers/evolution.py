@@ -83,14 +83,14 @@ def ddmtolab(method: str, meter: Meter, seed: int) -> None:
     from ddmtolab.Methods.mtop import MTOP
 
     np.random.seed(seed)
-    (low, high), task = meter.problem.bounds.T, MTOP()
-    task.add_task(
-        lambda rows: np.array([[meter.value(x)] for x in rows]),
-        len(low),
-        None,
-        list(low),
-        list(high),
-    )
+    (low, high), task, is_ready = meter.problem.bounds.T, MTOP(), False
+
+    def values(rows: np.ndarray) -> np.ndarray:
+        """`add_task` calls it at 0 to learn its shape, and there lies many a function's optimum."""
+        return np.array([[meter.value(x) if is_ready else 0.0] for x in rows])
+
+    task.add_task(values, len(low), None, list(low), list(high))
+    is_ready = True
     port = getattr(import_module(f"ddmtolab.Algorithms.STSO.{method}"), method)
     port(task, max_nfes=meter.problem.budget, save_data=False).optimize()
 

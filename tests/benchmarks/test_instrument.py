@@ -14,6 +14,7 @@ from benchmarks.instrument.ratios import ratio
 from benchmarks.instrument.scores import scored
 from benchmarks.instrument.store import read
 from benchmarks.instrument.versions import ROOT
+from benchmarks.problems import SUITES
 
 
 @pytest.mark.parametrize("page", manual.pages(), ids=lambda page: page.name)
@@ -65,3 +66,11 @@ def test_a_comparison_stores_raw_rows_and_goes_on_from_them(tmp_path):
     assert second[second["seed"] < 3].reset_index(drop=True).equals(first)  # the CPU times too
     assert len(second) == 6 and second["version"].notna().all()
     assert str(found := ratio(scored(second), "dycors", "random")) in printed and found.value < 0.6
+
+
+@pytest.mark.parametrize("suite", ["shifted", "rotated"])
+def test_the_usual_suite_has_its_optimum_within_its_box(suite):
+    for make in SUITES[suite].problems.values():
+        problem = make(51)
+        assert problem.f(np.zeros(len(problem.bounds))) == pytest.approx(problem.optimum, abs=1e-12)
+        assert np.all(problem.bounds[:, 0] < 0) and np.all(problem.bounds[:, 1] > 0)

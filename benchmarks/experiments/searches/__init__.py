@@ -6,6 +6,10 @@ from benchmarks.instrument import searches
 from benchmarks.instrument.experiment import Experiment, Job
 
 FIRST_SEED = 51  # those before it were used to tune, or to decide what to delete
+_THIRTY_INPUTS = " ".join(
+    f"{suite}/ellipsoid30,rosenbrock30,ackley30,griewank30,rastrigin30"
+    for suite in ("shifted", "rotated")
+)
 # The problems on which both versions run, with their numbers of seeds.
 PAIRED = {
     "binary flaky noisy noisy_constraints random_fits field_residuals": 6,
@@ -17,6 +21,7 @@ PAIRED = {
     "bbob10 bbob20/f01,f02,f05,f06,f08,f09,f10,f11,f12,f13,f14": 1,
 }
 OURS_ALONE = {
+    _THIRTY_INPUTS: 1,
     "sound": 6,
     "mf2_fine field_coarse field_fine": 3,
     "bbob5_long bbob10_long bbob20/f03,f04,f07,f15,f16,f17,f18,f19,f20,f21,f22,f23,f24": 1,
@@ -41,6 +46,7 @@ PEERS = {
     ("lq_cma lsade saealib", "rugged"): 2,
     ("pysot autosaea", "rugged"): 1,
     ("lq_cma lsade saealib", "shifted rotated"): 1,
+    ("pysot autosaea", _THIRTY_INPUTS): 1,
 }
 
 
