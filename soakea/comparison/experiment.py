@@ -1,5 +1,6 @@
 """All runs of a comparison: which are done, what the others will cost, and making them."""
 
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -104,10 +105,11 @@ class Experiment:
         search = scoring = 0
         for entrant, seed in self._jobs:
             store, case, terms = entrant.store, entrant.case, entrant.scoring
-            search += case.budget - (store.search_calls(seed) if store else 0)
+            most = math.ceil(case.budget / min(case.goal.space.costs))  # all at the lowest fidelity
+            search += most - (store.search_calls(seed) if store else 0)
             if terms:
                 for calls in terms.moments(case.budget):
-                    paid = store.scoring_calls(seed, calls) if store else 0
+                    paid = store.scoring_calls(seed, calls, terms.stages()) if store else 0
                     scoring += max(terms.most_calls(case, calls) - paid, 0)
         changed = {e.variant: None for e in self._all if e.store and e.store.has_other_settings()}
         shortage = too_few("seeds", len(self._seeds), len(self._all) // len(self._entrants))
@@ -148,6 +150,9 @@ class Experiment:
         is_capped = any(case.noisy and case.goal.constraints for case in cases)
         if source.request.scoring_cap is not None and not is_capped:
             raise ValueError("scoring_cap needs a noisy study with a constraint on its outputs")
+        idle = source.request.model_fields_set & {"scoring_runs", "checkpoints"}
+        if idle and not any(case.noisy for case in cases):
+            warnings.warn(f"{min(idle)} is not used, since no study is noisy", stacklevel=4)
         entrants = {}
         for case in cases:
             with case.imports.entered():
@@ -177,10 +182,11 @@ class Experiment:
                 "they are not used",
                 stacklevel=4,
             )
-        for name in {e.case.name: None for e in self._all if e.store and e.store.is_doubtful}:
+        stores = ((entrant.case.name, entrant.store) for entrant in self._all if entrant.store)
+        for doubt in {doubt.format(name): None for name, store in stores for doubt in store.doubts}:
             warnings.warn(
-                f"data that the simulator of {name!r} uses have changed since the folder's runs "
-                "were made. If its results have changed, use a new folder (--out)",
+                f"{doubt} since the folder's runs were made. If its results have changed, "
+                "use a new folder (--out)",
                 stacklevel=4,
             )
 

@@ -29,7 +29,7 @@ def write_tables(overall: Overall, folder: Path) -> None:
     studies, mean_ranks = overall.studies, dict(rank[:2] for rank in overall.ranking.ranks)
     last = ["Mean rank", *(f"{mean_ranks[name]:.2f}" for name in overall.variants)]
     header, ranks = rank_table(overall)
-    friedman = f"Friedman's $p$ = {_tex(overall.ranking.p)}, over {len(studies)} studies"
+    friedman = f"Friedman's $p$ = {_tex(overall.ranking.p)}"
     span = rf"\multicolumn{{{len(header)}}}{{l}}{{{friedman}}}"
     tests = [
         _row([study.case.name, verdict.measure, *row])
@@ -53,7 +53,11 @@ def _medians(study: Standings) -> list[str]:
     key = "median_calls_to_target" if study.stopped else "median"
     cells = [_tex(study.case.name)]
     for name in study.runs:
-        text = _tex(study.summary(name)[key], digits(study, _FEWEST_DIGITS))
+        text = _tex((row := study.summary(name))[key], digits(study, _FEWEST_DIGITS))
+        shares = {kind: row[f"{kind}_share"] for kind in ("feasible", "undecided")}
+        if shares["feasible"] < 1:
+            said = (f"{share:.0%} {kind}" for kind, share in shares.items() if share)
+            text += _tex(f" ({', '.join(said) or 'none feasible'})")
         cells.append(rf"{{\boldmath {text}}}" if name == study.verdicts[0].winner else text)
     return cells
 

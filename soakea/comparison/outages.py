@@ -6,6 +6,7 @@ start it has no call that worked to go by, and at its end no budget. A compariso
 """
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from typing import Any
 
 from soakea.comparison.cases import Case
 from soakea.comparison.store import Control, settled
+from soakea.problem.goal import Goal
 from soakea.problem.trial import EARLIER, Trial, is_charged
 from soakea.study.outages import control_for, failing_streak
 from soakea.study.results.result import Result
@@ -21,6 +23,10 @@ from soakea.study.storage.journal import Journal
 
 _FALSE_ALARM = 1e-6  # the chance that all tries of a control fail, at the run's rate of failures
 _MAX_TRIES = 30
+_MAX_CAUSES = 5  # of failure, of which a call each is made again
+_MAX_LACKING = 6  # calls without a needed output, before any call of the study has had it
+
+Failure = tuple[Control, str]  # a call, and the cause of its failure
 
 
 class Outage(RuntimeError):
@@ -43,55 +49,60 @@ class Calls:
 
     def make(self) -> Result:
         """Make those that the journal lacks, or raise `Outage`."""
-        result, is_spoilt = self._search(self._rewind(), self.control)
+        result, is_spoilt = self._search(self._rewind())
         if is_spoilt:
             self._rewind(wholly=True)
-            result, _ = self._search(True, self.control or control_among(result.trials, self.case))
-        worked = control_among(result.trials, self.case)
-        if result.stop == "unavailable" or (result.stop == "failures" and worked):
+            result, _ = self._search(has_begun=True)
+        if result.stop in ("unavailable", "failures"):
             raise Outage(result.message)
         if failing_streak(result.trials):
-            self._require_up(worked or self.control)
+            self._require_up(control_among(result.trials, self.case), self.control)
         return result
 
-    def failed_in_outage(self, failed: Control) -> bool:
-        """Whether a call that failed while no control was known works now."""
-        if self._failures(failed):
-            self._require_up(self.control)
-            return False
-        self._rewind(wholly=True)
-        return True
+    def failed_in_outage(self, failures: Sequence[Failure]) -> bool:
+        """Whether calls that failed while no control was known now work, or fail in another way."""
+        for call, cause in failures:
+            again = self._failures(call)
+            if not again or _cause(again[0]) != cause:
+                self._require_up(self.control)
+                return True
+        self._require_up(self.control)
+        return False
 
-    def _search(self, has_begun: bool, control: Control | None) -> tuple[Result, bool]:
+    def _search(self, has_begun: bool) -> tuple[Result, bool]:
         """Unless it `has_begun`, it stops and says so if it began in an outage that has ended."""
-        first, is_spoilt = list[Trial](), False
+        failed, is_spoilt = list[Trial](), False
 
-        def began_in_outage(trial: Trial) -> bool:
+        def must_stop(trial: Trial) -> bool:
             nonlocal has_begun, is_spoilt
             if has_begun:
                 return False
-            first.append(trial)
-            has_begun = trial.status == "ok" or control is not None
-            if trial.status != "ok":
-                is_spoilt = self._require_up(control)
-            elif len(first) > 1:
-                is_spoilt = not self._failures(call_of(first[0], self.case))
+            has_begun = trial.status == "ok" or self.control is not None
+            if trial.status == "ok":
+                is_spoilt = bool(failed) and self.failed_in_outage(failures_of(failed, self.case))
+            elif self.control:
+                is_spoilt = self._require_up(self.control)
+            else:
+                failed.append(trial)
+                return _lacks_an_output(failed, self.case.goal)
             return is_spoilt
 
-        # Until some call of the study has worked, a misnamed output ends the run at once.
-        patience = math.inf if control else self.arguments["budget"] + 1
-        own = {"journal": self.journal, "callback": began_in_outage, "patience": patience}
+        own = {"journal": self.journal, "callback": must_stop, "persistent": True}
         return self.case.run({**self.arguments, **own}, self._jobs), is_spoilt
 
-    def _require_up(self, control: Control | None) -> bool:
-        """Returns whether the control had to be tried more than once."""
-        failures = self._failures(control) if control else []
-        if control and len(failures) == control.tries:
+    def _require_up(self, *controls: Control | None) -> bool:
+        """One of the controls must work. Returns whether any try failed first."""
+        failures = list[Trial]()
+        for control in filter(None, controls):
+            failures += (own := self._failures(control))
+            if len(own) < control.tries:
+                return bool(failures)
+        if failures:
             raise Outage(
                 f"the simulator seems to be down: a call that had worked now fails "
                 f"({failures[-1].reason}); a resume makes the spoilt calls again"
             )
-        return bool(failures)
+        return False
 
     def _failures(self, control: Control) -> list[Trial]:
         """Make a call until it works, or its tries are used up."""
@@ -101,7 +112,7 @@ class Calls:
             "callback": lambda trial: trial.status == "ok",
         }
         arguments |= {"budget": control.tries, "noisy": self.case.noisy, "strategy": "direct"}
-        result = self.case.run(arguments | {"patience": math.inf}, self._jobs)
+        result = self.case.run(arguments | {"persistent": True}, self._jobs)
         if result.stop == "unavailable":
             raise Outage(result.message)
         return [trial for trial in result.trials if trial.status not in ("ok", "pending")]
@@ -123,14 +134,29 @@ class Calls:
 
 
 def control_among(trials: Sequence[Trial], case: Case) -> Control | None:
-    """The latest that worked, with tries enough for the failures before it to be chance."""
+    """One that worked, with tries enough for the run's failures so far to be chance."""
     if not (worked := control_for(trials)):
         return None
-    before = [trial for trial in trials[: worked.number + 1] if is_charged(trial)]
+    before = [t for t in trials[: len(trials) - len(failing_streak(trials))] if is_charged(t)]
     rate = (sum(trial.status != "ok" for trial in before) + 1) / (len(before) + 2)
     tries = min(math.ceil(math.log(_FALSE_ALARM, rate)), _MAX_TRIES)
-    return call_of(worked, case).model_copy(update={"tries": tries})
+    return Control(x=case.goal.space.by_name(worked.x), seed=worked.seed, tries=tries)
 
 
-def call_of(trial: Trial, case: Case) -> Control:
-    return Control(x=case.goal.space.by_name(trial.x), seed=trial.seed)
+def failures_of(trials: Sequence[Trial], case: Case) -> list[Failure]:
+    """The first failed call of each cause, for a few causes."""
+    first = {_cause(trial): trial for trial in reversed(trials) if is_charged(trial)}
+    earliest = sorted(first.values(), key=lambda trial: trial.number)[:_MAX_CAUSES]
+    by_name = case.goal.space.by_name
+    return [(Control(x=by_name(trial.x), seed=trial.seed), _cause(trial)) for trial in earliest]
+
+
+def _cause(trial: Trial) -> str:
+    """Its reason without the numbers, which may be a time or a folder's."""
+    return re.sub(r"[-+.\d]+", "", trial.reason)
+
+
+def _lacks_an_output(failed: Sequence[Trial], goal: Goal) -> bool:
+    """Whether these calls ran well, but the goal names an output that they do not return."""
+    lacking = [trial for trial in failed if trial.outputs and not goal.has_outputs(trial.outputs)]
+    return goal.is_misnamed(failed[-1].outputs) or len(lacking) >= _MAX_LACKING

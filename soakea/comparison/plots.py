@@ -34,6 +34,7 @@ def captions(standings: Standings) -> dict[str, str]:
         return said
     scale, scored = ValueScale(standings), "The score of each run's answer on fresh runs"
     curve = f"{scored}, at checkpoints" if standings.case.noisy else "The best so far"
+    is_hollow = any(UNDECIDED in finals for finals in standings.finals.values())
     target = "" if scale.target is None else " The dashed line is the target."
     return said | {
         "progress": f"{curve}: the median over the seeds, and the band that holds the middle half."
@@ -41,7 +42,7 @@ def captions(standings: Standings) -> dict[str, str]:
         "final": "Where each run ended. The bar is the median, in which runs without an answer "
         f"count as worst.{' The axis is logarithmic too.' * scale.log}"
         + " A hollow dot is an answer whose feasibility is undecided."
-        * bool(standings.cautions),
+        * is_hollow,
         "success": "The share of all runs that have reached the target.",
     }
 

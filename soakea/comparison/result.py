@@ -57,7 +57,7 @@ def compare(
     Args:
         studies: A registered name, a `Simulator` or the path of a study file; a list of those; a
             dict of them by name; or the path of a comparison file, which the arguments overrule.
-            A study may also be a dict, such as `{"study": "ackley", "dimension": 10}`.
+            An item of that list or dict may be like `{"study": "ackley", "dimension": 10}`.
         strategies: Names or factories of strategies.
         optimizers: Names or factories of optimizers. Each pair with a strategy is a variant.
         variants: More variants by name, each a dict of `strategy`, `optimizer`, their

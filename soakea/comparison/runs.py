@@ -11,7 +11,7 @@ import numpy as np
 from soakea import checks
 from soakea.arrays import Array
 from soakea.comparison.cases import Case, Source
-from soakea.comparison.outages import Calls, call_of, control_among
+from soakea.comparison.outages import Calls, Failure, control_among, failures_of
 from soakea.comparison.request import VariantEntry
 from soakea.comparison.scoring import CAP_OVER_RUNS, Scorer, Scoring
 from soakea.comparison.store import Control, Run, RunStore, Step
@@ -31,13 +31,13 @@ _MAX_SCORING_RUNS, _MAX_CHECKPOINTS = 100_000, 100
 
 
 class Attempt(NamedTuple):
-    """A run, and if it cannot be stored yet, its first call.
+    """A run, and if it cannot be stored yet, some of its calls.
 
     That is so if all its calls failed before any of the study had worked: it may be an outage's.
     """
 
     run: Run
-    unchecked: Control | None = None
+    unchecked: Sequence[Failure] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +66,8 @@ class Entrant:
             else:
                 result = calls.make()
                 run = self._summary(result, control)
-                failed = [trial for trial in result.trials if is_charged(trial)]
-                if failed and not (control or run.control):
-                    return Attempt(run, call_of(failed[0], self.case))
+                if run.calls and not (control or run.control):
+                    return Attempt(run, failures_of(result.trials, self.case))
         if self.store:
             self.store.save(seed, run)
         return Attempt(run)
@@ -99,7 +98,6 @@ class Entrant:
 
 def _stands(attempt: Attempt, calls: Calls) -> bool:
     """Whether it had its whole budget, and its failures were its own doing."""
-    assert attempt.unchecked is not None
     return attempt.run.calls >= calls.case.budget and not calls.failed_in_outage(attempt.unchecked)
 
 
@@ -120,7 +118,8 @@ def enter(source: Source, case: Case, name: str, variant: VariantEntry) -> Entra
     if source.folder:
         run, function = RunSettings.among(settings), case.simulator.function
         prints = take_fingerprints(case.problem, run, function)
-        store = RunStore(source.folder, case.name, name, _identity(case, settings), prints)
+        identity, timeout = _identity(case, settings), case.settings.get("timeout")
+        store = RunStore(source.folder, case.name, name, identity, prints, timeout)
     return Entrant(case, name, settings, scoring if case.noisy else None, store)
 
 

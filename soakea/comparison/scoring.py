@@ -121,6 +121,12 @@ class Scorer:
                 return DesignScore(None, MISSED, len(made))
             values = values or [goal.averaged(fresh).outputs[name] for name in goal.objectives]
             verdict = _feasibility(fresh, searched, goal, tail)
+            if (
+                verdict == MET
+                and len(made) < (self._scoring.cap or 0)
+                and _may_be_rare(fresh, goal)
+            ):
+                verdict = UNDECIDED
         return DesignScore(None if verdict == MISSED else values, verdict, len(made))
 
     def _stages(self, key: Key, seed: int, calls: int) -> Iterator[Sequence[Trial]]:
@@ -142,6 +148,13 @@ def _feasibility(fresh: list[Trial], searched: list[Trial], goal: Goal, tail: fl
         return MET
     low, high = np.array(goal_interval(fresh, fresh + searched, goal, tail))[:, len(goal.signs) :]
     return MISSED if np.any(low > 0) else MET if np.all(high <= 0) else UNDECIDED
+
+
+def _may_be_rare(fresh: Sequence[Trial], goal: Goal) -> bool:
+    """Whether a constrained output is one whole number throughout, as a rare event's count is."""
+    limited = {name for each in goal.constraints for name in each.coefficients}
+    seen = ({run.outputs[name] for run in fresh} for name in limited & {*goal.needed})
+    return any(len(values) == 1 and values.pop().is_integer() for values in seen)
 
 
 def _remark(scores: Sequence[DesignScore]) -> str:

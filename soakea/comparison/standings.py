@@ -89,14 +89,19 @@ class Standings:
 
     @property
     def cautions(self) -> list[str]:
-        undecided = sum(int(np.sum(finals == UNDECIDED)) for finals in self.finals.values())
-        if not undecided or not (scoring := self._every[0].scoring):
-            return []
-        return [
-            f"For {undecided:,} of the {len(self._every):,} answers, {scoring[-1]:,} fresh runs "
-            "could not decide whether the constraints hold. Such answers rank behind the feasible "
-            "ones, whatever their value. A larger scoring_cap decides more of them."
-        ]
+        finals, said = np.concatenate([*self.finals.values()]), []
+        if (undecided := np.sum(finals == UNDECIDED)) and (scoring := self._every[0].scoring):
+            said.append(
+                f"For {undecided:,} of the {len(finals):,} answers, {scoring[-1]:,} fresh runs "
+                "could not decide whether the constraints hold. Such answers tie with each other "
+                "behind the feasible ones, whatever their value. A larger scoring_cap decides more."
+            )
+        if self.volumes and (empty := np.sum(finals == 0)):
+            said.append(
+                f"{empty:,} of the {len(finals):,} runs have no design that is better than the "
+                "reference in every objective, so their hypervolume is 0."
+            )
+        return said
 
     def values(self, losses: Array) -> Array:
         return np.where(is_real(losses), self.sign * losses + 0.0, np.nan)

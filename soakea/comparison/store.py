@@ -19,6 +19,11 @@ from soakea.study.outages import failing_streak
 from soakea.study.storage.reader import read_journal
 
 _FINGERPRINTS = "fingerprints.json"
+# Changes that may mean nothing, and so are not worth paying for all the runs again.
+_DOUBTS = {
+    "simulator": "data that the simulator of {!r} uses have changed",
+    "timeout": "the time-out of {!r} has changed",
+}
 Step = tuple[int, list[float] | None]
 
 
@@ -77,17 +82,27 @@ class RunStore:
     """The files of one variant on one study."""
 
     def __init__(
-        self, folder: Path, study: str, variant: str, settings: Any, fingerprints: dict[str, str]
+        self,
+        folder: Path,
+        study: str,
+        variant: str,
+        settings: Any,
+        fingerprints: dict[str, str],
+        timeout: float | None,
     ) -> None:
         # Other settings or other code lead to another folder, so that unlike runs are never pooled.
         self.path = folder / "runs" / file_name(study) / file_name(variant, settings)
-        self._fingerprints = fingerprints
+        self._fingerprints = fingerprints | {"timeout": f"seconds:{timeout and float(timeout)}"}
         stored = _read_fingerprints(self.path)
         was, now = _certain(stored), _certain(fingerprints)
         if any(differ(was.get(part), now[part]) for part in now):
             self.path = self.path.with_name(file_name(variant, [settings, now]))
             stored = _read_fingerprints(self.path)
-        self.is_doubtful = differ(stored.get("simulator"), fingerprints["simulator"])
+        self.doubts = [
+            change
+            for part, change in _DOUBTS.items()
+            if differ(stored.get(part), self._fingerprints[part])
+        ]
 
     def claim(self) -> None:
         """Note the code that the folder's runs come from. Release 0.1 did not."""
@@ -99,8 +114,7 @@ class RunStore:
         return self.path / f"seed-{seed}.jsonl"
 
     def scoring_journal(self, seed: int, calls: int, answer: Any, stage: int) -> Path:
-        suffix = f"-{stage}" if stage else ""
-        return self.path / f"seed-{seed}.at-{calls}-{digest(answer)}{suffix}.jsonl"
+        return self.path / f"seed-{seed}.at-{calls}-{digest(answer)}{_suffix(stage)}.jsonl"
 
     def load(self, seed: int) -> Run | None:
         """A summary that cannot be read is no loss, since the journals give it again."""
@@ -136,10 +150,16 @@ class RunStore:
     def search_calls(self, seed: int) -> int:
         return _calls_in(self.journal(seed))
 
-    def scoring_calls(self, seed: int, calls: int) -> int:
+    def scoring_calls(self, seed: int, calls: int, stages: Sequence[int]) -> int:
+        """Those at a checkpoint that stages of these sizes can use."""
         if not self.journal(seed).exists():
             return 0
-        return sum(map(_calls_in, self.path.glob(f"seed-{seed}.at-{calls}-*.jsonl")))
+        names = (f"seed-{seed}.at-{calls}-{'?' * 8}{_suffix(n)}.jsonl" for n in range(len(stages)))
+        return sum(
+            min(_calls_in(journal), runs)
+            for name, runs in zip(names, stages, strict=True)
+            for journal in self.path.glob(name)
+        )
 
     def all_calls(self, seed: int) -> int:
         return sum(map(_calls_in, self.path.glob(f"seed-{seed}.*jsonl")))
@@ -153,6 +173,10 @@ class RunStore:
         return self.path / f"seed-{seed}.json"
 
 
+def _suffix(stage: int) -> str:
+    return f"-{stage}" if stage else ""
+
+
 def _read_fingerprints(folder: Path) -> dict[str, str]:
     with suppress(OSError, ValueError, TypeError):
         return dict(json.loads((folder / _FINGERPRINTS).read_bytes()))
@@ -160,7 +184,7 @@ def _read_fingerprints(folder: Path) -> dict[str, str]:
 
 
 def _certain(fingerprints: dict[str, str]) -> dict[str, str | None]:
-    """A change in a simulator's data may mean nothing, so it is not worth paying for all again."""
+    """Without the simulator's data, a change of which raises only a doubt."""
     return {**fingerprints, "simulator": of_code(fingerprints.get("simulator"))}
 
 

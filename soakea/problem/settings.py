@@ -24,7 +24,7 @@ class RunSettings:
     """The arguments of `minimize` that are no part of the problem, checked, and two of our own.
 
     Attributes:
-        patience: How many points may fail before any has worked. By default it is about a design.
+        persistent: Go on however many calls fail, unless a run that had worked shows an outage.
         controls: The inputs and the seed of each call that is to be made again before any other.
     """
 
@@ -48,7 +48,7 @@ class RunSettings:
     x0: Any = None
     earlier: Any = None
     journal: str | os.PathLike[str] | None = None
-    patience: float | None = None
+    persistent: bool = False
     controls: Sequence[tuple[Any, int]] = ()
 
     def __post_init__(self) -> None:

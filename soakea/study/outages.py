@@ -54,6 +54,12 @@ def diagnose_streak(trials: Sequence[Trial]) -> Literal["fine", "suspicious", "o
 
 
 def control_for(trials: Sequence[Trial]) -> Trial | None:
-    """The latest of our own runs that has worked."""
-    worked = (t for t in reversed(trials) if t.status == "ok" and t.origin != EARLIER and t.allowed)
-    return next(worked, None)
+    """Of our own runs that have worked, the farthest from any failure, and then the latest.
+
+    One among failures may have worked only by luck.
+    """
+    worked = [t for t in reversed(trials) if t.status == "ok" and t.origin != EARLIER and t.allowed]
+    failed = [trial.point for trial in trials if trial.status in ("failed", "timeout")]
+    if not (worked and failed):
+        return next(iter(worked), None)
+    return worked[cdist([trial.point for trial in worked], failed).min(axis=1).argmax()]

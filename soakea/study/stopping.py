@@ -24,9 +24,11 @@ class StoppingRules:
         self._goal, usual = setup.goal, 2 * setup.space.inputs + 2
         design = session.strategy.initial if isinstance(session.strategy, HasInitialDesign) else 0
         # The points that may fail before any has worked: a usual design, or a larger within reason.
-        self._patience = settings.patience or max(usual, min(design, 20))
-        if any(is_evidence(trial) and trial.origin != EARLIER for trial in trials):
+        self._patience: float = max(usual, min(design, 20))
+        if settings.persistent or any(is_evidence(t) and t.origin != EARLIER for t in trials):
             self._patience = math.inf
+        # With only one point, a control says no more than the calls that failed there.
+        self._has_controls = bool(setup.space.dimension) or not settings.persistent
         self.reason = "target" if any(map(self._reaches_target, trials)) else None
         self.detail, self._trials = "", trials
 
@@ -36,7 +38,9 @@ class StoppingRules:
 
     def needs_control(self) -> bool:
         """Whether failures in a row may be an outage. If they are shown to be, the run stops."""
-        diagnosis = "fine" if self.reason else diagnose_streak(self._trials)
+        if self.reason or not self._has_controls:
+            return False
+        diagnosis = diagnose_streak(self._trials)
         if diagnosis == "outage":
             self.reason = "failures"
         return diagnosis == "suspicious"

@@ -230,3 +230,20 @@ def test_bad_input_costs_no_call_and_leaves_no_file(facts, settings, complaint, 
         soakea.compare(line(simulator, **facts), **settings, out=tmp_path / "out")
     assert not simulator.calls
     assert not list(tmp_path.iterdir())
+
+
+def test_the_stated_cost_counts_calls_at_a_lower_fidelity():
+    calls, costs = [], []
+    variables = {"x": (0, 1), "mesh": soakea.Fidelity({1: 0.1, 2: 1})}
+    simulator = soakea.Simulator(lambda x, mesh: calls.append(x) or x / mesh, variables)
+    soakea.compare(simulator, strategies="adaptive", seeds=1, budget=5, announce=costs.append)
+    assert 5 < len(calls) <= costs[0].calls
+
+
+def test_a_changed_time_out_is_said(tmp_path):
+    study = tmp_path / "study.toml"
+    study.write_text('[simulator]\nname = "camel"\n')
+    soakea.compare(study, strategies="direct", seeds=1, budget=1, out=tmp_path)
+    study.write_text('[simulator]\nname = "camel"\ntimeout = 5\n')
+    with pytest.warns(UserWarning, match="the time-out of .* has changed"):
+        soakea.compare(study, strategies="direct", seeds=1, budget=1, out=tmp_path)

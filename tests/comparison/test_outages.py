@@ -12,7 +12,7 @@ import soakea
 
 pytestmark = [
     pytest.mark.usefixtures("no_report"),
-    pytest.mark.filterwarnings("ignore:No study can have a winner"),
+    pytest.mark.filterwarnings("ignore:No study can have a winner|checkpoints is not used"),
 ]
 JUDGED = ["variant", "seed", "value", "calls", "failed", "scoring_calls"]
 SWARMS = {f"of {n}": {"strategy": "direct", "strategy_options": {"population": n}} for n in (5, 8)}
@@ -89,6 +89,24 @@ def test_a_simulator_that_works_in_a_corner_gets_every_budget_once(tmp_path):
     assert simulator.calls == paid
 
 
+@pytest.mark.filterwarnings("ignore:the simulator takes `seed`")
+@pytest.mark.parametrize("outage", [range(3), range(30)])
+def test_an_outage_is_found_where_the_first_call_would_fail_anyway(outage):
+    simulator = Licensed(works=lambda x, seed: x[0] < 0.2)
+    clean = simulator.compare(seeds=4)
+    simulator.outage, simulator.calls = outage, 0
+    assert simulator.compare(seeds=4).equals(clean)
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.filterwarnings("ignore:the simulator takes `seed`")
+def test_a_region_that_fails_by_chance_is_no_outage(noise, rng):
+    def works(x, seed):
+        return np.abs(x - 0.3).max() > 0.2 or rng.random() > 0.8
+
+    assert Licensed(noise, works).compare(seeds=5, budget=40, scoring_runs=20).calls.eq(40).all()
+
+
 def test_scoring_goes_on_past_failed_calls():
     """Half of the scoring's calls fail, and its first three all do."""
     simulator = Licensed(0.01)
@@ -105,10 +123,11 @@ def test_failures_by_chance_are_no_outage(rng):
     assert runs.calls.eq(12).all() and runs.failed.mean() > 2
 
 
-def test_a_misnamed_output_costs_one_call_per_run():
-    simulator = soakea.Simulator(lambda x: {"costs": x[0]}, [(0, 1)], objective="cost", name="s")
+@pytest.mark.parametrize(("name", "calls"), [("costs", 1), ("price", 6)])
+def test_a_misnamed_output_costs_few_calls_per_run(name, calls):
+    simulator = soakea.Simulator(lambda x: {"cost": 1, "mass": 2}, [(0, 1)], objective=name)
     found = soakea.compare(simulator, variants=SWARMS, seeds=2)
-    assert found.to_frame().calls.eq(1).all() and "did you mean 'costs'" in found.verdicts["s"]
+    assert found.to_frame().calls.eq(calls).all() and f"output '{name}'" in found.verdict
 
 
 def test_runs_of_release_0_2_are_made_whole_and_scored_anew(data, tmp_path):

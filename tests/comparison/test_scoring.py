@@ -79,3 +79,31 @@ def test_luck_does_not_enlarge_a_noisy_pareto_set():
     settings = {"seeds": 3, "budget": 30, "scoring_runs": 100, "reference": [5, 5]}
     found = compare({"a": {"strategy": "direct"}}, flat, (), ["a", "b"], **settings)
     assert np.allclose(found.to_frame().value, 25, atol=2.5)
+
+
+def test_a_rare_event_is_not_taken_for_none(always):
+    def lossy(x, rng):
+        return {"cost": x, "lost": rng.random() < 0.05}
+
+    assert (
+        compare(always(a=[0.5]), lossy, ["lost <= 0.01"], seeds=6).summary().feasible_share[0] == 0
+    )
+
+
+def test_the_stated_cost_holds_when_the_stages_change(always, tmp_path, no_report):
+    calls, costs = [], []
+
+    def edge(x, rng):
+        calls.append(x)
+        return {"cost": x, "wait": 5 + (-1) ** len(calls) * 0.5}
+
+    for runs in (4, 8):
+        calls.clear()
+        settings = {"scoring_runs": runs, "scoring_cap": 32, "announce": costs.append}
+        compare(always(a=[0.5]), edge, seeds=1, out=tmp_path, **settings)
+        assert 0 < len(calls) == costs[-1].calls
+
+
+def test_a_papers_table_shows_what_is_undecided(always, tmp_path, no_report):
+    compare(always(edge=[1 / 3]), seeds=2, scoring_cap=20).save(tmp_path)
+    assert r"$200$ (100\% undecided)" in (tmp_path / "summary.tex").read_text()
