@@ -126,8 +126,9 @@ class Experiment:
     def carry_out(self, progress: Callable[[Job, Run], object] | None = None) -> list[Standings]:
         """Make the runs that are missing. `progress` hears of each as it ends."""
         self._warn_of_changes()
-        for case in {entrant.case for entrant, _ in self._jobs if "batch" in entrant.case.settings}:
-            BatchJobs(case.settings["batch"])  # which refuses a scheduler that is not here
+        cases = {entrant.case for entrant, _ in self._jobs}
+        for plan in filter(None, (self._plan or case.settings.get("batch") for case in cases)):
+            BatchJobs(plan)  # which refuses a scheduler that is not here
         for store in filter(None, (entrant.store for entrant in self._all)):
             store.claim()
         for job in self._attempts if self._jobs else ():
