@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -182,7 +183,8 @@ def test_a_comparison_is_spread_over_the_cluster_and_resumes_there(cli, cluster)
     cli(*command, "--seeds=1")
     next(Path("comparison.run/runs").glob("new-*/*/seed-0.json")).unlink()
     ran = cli(*command, "--seeds=2", there)
-    assert "3 of 4 runs to make, 2 at a time: at most 6 simulator calls" in ran.err
+    # Another test retires one of the workers.
+    assert re.search("3 of 4 runs to make, [12] at a time: at most 6 simulator calls", ran.err)
     assert [round(run["value"]) for run in ran.json["runs"]] == [0, 0, 100, 100]
     assert ran.json["warnings"] == []
     hosts = {read_journal(path).opening.pid for path in Path().rglob("seed-1.jsonl")}

@@ -76,7 +76,8 @@ def test_telling_the_whole_list():
 
 
 def test_every_door_hands_on_all_its_settings():
-    settings = {setting.name for setting in dataclasses.fields(RunSettings)}
+    of_comparisons = {"persistent", "controls"}
+    settings = {setting.name for setting in dataclasses.fields(RunSettings)} - of_comparisons
     problem = {
         "simulator",
         "variables",
