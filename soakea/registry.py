@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
-from importlib.metadata import entry_points
+from functools import lru_cache, partial
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pluggy
@@ -36,6 +38,22 @@ class Offer(NamedTuple):
     package: str
 
 
+def _import_folders() -> tuple[tuple[Path, int], ...]:
+    """Where packages are sought, with each folder's time of change, which an install renews."""
+    folders = []
+    for folder in map(Path, sys.path):
+        with suppress(OSError):  # the path may name a folder that is gone
+            folders.append((folder.absolute(), folder.stat().st_mtime_ns))
+    return tuple(folders)
+
+
+@lru_cache(maxsize=1)
+def _installed(_folders: object) -> list[tuple[str, EntryPoint]]:
+    """Each plugin with its package, ours first. Reading them can take longer than a cheap run."""
+    found = [(p.dist.name if p.dist else p.module, p) for p in entry_points(group="soakea")]
+    return sorted(found, key=lambda pair: (pair[0] != "soakea", pair[0]))
+
+
 class Registry:
     """The plugins in the `soakea` entry-point group. A broken one costs a warning, and no more."""
 
@@ -43,8 +61,7 @@ class Registry:
         self._manager = pluggy.PluginManager("soakea")
         self._manager.add_hookspecs(hookspecs)
         self._packages: dict[str, str] = {}
-        found = [(p.dist.name if p.dist else p.module, p) for p in entry_points(group="soakea")]
-        for package, point in sorted(found, key=lambda pair: (pair[0] != "soakea", pair[0])):
+        for package, point in _installed(_import_folders()):
             name = f"{point.name} ({point.value})"
             self._packages[name] = package
             with _tolerating(name, "failed to load"):

@@ -40,6 +40,12 @@ def data(root):
 
 
 @pytest.fixture
+def no_report(monkeypatch):
+    """Drawing a comparison takes longer than cheap runs, and other tests see to it."""
+    monkeypatch.setattr("soakea.comparison.page.write_report", lambda *_: None)
+
+
+@pytest.fixture
 def eventually():
     """Waits for another process to make a condition true."""
 

@@ -176,7 +176,7 @@ def write_two_studies():
         Path(name, "study.toml").write_text(study)
 
 
-def test_a_comparison_is_spread_over_the_cluster_and_resumes_there(cli, cluster):
+def test_a_comparison_is_spread_over_the_cluster_and_resumes_there(cli, cluster, no_report):
     write_two_studies()
     command = ["compare", "old", "new", "--strategies=direct", "--budget=3", "--json"]
     there = f"--scheduler={cluster.scheduler_address}"

@@ -22,9 +22,3 @@ def always():
         }
 
     return variants
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    """Drawing takes longer than these runs, and other tests see to it."""
-    monkeypatch.setattr("soakea.comparison.page.write_report", lambda *_: None)

@@ -1,3 +1,5 @@
+import importlib
+import os
 import sys
 
 import pytest
@@ -16,8 +18,9 @@ def install(tmp_path, monkeypatch):
         info.mkdir()
         (info / "METADATA").write_text("Name: stranger\nVersion: 1\n")
         (info / "entry_points.txt").write_text("[soakea]\nstrange = stranger\n")
-        monkeypatch.syspath_prepend(tmp_path)
+        importlib.invalidate_caches()
 
+    monkeypatch.syspath_prepend(tmp_path)
     yield install
     sys.modules.pop("stranger", None)
 
@@ -36,6 +39,13 @@ def test_a_broken_plugin_is_named_and_the_rest_carry_on(install, source, complai
     install(source)
     with pytest.warns(UserWarning, match=f"stranger.*{complaint}"):
         assert soakea.minimize("camel", budget=3).success
+
+
+def test_a_plugin_that_is_installed_meanwhile_is_found(install, tmp_path):
+    os.utime(tmp_path, (0, 0))  # as if the last install were long ago
+    assert "late" not in Registry().offers("optimizer")
+    install("@soakea.hookimpl\ndef soakea_optimizers(): return {'late': 1}")
+    assert "late" in Registry().offers("optimizer")
 
 
 def test_a_plugin_supplies_a_function_and_a_model_and_observes(install):

@@ -88,7 +88,7 @@ def test_an_edited_template_or_program_is_noticed(edited, tmp_path):
         run()
 
 
-def test_a_comparison_notices_changed_code_and_models(tmp_path):
+def test_a_comparison_notices_changed_code_and_models(tmp_path, no_report):
     def calls(kind="constant", k=1, alpha=1e-6):
         options = {"model": GaussianProcessRegressor(alpha=alpha, optimizer=None)}
         simulator, costs = soakea.Simulator(defined(SOURCES[kind].format(k)), LINE), []
