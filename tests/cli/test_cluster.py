@@ -1,5 +1,4 @@
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -130,7 +129,17 @@ def test_a_lost_worker_takes_its_program_along_and_is_not_blamed_on_the_trial(
     eventually(lambda: is_gone(note.read_text()), 5)
 
 
-def test_a_retired_worker_ends_its_program_at_once(client, tmp_path, eventually, is_gone):
+@pytest.fixture
+def own_client():
+    """Of a cluster that no other test uses, since a retired worker does not come back."""
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_a_retired_worker_ends_its_program_at_once(own_client, tmp_path, eventually, is_gone):
     note = tmp_path / "pids"
 
     def simulate(x):
@@ -140,14 +149,14 @@ def test_a_retired_worker_ends_its_program_at_once(client, tmp_path, eventually,
             program.wait()
         return x[0]
 
-    client.wait_for_workers(2)
-    addresses = {str(pid): address for address, pid in client.run(os.getpid).items()}
+    own_client.wait_for_workers(2)
+    addresses = {str(pid): address for address, pid in own_client.run(os.getpid).items()}
     with ThreadPoolExecutor(1) as thread:
-        settings = {"budget": 1, "executor": client.get_executor()}
+        settings = {"budget": 1, "executor": own_client.get_executor()}
         run = thread.submit(soakea.minimize, simulate, [(0, 1)], **settings)
         eventually(lambda: note.exists() and note.read_text())
         program, worker = note.read_text().split()
-        client.retire_workers([addresses[worker]])
+        own_client.retire_workers([addresses[worker]])
     assert [trial.status for trial in run.result().trials] == ["ok"]
     eventually(lambda: is_gone(program), 5)
 
@@ -182,9 +191,9 @@ def test_a_comparison_is_spread_over_the_cluster_and_resumes_there(cli, cluster,
     there = f"--scheduler={cluster.scheduler_address}"
     cli(*command, "--seeds=1")
     next(Path("comparison.run/runs").glob("new-*/*/seed-0.json")).unlink()
+    cluster.wait_for_workers(2)  # one that was killed may still be restarting
     ran = cli(*command, "--seeds=2", there)
-    # Another test retires one of the workers.
-    assert re.search("3 of 4 runs to make, [12] at a time: at most 6 simulator calls", ran.err)
+    assert "3 of 4 runs to make, 2 at a time: at most 6 simulator calls" in ran.err
     assert [round(run["value"]) for run in ran.json["runs"]] == [0, 0, 100, 100]
     assert ran.json["warnings"] == []
     hosts = {read_journal(path).opening.pid for path in Path().rglob("seed-1.jsonl")}

@@ -68,7 +68,7 @@ def test_it_runs_in_parallel_resumes_and_is_reported(cli):
 
 
 @pytest.mark.parametrize("noisy", [False, True])
-def test_the_default_variants_are_compared_on_it(cli, noisy, no_report):
+def test_the_default_variants_are_compared_on_it(cli, noisy):
     write(noisy)
     frame = soakea.compare("study.toml", seeds=1, budget=10).to_frame()
     assert sorted(frame.variant) == ["adaptive", "direct", "periodic"]
@@ -91,7 +91,7 @@ def test_a_program_gets_a_vector_item_by_item(cli):
     assert cli("run", "study.toml", "--json").json["x"] == {"t": [0, 2]}
 
 
-def test_pymoo_is_named_in_a_study_file_and_compared(cli, no_report):
+def test_pymoo_is_named_in_a_study_file_and_compared(cli):
     Path("model.py").write_text(
         "from pymoo.problems import get_problem\nproblem = get_problem('bnh')"
     )
@@ -105,7 +105,7 @@ def test_pymoo_is_named_in_a_study_file_and_compared(cli, no_report):
     assert (frame.value > 0).all()
 
 
-def test_a_comparison_starts_from_a_table_with_rows_to_run(cli, no_report):
+def test_a_comparison_starts_from_a_table_with_rows_to_run(cli):
     Path("runs.csv").write_text("x1,x2,value\n0,0,0\n0.0898,-0.7126,\n")
     Path("study.toml").write_text("[simulator]\nname = 'camel'\n[run]\nearlier = 'runs.csv'")
     frame = soakea.compare("study.toml", seeds=1, budget=6, out="kept").to_frame()

@@ -57,7 +57,7 @@ def usual():
     return found
 
 
-@settings(max_examples=6)
+@settings(max_examples=8)
 @given(
     st.sampled_from([1e-300, 1e-170, 0.01, 0.3, 1e170, 1e290]),
     st.sampled_from([0, 7, -1e6, 1e9]),

@@ -79,7 +79,9 @@ def test_the_model_ignores_what_does_not_apply(tmp_path):
     assert result.fun < 1e-6
     soakea.save_model(result.model, tmp_path / "model.json")
     rows = [{"kind": "plain", "a": 0.5, "b": b} for b in (None, 2, 19)]
-    assert np.ptp(soakea.load_model(tmp_path / "model.json").predict(rows)) < 1e-10  # round-off
+    model = soakea.load_model(tmp_path / "model.json")
+    # One at a time, since round-off depends on a row's place in a product of matrices.
+    assert np.ptp([model.predict([row]) for row in rows]) == 0
     assert soakea.load_result(tmp_path / "j").trials == result.trials
     again = soakea.minimize(simulate, variables, budget=0, earlier=result.to_frame())
     assert again.x == result.x
