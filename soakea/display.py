@@ -2,11 +2,16 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any
 
 ALL_DIGITS = 17  # which tell any two floats apart
+_SURE_DIGITS = 14  # beyond which values differ by round-off
+_SPAN_DIGITS = 3  # that are shown of the span of values that lie close together
+_MAX_COMPARED = 40  # values, beyond which nobody reads one against the next
 
 
 def printable(text: str, keep: str = "") -> str:
@@ -32,9 +37,41 @@ def cell(value: object, digits: int = 6) -> str:
     return "-" if value is None else printable(str(value))
 
 
-def table(rows: Iterable[Sequence[object]], indent: str = "", digits: int = 6) -> str:
-    """Rows in aligned columns."""
-    cells = [[cell(value, digits) for value in row] for row in rows]
+def digits_of_range(low: float, high: float, least: int = 6) -> int:
+    """Enough significant digits to show so many of a range, even if it lies far from 0."""
+    span = high / 2 - low / 2
+    size = max(abs(low), abs(high)) / 2 / span if span else 1
+    return min(least + int(math.log10(max(size, 1))), ALL_DIGITS - 1)
+
+
+def digits_apart(values: Iterable[object], least: int = 6) -> int:
+    """Enough significant digits to tell apart the numbers among values that are shown together."""
+    finite = (float(v) for v in values if isinstance(v, Real) and not isinstance(v, Integral))
+    numbers = sorted({float(f"{v:.{_SURE_DIGITS}g}") for v in finite if math.isfinite(v)})
+    if len(numbers) < 2:
+        return least
+    size, span = max(-numbers[0], numbers[-1]), min(numbers[-1] - numbers[0], sys.float_info.max)
+    unmoved = math.floor(math.log10(size)) - math.floor(math.log10(span))
+    digits = max(least, min(unmoved + _SPAN_DIGITS, _SURE_DIGITS))
+    pairs = list(pairwise(numbers)) if len(numbers) <= _MAX_COMPARED else []
+    while any(cell(a, digits) == cell(b, digits) for a, b in pairs):
+        digits += 1
+    return digits
+
+
+def column_digits(rows: Sequence[Sequence[object]], least: int | Sequence[int] = 6) -> list[int]:
+    columns = list(zip(*rows, strict=True))
+    return list(
+        map(digits_apart, columns, [least] * len(columns) if isinstance(least, int) else least)
+    )
+
+
+def table(
+    rows: Iterable[Sequence[object]], indent: str = "", digits: int | Sequence[int] = 6
+) -> str:
+    """Rows in aligned columns, with at least so many digits in all or in each."""
+    each = column_digits(rows := list(rows), digits)
+    cells = [list(map(cell, row, each)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
     return "\n".join(indent + line for line in lines)

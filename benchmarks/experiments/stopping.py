@@ -86,7 +86,7 @@ def deterministic_table(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows[rows["task"] == "deterministic"]
     ratios, is_short = rows["runs"] / rows["needed"], _shortfalls(rows) > FAR
     line = {
-        "Converged": f"{(rows['stop'] == 'converged').mean():.0%}",
+        "Stopped": f"{rows['stop'].isin(['converged', 'stalled']).mean():.0%}",
         "Share of the budgets spent": f"{rows['runs'].sum() / rows['budget'].sum():.0%}",
         "Runs used over needed, median": f"{ratios.median():.1f}",
         "The same, at most": f"{ratios.max():.1f}",

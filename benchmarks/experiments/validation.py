@@ -101,7 +101,7 @@ def _rates(rows: pd.DataFrame, titles: dict[str, str]) -> pd.DataFrame:
 
 
 def verdict(rows: pd.DataFrame) -> pd.DataFrame:
-    table = _rates(rows, {f"verdict_{fault}": title for fault, title in FAULTS.items()})
+    table = _rates(rows, {f"verdict_{fault}": title for fault, title in [*FAULTS.items()][1:]})
     table.insert(0, "Design", pd.Series(dict(enumerate(CASES, start=1))))
     return table
 

@@ -14,15 +14,14 @@ from soakea.app.laboratory_fields import FormLayout, read_entries
 from soakea.app.laboratory_start import start_study
 from soakea.app.laboratory_studies import listed_studies, open_laboratory
 from soakea.app.site import Site, body, data, download, fields
+from soakea.claims.cautions import further_cautions
 from soakea.files.table import TableFile
 from soakea.report.laboratory import refresh_folder
 from soakea.study.laboratory.desk import Laboratory, Receipt, open_runs, runs_in_words
 from soakea.study.laboratory.entries import Entry
 from soakea.study.laboratory.reconciling import Disagreement
 from soakea.study.laboratory.sheet import sheet_of
-from soakea.study.results.cautions import search_cautions
 from soakea.study.results.result import load_result
-from soakea.study.results.review import RunReview
 
 Reply = dict[str, Any]  # a `message`, and perhaps `remarks`, `notes` or a `disagreement`
 
@@ -159,7 +158,7 @@ class _LaboratoryPages:
             "waiting": open_runs(trials),
             "finished": [trial for trial in reversed(trials) if trial.status != "pending"],
             "result": result,
-            "cautions": search_cautions(RunReview(result)) if result else [],
+            "cautions": further_cautions(result.review) if result else [],
         }
 
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from soakea import checks
-from soakea.display import cell
 from soakea.files.tables.numerals import parse
 from soakea.files.tables.sheet import as_text
 from soakea.problem.definition import Problem
@@ -16,7 +15,6 @@ from soakea.study.laboratory.entries import REPEAT, Entry
 from soakea.study.laboratory.sheet import LABEL, label_of
 
 _FINEST = 1e-4  # of an input's range, to which a setting without steps is shown
-_DIGITS = 5  # of the answer
 _MAX_REASON = 500  # characters
 
 
@@ -40,9 +38,6 @@ class FormLayout:
         if isinstance(variable, Real | Integer) or (value is None and variable.when):
             return _shown(variable, value)
         return str(value)
-
-    def figure(self, value: float) -> str:
-        return cell(value, _DIGITS)
 
     def values(self, trial: Trial) -> dict[str, Any]:
         """As the fields hold them, in their order."""

@@ -14,6 +14,7 @@ from soakea.analysis.what_if.slices import model_slices
 from soakea.app.controls import Controls
 from soakea.app.runs import listed
 from soakea.app.site import Site, data, fields
+from soakea.claims.claim import percent
 from soakea.problem.space import Key
 from soakea.problem.trial import Trial, is_evidence
 from soakea.study.results.result import Result
@@ -99,6 +100,7 @@ class Board:
             if list(each.coefficients) == [name] and (factor := each.coefficients[name])
         ]
         described = {"name": name, "low": low, "high": high, "way": goal.objectives.get(name)}
+        described["level"] = percent(self._predictor.result.problem.confidence)
         return described | {"limits": limits, "poor": name in self._predictor.poor}
 
     def _design(self, trial: Trial) -> dict[str, Any]:

@@ -58,7 +58,12 @@ def ask(
             "folder": file.folder,
         }
         rows = [[label_of(run), *space.as_key(run.x)] for run in runs]
-        lines = [table([["run", *space.variables], *rows])] if runs else ["No runs to make."]
+        digits = [0, *map(space.digits, space.variables)]
+        lines = (
+            [table([["run", *space.variables], *rows], digits=digits)]
+            if runs
+            else ["No runs to make."]
+        )
         if again:
             lines.append(f"Still open from before: {runs_in_words(again)}; --new gives others.")
         if out and runs:

@@ -31,6 +31,7 @@ def report(
             "nfev": result.nfev,
             "stop": result.stop,
             "cautions": result.cautions,
+            "codes": result.codes,
         }
         output.text = f"{result}\nReport: {page}"
 

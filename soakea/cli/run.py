@@ -35,6 +35,12 @@ def run(
     tolerance: Annotated[
         float | None, Option(help="Stop once no gain of this size is to be expected.")
     ] = None,
+    confidence: Annotated[
+        float | None, Option(help="That of the intervals and verdicts.  [default: 0.95]")
+    ] = None,
+    margin: Annotated[
+        float | None, Option(help="Standard errors that a noisy answer keeps from each limit.")
+    ] = None,
     time_limit: Annotated[float | None, Option(help="Start no call after so many seconds.")] = None,
     timeout: Annotated[float | None, Option(help="End a call after so many seconds.")] = None,
     retries: Annotated[int | None, Option(help="How often to repeat a failed call.")] = None,
@@ -71,6 +77,8 @@ def run(
             optimizer=optimizer,
             target=target,
             tolerance=tolerance,
+            confidence=confidence,
+            margin=margin,
             time_limit=time_limit,
             timeout=timeout,
             retries=retries,
@@ -183,5 +191,6 @@ def _document(result: Result) -> dict[str, Any]:
         document["notes"] = result.notes
     if result.baseline:
         document["baseline"] = {"x": result.baseline.x, "outputs": result.baseline.outputs}
-    document["cautions"] = result.cautions
+    document |= {"cautions": result.cautions, "codes": result.codes}
+    document["claims"] = {subject: vars(claim) for subject, claim in result.claims.items()}
     return document | {"constraints": result.constraints, "verdicts": verdicts, "pareto": pareto}

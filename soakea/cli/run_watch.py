@@ -141,7 +141,8 @@ class RunWatch:
     def _inputs(self, trial: Trial) -> str:
         if self._progress:
             space = self._progress.problem.space
-            pairs = list(zip(space.variables, space.as_key(trial.x), strict=True))
+            pairs: list[tuple[str, Any]]
+            pairs = [(n, cell(x, space.digits(n))) for n, x in space.by_name(trial.x).items()]
         else:
             x = trial.x
             pairs = list(x.items()) if isinstance(x, Mapping) else [("x", list(map(float, x)))]

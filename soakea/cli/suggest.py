@@ -17,7 +17,7 @@ from soakea.cli.options import (
     read_variable_options,
 )
 from soakea.cli.output import JsonFlag, command_output
-from soakea.display import table
+from soakea.display import digits_apart, table
 
 
 def suggest(
@@ -68,14 +68,15 @@ def suggest(
         )
         inputs = runs.iloc[:, :-1]
         output.document = {"success": True, "goal": goal, "runs": inputs.to_dict("records")}
-        output.text = table([inputs.columns, *inputs.to_numpy(object)])
+        old = results.frame(runs.columns, allow_missing=[response]).set_axis(runs.columns, axis=1)
+        digits = [digits_apart([*old[name], *inputs[name]]) for name in inputs]
+        output.text = table([inputs.columns, *inputs.to_numpy(object)], digits=digits)
         if out:
             write_csv(runs, out)
         if plot:
             from soakea.report.figures.suggestion import suggestion_figure
 
-            old = results.frame(runs.columns, allow_missing=[response])
-            save_picture(suggestion_figure(old.set_axis(runs.columns, axis=1), runs), plot)
+            save_picture(suggestion_figure(old, runs), plot)
 
 
 def _spare_results(path: Path, response: str) -> None:

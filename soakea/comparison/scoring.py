@@ -6,19 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from soakea.claims.answer import find_answer
+from soakea.claims.claim import MET, MISSED, UNDECIDED
+from soakea.claims.intervals import tail_of
+from soakea.claims.samples import Replications, Sample, has_failed
+from soakea.claims.verdicts import verdict_of
 from soakea.comparison.cases import Case
 from soakea.comparison.outages import Calls
 from soakea.comparison.store import Control, RunStore, Step
 from soakea.metamodels.estimates import RunModels
 from soakea.problem.goal import Goal
 from soakea.problem.pareto import leading
-from soakea.problem.risk import TAIL
+from soakea.problem.settings import DEFAULT_CONFIDENCE
 from soakea.problem.space import Key, Vector
 from soakea.problem.trial import Trial, is_evidence
 from soakea.problem.variables import Choice
-from soakea.study.results.answer import find_answer
 from soakea.study.results.result import Result
-from soakea.study.results.verdicts import MET, MISSED, UNDECIDED, goal_interval
 from soakea.threads import one_thread
 
 CAP_OVER_RUNS = 16  # by default, which narrows the first interval about four times
@@ -111,7 +114,7 @@ class Scorer:
 
         Each look at the constraints gets an equal part of the 5% chance of a wrong verdict.
         """
-        goal, tail = self._case.goal, TAIL / len(self._scoring.stages())
+        goal, tail = self._case.goal, tail_of(DEFAULT_CONFIDENCE) / len(self._scoring.stages())
         searched = list(filter(is_evidence, result.trials))
         made, values, verdict = list[Trial](), None, UNDECIDED
         while verdict == UNDECIDED and (stage := next(stages, None)):
@@ -120,7 +123,7 @@ class Scorer:
             if len(fresh) < max(len(made) / 2, 2):
                 return DesignScore(None, MISSED, len(made))
             values = values or [goal.averaged(fresh).outputs[name] for name in goal.objectives]
-            verdict = _feasibility(fresh, searched, goal, tail)
+            verdict = _feasibility(fresh, list(filter(has_failed, made)), searched, goal, tail)
             if (
                 verdict == MET
                 and len(made) < (self._scoring.cap or 0)
@@ -143,11 +146,14 @@ class Scorer:
             yield Calls(self._case, own, journal, self._control).make().trials[:runs]
 
 
-def _feasibility(fresh: list[Trial], searched: list[Trial], goal: Goal, tail: float) -> str:
+def _feasibility(
+    fresh: list[Trial], failed: list[Trial], searched: list[Trial], goal: Goal, tail: float
+) -> str:
     if not goal.constraints:
         return MET
-    low, high = np.array(goal_interval(fresh, fresh + searched, goal, tail))[:, len(goal.signs) :]
-    return MISSED if np.any(low > 0) else MET if np.all(high <= 0) else UNDECIDED
+    sample, limited = Sample(fresh, failed, Replications(fresh + searched, goal)), len(goal.signs)
+    low, high = np.array(sample.bounds(tail))[:, limited:]
+    return verdict_of(low, high, not sample.rests_on_a_guess[limited:].any())
 
 
 def _may_be_rare(fresh: Sequence[Trial], goal: Goal) -> bool:

@@ -47,6 +47,7 @@ def settings_on(case: Case, common: VariantEntry, variant: VariantEntry) -> dict
     """
     settings: dict[str, Any] = {"strategy_options": {}, "optimizer_options": {}, **_DEFAULTS}
     kept = (*settings, "objective", "constraints", "replications", "retries", "earlier", "x0")
+    kept += ("confidence", "margin")
     settings |= {key: case.settings[key] for key in kept if key in case.settings}
     layers = (common, common.studies.get(case.name), variant, variant.studies.get(case.name))
     for layer in filter(None, layers):

@@ -111,6 +111,8 @@ class RunSection(_StudySection):
     optimizer_options: dict[str, Any] | None = None
     target: float | None = None
     tolerance: float | None = None
+    confidence: float | None = None
+    margin: float | None = None
     time_limit: float | None = None
     workers: int | None = None
     synchronous: bool | None = None

@@ -2,13 +2,15 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from soakea import checks
 from soakea.arrays import Array, standard_deviation
-from soakea.kriging.posterior import Z95, Prediction
+from soakea.kriging.posterior import Prediction
 from soakea.kriging.sites import Sites
 from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.definition import Problem
@@ -23,20 +25,28 @@ from soakea.surrogates.region import SearchRegion
 from soakea.surrogates.warps import normalized
 from soakea.threads import one_thread
 
+if TYPE_CHECKING:
+    from soakea.kriging.estimators.fitted import KrigingFit
+
 _SIDES = np.array([[-1], [1]])
+# Leave-one-out calibrates a model along the search's path, and flatters it elsewhere. These are
+# what random points of the whole space needed, after 240 searches.
+_OFF_PATH, _NOISY_OFF_PATH = 1.5, 1.0  # times the deviations
+_FEW_SITES = 5  # over the number of sites, is added to that
+_NEARLY_EXACT, _FLATTERY = 0.01, 3  # a model as sure as this share of the spread gets this more
 
 
 class RunModels:
     """A model of each output, fitted when it is first asked for."""
 
     def __init__(self, trials: Sequence[Trial], problem: Problem) -> None:
-        self.problem, self._worked = problem, list(filter(is_evidence, trials))
+        self.problem, self.worked = problem, list(filter(is_evidence, trials))
         self._models: dict[str, Metamodel | None] = {}
 
     def of(self, output: str) -> Metamodel | None:
         """None without two distinct points."""
         if output not in self._models:
-            self._models[output] = _fit(self._worked, self.problem.goal, output, self.problem.noisy)
+            self._models[output] = _fit(self.worked, self.problem.goal, output, self.problem.noisy)
         return self._models[output]
 
     @property
@@ -50,8 +60,8 @@ class RunModels:
         """The mean and its standard deviation. If `bounded`, it lies within what was seen."""
         if self.follows_from_numbers(output):
             return self._through_formula(self.problem.goal.derived[output], points, bounded)
-        values = np.array([trial.outputs[output] for trial in self._worked], dtype=float)
-        statistic = self.problem.goal.across_runs(self._worked[0]).get(output)
+        values = np.array([trial.outputs[output] for trial in self.worked], dtype=float)
+        statistic = self.problem.goal.across_runs(self.worked[0]).get(output)
         if (model := self.of(output)) is None:
             if isinstance(statistic, Quantile):
                 return Prediction(
@@ -63,8 +73,8 @@ class RunModels:
         return Prediction(mean.clip(values.min(), values.max()) if bounded else mean, deviation)
 
     def margins(self, output: str, points: Array, bounded: bool = True) -> Array:
-        """How far (2, points) the 95% interval reaches below the estimate, and above it."""
-        mean, deviation = self.estimate(output, points, bounded)
+        """How far (2, points) the confidence interval reaches below the estimate, and above it."""
+        (mean, deviation), level = self.estimate(output, points, bounded), self.problem.confidence
         if self.follows_from_numbers(output):
             formula, means = self.problem.goal.derived[output], self._variables_at(points)
             sources = [name for name in formula.names if name not in means]
@@ -77,9 +87,15 @@ class RunModels:
                 total = np.hypot(total, np.where(np.isnan(reach), np.inf, reach))
             return total
         if (model := self.of(output)) is None:
-            return np.tile(Z95 * deviation, (2, 1))
-        _, _, lower, upper = model.kriging.fitted_.interval(points)
+            return np.tile(ndtri((1 + level) / 2) * deviation, (2, 1))
+        _, _, lower, upper = model.kriging.fitted_.interval(points, level)
         return np.maximum([mean - lower, upper - mean], 0)
+
+    def run_deviation(self, output: str, points: Array) -> Array:
+        """The standard deviation of one run about the mean."""
+        if model := self.of(output):
+            return model.kriging.fitted_.run_deviation(points)
+        return self.estimate(output, points).deviation * np.sqrt(len(self.worked))
 
     def mean(self, output: str, points: Array) -> Array:
         """That of `estimate` without bounds, for many points: it spares the deviation's cost."""
@@ -96,13 +112,13 @@ class RunModels:
 
     def follows_from_numbers(self, output: str) -> bool:
         goal = self.problem.goal
-        if output not in goal.derived or not goal.is_derived(output, self._worked[0]):
+        if output not in goal.derived or not goal.is_derived(output, self.worked[0]):
             return False
         sources = set(goal.derived[output].names) - goal.space.variables.keys()
         return all(map(self._is_number, sources))
 
     def _is_number(self, output: str) -> bool:
-        return all(isinstance(trial.outputs.get(output), float) for trial in self._worked)
+        return all(isinstance(trial.outputs.get(output), float) for trial in self.worked)
 
     def _through_formula(self, formula: Formula, points: Array, bounded: bool) -> Prediction:
         """It is applied to the means, and moved by each one's deviation in turn."""
@@ -120,6 +136,7 @@ class RunModels:
 
 
 def _fit(worked: Sequence[Trial], goal: Goal, output: str, noisy: bool) -> Metamodel | None:
+    from soakea.kriging.estimators.base import adopt
     from soakea.kriging.estimators.kriging import Kriging
     from soakea.kriging.estimators.smoothing import SmoothingKriging
 
@@ -149,6 +166,7 @@ def _fit(worked: Sequence[Trial], goal: Goal, output: str, noisy: bool) -> Metam
     with warnings.catch_warnings(), one_thread():
         warnings.simplefilter("ignore")  # they stay in its notes
         kriging.fit(points, np.where(absurd, sign * ceiling, values))
+    adopt(kriging, _widened(kriging.fitted_, noisy))
     if absurd.any():
         kriging.notes_.append(
             f"{absurd.sum()} values far beyond the rest are modelled as {sign * ceiling:g}"
@@ -161,3 +179,14 @@ def _fit(worked: Sequence[Trial], goal: Goal, output: str, noisy: bool) -> Metam
     model = Metamodel(goal.space, kriging, output)
     model.designed = len({observed.site_of[t.number] for t in trials if t.origin == "design"})
     return model
+
+
+def _widened(fitted: "KrigingFit", noisy: bool) -> "KrigingFit":
+    """With deviations that also hold away from the runs."""
+    sites = fitted.data.sites
+    factor = (_NOISY_OFF_PATH if noisy else _OFF_PATH) + _FEW_SITES / len(sites)
+    if not noisy:  # parameters that were bent to fit every run hide the errors between runs
+        left_out = fitted.typical.leave_one_out().deviation
+        is_sure = np.sqrt(np.mean(left_out**2)) < _NEARLY_EXACT * sites.means.std()
+        factor *= _FLATTERY if is_sure else 1
+    return replace(fitted, calibration=factor * fitted.calibration)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from soakea.arrays import Array
+from soakea.problem.settings import DEFAULT_CONFIDENCE
 
 if TYPE_CHECKING:
     from soakea.problem.goal import Goal
@@ -111,6 +112,9 @@ class Setup:
         seed: The study's seed, for choices that outlast one proposal.
         optimizer: The user's optimizer with its options, to call as `optimizer(start, rng)`.
         tolerance: The least gain that is worth a run, if the user has said.
+        confidence: That with which the answer is to be judged.
+        margin: The standard errors that a noisy answer is to keep from a limit, if the user has
+            said.
 
     Example:
         >>> import soakea
@@ -132,6 +136,9 @@ class Setup:
     optimizer: OptimizerFactory
     registry: Registry  # the installed plugins, for our own strategies
     tolerance: float | None = None
+    confidence: float = DEFAULT_CONFIDENCE
+    margin: float | None = None
+    inherited: int = 0  # the first trials, which were made for another goal
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from soakea.problem.formulas import parse_formula
 from soakea.problem.goal import Goal
 from soakea.problem.inequalities import Inequality, parse_inequalities
 from soakea.problem.restricted import RestrictedSpace
+from soakea.problem.settings import DEFAULT_CONFIDENCE
 from soakea.problem.simulator import Simulator
 from soakea.problem.space import Key, Space, Variables
 from soakea.problem.variables import Variable
@@ -24,7 +25,12 @@ Constraints = Constraint | Sequence[Constraint]
 class Problem:
     """What is to be optimized. `simulator` names the source of the results, for a journal.
 
-    `baseline` holds the known designs, with which the answer is compared.
+    Attributes:
+        baseline: The known designs, with which the answer is compared.
+        confidence: That of every interval and verdict.
+        margin: The standard errors that a noisy answer keeps from a limit, if the user has said.
+        tolerance: The least gain that is worth a run, if the user has said.
+        inherited: How many of the first trials were made for another goal.
     """
 
     space: Space
@@ -32,6 +38,10 @@ class Problem:
     noisy: bool
     simulator: str | None
     baseline: tuple[Key, ...] = ()
+    confidence: float = DEFAULT_CONFIDENCE
+    margin: float | None = None
+    tolerance: float | None = None
+    inherited: int = 0
 
     def bind(self, function: Callable[..., Any]) -> Call:
         """Check a simulator against the problem, as far as that costs no run."""

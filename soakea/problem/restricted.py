@@ -1,6 +1,7 @@
 """A space with input constraints, which cost no run and are never broken."""
 
 import math
+import warnings
 from collections.abc import Callable, Collection, Sequence
 from itertools import combinations, product
 from typing import Any
@@ -16,6 +17,7 @@ from soakea.problem.trial import describe_error
 
 _MAX_LISTED = 50_000  # a finite space up to this size is counted point by point
 _POOL = 500
+_FEW_POINTS = 100  # distinct ones in the pool; a walk through any region finds more
 _CORNER_ROUNDS = 30
 _ABSURD = 1e6  # times an inequality's range over the box
 _NO_ROOM = 1e-12  # a width in the cube that is only round-off
@@ -72,6 +74,8 @@ class RestrictedSpace(Space):
             and (self.continuous.all() or (self.tests and not self.equalities))
         ):
             raise ValueError(f"{', '.join(self.constraints)} leave only one point to search")
+        if self.tests and not self._listed:
+            self._require_a_region()
         slack = 0.2 * (high - low) + np.maximum(self.grain, 1e-6)
         self.extent = np.maximum(low - slack, 0), np.minimum(high + slack, 1)
 
@@ -138,6 +142,20 @@ class RestrictedSpace(Space):
                     raise ValueError(
                         f"{texts} leave no room to search; write an equality with ==, or a band"
                     )
+
+    def _require_a_region(self) -> None:
+        """A function that allows scattered points, as a list does, hides most of them."""
+        found = len(np.unique(self._pool, axis=0))
+        if found >= _FEW_POINTS:
+            return
+        said = (
+            f"the search for inputs that satisfy {', '.join(self.constraints)} finds only {found}, "
+            "and may miss others; if only listed designs may be run, make them the values of one "
+            "Choice"
+        )
+        if found == 1:
+            raise ValueError(said)
+        warnings.warn(said, stacklevel=5)
 
     def _fails(self, key: Key) -> bool:
         for test, name in zip(self.tests, self.constraints[-len(self.tests) :], strict=True):

@@ -7,14 +7,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import bdtr, betaincinv
 
 from soakea import checks
 from soakea.arrays import Array
 from soakea.problem.formulas import STATISTICS, Formula, Parser
 
 _SPELT = re.compile(rf"({'|'.join(STATISTICS)})\((.*[<>=≤≥,].*)\)", re.DOTALL)
-TAIL = 0.025  # of a 95% interval
 _HOLDS = {">": np.greater, ">=": np.greater_equal, "==": np.equal}
 _LEAST_LEVEL = 1e-6
 
@@ -40,12 +38,6 @@ class Probability:
     def of_runs(self, runs: Array) -> float:
         return float(runs.mean())
 
-    def interval(self, runs: Array, tail: float = TAIL) -> tuple[float, float]:
-        """Clopper and Pearson's (1934), which is exact."""
-        hits, misses = runs.sum(), len(runs) - runs.sum()
-        low = betaincinv(hits, misses + 1, tail) if hits else 0
-        return float(low), float(betaincinv(hits + 1, misses, 1 - tail) if misses else 1)
-
 
 @dataclass(frozen=True)
 class Quantile:
@@ -60,17 +52,9 @@ class Quantile:
     def of_runs(self, runs: Array) -> float:
         return float(np.quantile(runs, self.level, method="median_unbiased"))
 
-    def interval(self, runs: Array, tail: float = TAIL) -> tuple[float, float]:
-        """Between two order statistics, whatever the distribution. Few runs leave it open."""
-        ranked = np.concatenate([[-np.inf], np.sort(runs), [np.inf]])
-        below = bdtr(np.arange(len(runs) + 1), len(runs), self.level)
-        low, high = np.searchsorted(below, [tail, 1 - tail])
-        return float(ranked[low]), float(ranked[high + 1])
-
-    @property
-    def runs_needed(self) -> int:
+    def runs_needed(self, tail: float) -> int:
         """For an interval that has two ends."""
-        return math.ceil(math.log(TAIL) / math.log(max(self.level, 1 - self.level)))
+        return math.ceil(math.log(tail) / math.log(max(self.level, 1 - self.level)))
 
 
 Statistic = Probability | Quantile

@@ -11,6 +11,7 @@ from soakea.problem.trial import Trial
 
 DEFAULT_STRATEGY, DEFAULT_OPTIMIZER, DEFAULT_BUDGET = "adaptive", "pso", 100
 MAX_BUDGET, MAX_WORKERS, MAX_RETRIES = 1_000_000, 1000, 100
+DEFAULT_CONFIDENCE, _CONFIDENCES, _MAX_MARGIN = 0.95, (0.5, 0.999999), 100
 
 Callback = Callable[[Trial], object]
 
@@ -37,6 +38,8 @@ class RunSettings:
     optimizer_options: Mapping[str, Any] | None = None
     target: float | None = _checked(checks.finite_number)
     tolerance: float | None = _checked(checks.positive_number)
+    confidence: float = _checked(checks.finite_number, *_CONFIDENCES, default=DEFAULT_CONFIDENCE)
+    margin: float | None = _checked(checks.finite_number, 0, _MAX_MARGIN)
     time_limit: float | None = _checked(checks.positive_number)
     callback: Callback | None = None
     workers: int | None = _checked(checks.whole_number, 1, MAX_WORKERS)

@@ -11,6 +11,7 @@ import numpy as np
 
 from soakea import checks
 from soakea.arrays import Array
+from soakea.display import digits_of_range
 from soakea.docstrings import borrows_arguments
 from soakea.problem.conditions import Conditions
 from soakea.problem.equalities import Equalities
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 MAX_DIMENSION = 500
 _OTHER_KINDS = "for separate values, use soakea.Integer, Ordered or Choice"
 
+_LISTED_DIGITS = 10  # of a value that a user has listed
 _IDLE = 0.5  # every coordinate of a variable that does not apply, so that no model sees it vary
 
 Bounds = Variable | Sequence[float]
@@ -191,6 +193,13 @@ class Space:
     def by_name(self, x: Inputs) -> dict[str, Any]:
         """Each variable's value, with a vector item by item."""
         return dict(zip(self.variables, self.as_key(x), strict=True))
+
+    def digits(self, name: str, least: int = 6) -> int:
+        """The significant digits that show a variable's value to so many of its range."""
+        variable = self.variables[name]
+        if isinstance(variable, Real) and variable.size > 1:
+            return digits_of_range(variable.low, variable.high, least)
+        return _LISTED_DIGITS
 
     def checked_key(self, x: Any) -> Key:
         """From a user's inputs, by name or in a row. They may lie outside the bounds.

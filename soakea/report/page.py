@@ -16,7 +16,7 @@ import jinja2
 from markupsafe import Markup
 
 import soakea
-from soakea.display import cell, printable
+from soakea.display import cell, column_digits, printable
 from soakea.files.atomic import replacing
 from soakea.report.figures.drawing import inline_svg, shortened
 
@@ -51,6 +51,7 @@ def environment() -> jinja2.Environment:
     }
     shared.filters |= {
         "cell": cell,
+        "column_digits": column_digits,
         "counted": lambda count, noun: f"{count:,} {noun}{'s' * (count != 1)}",
         "sentence": lambda text: f"{text[:1].upper()}{text[1:].removesuffix('.')}.",
         "shortened": shortened,

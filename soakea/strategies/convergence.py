@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from soakea.arrays import Array, Indices
+from soakea.arrays import Array
+from soakea.claims.convergence import Progress
 from soakea.problem.contracts import Proposal, Setup, Strategy
-from soakea.problem.goal import Goal
-from soakea.problem.trial import EARLIER, Trial, at_fidelity, is_evidence
+from soakea.problem.trial import EARLIER, Trial, at_fidelity
 from soakea.strategies.acquisition.knowledge_gradient import Challengers
 from soakea.strategies.context import Context, recalled
 from soakea.strategies.domain import Domain
@@ -30,24 +30,6 @@ _PEER_TOLERANCES = 10  # within which they lie
 _CHECK_GROWTH = 1.15  # of the runs, between two looks at a noisy model
 _FIRST_CHECK = (4, 12)  # 4d + 12 runs: before that, a model takes anything for noise
 _NOISY_PATIENCE = 0.5  # the growth of the runs through which the incumbent must have held
-
-
-class Progress(NamedTuple):
-    """The feasible runs of a deterministic simulator: their places among all, and their losses."""
-
-    places: Indices
-    losses: Array
-
-    @classmethod
-    def of(cls, trials: Sequence[Trial], goal: Goal) -> "Progress":
-        places = np.flatnonzero([is_evidence(trial) and trial.allowed for trial in trials])
-        worked = [trials[place] for place in places.tolist()]
-        feasible = np.all(goal.violations(worked) <= 0, axis=1)
-        return cls(places[feasible], goal.losses(worked)[feasible, 0])
-
-    def first_within(self, tolerance: float) -> int:
-        """The row of the first run that nothing has beaten by more than the tolerance."""
-        return int(np.argmax(self.losses <= self.losses.min() + tolerance))
 
 
 def _is_spread_out(trial: Trial) -> bool:
@@ -87,7 +69,7 @@ class UntilConverged:
         if not len(progress.losses):
             return False
         gaps = progress.losses - progress.losses.min()
-        if np.median(gaps) == 0:  # a plateau, which says nothing of what lies beyond it
+        if np.median(gaps) <= progress.round_off:  # a plateau says nothing of what lies beyond
             return False
         if _is_spread_out(trials[-1]):
             return False

@@ -9,14 +9,20 @@ from soakea.problem.pareto import leading
 from soakea.strategies.acquisition.improvement import PredictedMean
 from soakea.strategies.acquisition.knowledge_gradient import Challengers
 from soakea.strategies.context import Context
-from soakea.strategies.incumbent import ROUNDS, cautious_losses, cautious_violations, incumbent
+from soakea.strategies.incumbent import (
+    ROUNDS,
+    Margin,
+    cautious_losses,
+    cautious_violations,
+    incumbent,
+)
 from soakea.strategies.maximizers.candidates import Candidates
 from soakea.strategies.maximizers.gradients import Polish, gauss_newton
 from soakea.strategies.maximizers.stages import Scatter, perturbed
 from soakea.strategies.parts import Region, Step
-from soakea.strategies.ranking_and_selection import Reserve
 from soakea.strategies.regions.boxes import Whole
 from soakea.strategies.regions.descent import about
+from soakea.strategies.reserve import Reserve
 from soakea.surrogates.outputs import OutputModels
 from soakea.surrogates.protocol import SurrogateModel
 
@@ -60,10 +66,10 @@ def best_means(context: Context, step: Step, count: int, region: Region = _WHOLE
 
 def _front(context: Context, models: OutputModels, count: int, runs: int) -> Array:
     """Points along the predicted Pareto front, from the sites and steps away from the best."""
-    points = models.sites[models.allowed]
+    points, margin = models.sites[models.allowed], Margin.of(context, runs)
 
     def best(count: int) -> Array:
-        violations = cautious_violations(models, points, runs)
+        violations = cautious_violations(models, points, margin)
         return points[leading(cautious_losses(models, points), violations, count)]
 
     for _ in range(ROUNDS):

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
 from soakea.arrays import HUGE, Array, safe_unit
+from soakea.claims.answer import find_answer
+from soakea.claims.samples import fresh_samples
 from soakea.metamodels.estimates import RunModels
 from soakea.problem.contracts import (
     Converges,
@@ -18,12 +20,9 @@ from soakea.problem.contracts import (
     lender,
 )
 from soakea.problem.definition import Problem
-from soakea.problem.goal import Goal
 from soakea.problem.pareto import leading, merits
-from soakea.problem.risk import Probability, Quantile
 from soakea.problem.trial import (
     CONFIRM,
-    EARLIER,
     RACE,
     Trial,
     at_fidelity,
@@ -31,6 +30,7 @@ from soakea.problem.trial import (
     is_evidence,
     spent,
 )
+from soakea.strategies.reserve import MAX_ROUNDS, Reserve
 from soakea.surrogates.observations import Observations
 
 
@@ -66,57 +66,6 @@ class Replicated:
 _KEYS = ("points", "mean", "variance", "noise")  # of `Finalists` in a journal
 _FINALISTS = 3
 _FEASIBILITY_MARGIN = 1.0  # standard errors, where a strategy has no model to choose by
-_RACE_FROM, _CALLS_PER_ROUND, _MAX_ROUNDS = 40, 66, 50
-_FRESH_SHARE, _FRESH = 0.06, (8, 200)  # of the runs, at least and at most
-_CONSTRAINED_SHARE = 0.2  # a constraint's verdict takes more, and a race does little for it
-_RISK_SHARE, _EVENTS = 0.4, 10  # a tail takes more still, to be seen so many times
-_FRONT_SHARE, _MAX_FRONT, _MIN_RUNS = 0.35, 20, 3  # a Pareto set's share, points, and runs of each
-
-
-class Reserve(NamedTuple):
-    """The end of the budget: `rounds` of a race, and `runs` fresh ones of each of the `winners`."""
-
-    rounds: int
-    winners: int
-    runs: int
-
-    @classmethod
-    def of(cls, setup: Setup, trials: Sequence[Trial]) -> Self:
-        total = setup.budget or 0
-        calls = total - sum(trial.origin == EARLIER for trial in trials)
-        # Earlier runs have done some of the search, which leaves more of the calls to confirm it.
-        most = max(min(total // 4, calls // 2), 2)
-        if calls < 4:
-            return cls(0, 0, 0)
-        if len(setup.goal.objectives) > 1:
-            fresh = max(min(round(_FRONT_SHARE * total), calls // 2), 2)
-            least = max(_MIN_RUNS, min(_runs_for_risk(setup.goal) // _MAX_FRONT * 2, fresh // 2))
-            runs = min(max(fresh // _MAX_FRONT, least), fresh, _FRESH[1])
-            return cls(0, min(fresh // runs, _MAX_FRONT), runs)
-        if setup.goal.statistics:
-            wanted = min(round(_RISK_SHARE * total), max(_runs_for_risk(setup.goal), _FRESH[1]))
-            return cls(0, 1, max(min(wanted, calls // 2), 2))
-        share = _CONSTRAINED_SHARE if setup.goal.constraints else _FRESH_SHARE
-        fresh = min(int(np.clip(round(share * total), *_FRESH)), most)
-        if (
-            setup.goal.constraints
-            or setup.goal.derived
-            or setup.goal.measurements
-            or calls < _RACE_FROM
-        ):
-            return cls(0, 1, fresh)
-        return cls(min(max(calls // _CALLS_PER_ROUND, 2), _MAX_ROUNDS), 1, fresh)
-
-
-def _runs_for_risk(goal: Goal) -> int:
-    """The fresh runs among which the rarest event of the goal is expected ten times."""
-    chances = [each.level for each in goal.statistics.values() if isinstance(each, Quantile)]
-    chances += [
-        c.bound
-        for c in goal.constraints
-        if isinstance(goal.statistics.get(c.names[0]), Probability)
-    ]
-    return round(max((_EVENTS / min(p, 1 - p) for p in chances if 0 < p < 1), default=0))
 
 
 class RankingAndSelection:
@@ -142,6 +91,8 @@ class RankingAndSelection:
         left = np.floor((self._setup.budget or np.inf) - spent(trials))
         reserve = _FINALISTS * rounds + fresh
         step = 1 if search.get("owed") else self._setup.replications or 1
+        if race and self._is_extended(race) and self._would_decide(trials, race, left, reserve):
+            race = race | {"budget": self._setup.budget, "left": int(left)}
         extended = race and self._is_extended(race)
         worked = any(is_evidence(trial) and trial.allowed for trial in trials)
         if (
@@ -161,7 +112,7 @@ class RankingAndSelection:
                 reserve = int(min(_FINALISTS * rounds + fresh, left))
             left, race = reserve, None  # the strategy has finished early
         if not race:
-            rounds = min(rounds and int(max(left - fresh, 0)) // _FINALISTS, _MAX_ROUNDS)
+            rounds = min(rounds and int(max(left - fresh, 0)) // _FINALISTS, MAX_ROUNDS)
             race = self._start(
                 trials,
                 search.get("inner", {}),
@@ -180,6 +131,18 @@ class RankingAndSelection:
         if "tolerance" in race:
             return (self._setup.tolerance or 0) < race["tolerance"]
         return race["budget"] != self._setup.budget
+
+    def _would_decide(
+        self, trials: Sequence[Trial], race: Mapping[str, Any], left: float, reserve: int
+    ) -> bool:
+        """Whether a larger budget is about what an undecided verdict was said to need."""
+        setup = self._setup
+        if "tolerance" in race or len(race["points"]) > 1 or not fresh_samples(trials, setup.goal):
+            return False
+        answer = find_answer(trials, RunModels(trials, _problem_of(setup)))
+        claims = answer.claims.values() if answer else ()
+        needed = max((claim.runs_needed or 0 for claim in claims if claim.holds), default=0)
+        return 0 < needed <= left < needed + reserve
 
     def _start(
         self,
@@ -252,19 +215,24 @@ def _best_estimated(trials: Sequence[Trial], setup: Setup, count: int) -> Finali
     goal, observed = setup.goal, Observations(trials, setup.goal)
     table, split = observed.table(observed.objectives + observed.constraints), len(goal.objectives)
     if goal.constraints or split > 1:  # a lucky run must not pass for feasible
-        models, errors = RunModels(trials, Problem(setup.space, goal, True, None)), {}
+        models, errors = RunModels(trials, _problem_of(setup)), {}
         sites = [detached(trials[observed.trial_at(site)]) for site in range(len(table))]
         for name in goal.needed:
             means, errors[name] = models.estimate(name, observed.points)
             for site, mean in zip(sites, means.tolist(), strict=True):
                 site.outputs[name] = mean
-        margins = _FEASIBILITY_MARGIN * np.nan_to_num(goal.violation_errors(errors), posinf=0)
+        margin = _FEASIBILITY_MARGIN if setup.margin is None else setup.margin
+        margins = margin * np.nan_to_num(goal.violation_errors(errors), posinf=0)
         table = np.hstack([goal.losses(sites), goal.violations(sites) + margins])
     points, table = observed.points[observed.allowed], table[observed.allowed]
     best = leading(table[:, :split], table[:, split:], count)
     mean = table[best]
     mean[:, 0] -= mean[0, 0]
     return _unweighted(points[best], mean)
+
+
+def _problem_of(setup: Setup) -> Problem:
+    return Problem(setup.space, setup.goal, True, None, confidence=setup.confidence)
 
 
 def _unweighted(points: Array, mean: Array) -> Finalists:

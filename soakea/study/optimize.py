@@ -18,6 +18,7 @@ from soakea.problem.definition import Constraints, define_problem
 from soakea.problem.goal import Objective, directions
 from soakea.problem.settings import (
     DEFAULT_BUDGET,
+    DEFAULT_CONFIDENCE,
     DEFAULT_OPTIMIZER,
     DEFAULT_STRATEGY,
     Callback,
@@ -52,6 +53,8 @@ def minimize(
     optimizer_options: Mapping[str, Any] | None = None,
     target: float | None = None,
     tolerance: float | None = None,
+    confidence: float = DEFAULT_CONFIDENCE,
+    margin: float | None = None,
     time_limit: float | None = None,
     callback: Callback | None = None,
     workers: int | None = None,
@@ -97,6 +100,11 @@ def minimize(
         optimizer_options: That optimizer's options, by name.
         target: Stop at the first value that is this good.
         tolerance: Stop once no gain of this size, in the objective's units, is to be expected.
+            The result's `stop` is then "converged", or "stalled" if the runs cannot show that.
+        confidence: The probability with which the result's intervals hold the truth. Its verdicts
+            follow from those intervals.
+        margin: Under noise, how many standard errors inside each constraint on the outputs the
+            answer is chosen. More is safer and dearer. By default it is about 2.
         time_limit: Start no call after so many seconds.
         callback: Gets each finished `Trial`, and stops the run by returning true.
         workers: How many calls run at a time, each in a process of its own. With one and no
@@ -109,7 +117,8 @@ def minimize(
             wait is twice as long. By default it is a tenth of a typical call.
         earlier: Results for a warm start, which cost none of the budget: `(X, y)`, a data frame, a
             table from `read_table`, a `Result`, or the path of a table or a journal.
-        journal: A file that records every trial. The same call again resumes from it.
+        journal: A file that records every trial. The same call again resumes from it, and one
+            with other constraints judges its runs anew and goes on under those.
 
     Returns:
         The `Result`, with the best inputs `x`, their objective `fun`, and every trial. It is

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from soakea.claims.answer import best_of
+from soakea.claims.samples import fresh_samples
 from soakea.problem.definition import Problem
 from soakea.problem.trial import Trial, is_charged, is_evidence, spent
-from soakea.study.results.answer import best_of, fresh_runs
 from soakea.study.storage.reader import Opening
 
 _ROUNDS_FOR_A_PACE = 2  # of all workers, after which the clock says more than the calls' times
@@ -64,8 +65,8 @@ class RunProgress:
         worked = [trial for trial in self.trials if is_evidence(trial) and trial.allowed]
         if not self.problem.noisy:
             return [[trial] for trial in worked], False
-        if fresh := fresh_runs(self.trials):
-            return fresh, True
+        if fresh := fresh_samples(self.trials, self.problem.goal):
+            return [list(sample.runs) for sample in fresh], True
         by_point = defaultdict[bytes, list[Trial]](list)
         for trial in worked:
             by_point[trial.point.tobytes()].append(trial)

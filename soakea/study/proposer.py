@@ -19,7 +19,9 @@ from soakea.problem.space import Key
 from soakea.problem.trial import Trial, renumbered
 from soakea.strategies.convergence import UntilConverged
 from soakea.strategies.dearest import DearestOnly
+from soakea.strategies.domain import Domain
 from soakea.strategies.ranking_and_selection import RankingAndSelection, Replicated
+from soakea.surrogates.observations import Observations
 from soakea.threads import one_thread
 
 _MAX_REJECTIONS = 1000
@@ -69,6 +71,13 @@ class Proposer:
                 return key, replace(proposal, seed_of=lender(proposal, numbers))
         self.is_stuck = True
         return None
+
+    def is_cornered(self, trials: Sequence[Trial]) -> bool:
+        """Whether the constraints on the inputs leave no new point that can be found."""
+        space, rng = self._setup.space, proposal_generator(self._setup.seed, len(trials))
+        if not space.constraints or self._setup.noisy:
+            return False
+        return Domain(space).remote(Observations(trials, self._setup.goal), rng) is None
 
     def _key(self, proposal: Proposal) -> Key | None:
         """None if it breaks a constraint."""

@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 
 from soakea import checks
+from soakea.claims.convergence import has_converged
+from soakea.claims.endings import NO_ALLOWED_POINT
 from soakea.problem.contracts import (
     LEAST_POPULATION,
     ExplainsStop,
@@ -65,7 +67,13 @@ class Session:
         self, problem: Problem, settings: RunSettings, registry: Registry, simulator: Any = None
     ) -> None:
         space, goal, earlier = problem.space, problem.goal, settings.earlier
-        self.problem = problem = replace(problem, baseline=read_x0(settings.x0, space))
+        self.problem = problem = replace(
+            problem,
+            baseline=read_x0(settings.x0, space),
+            confidence=settings.confidence,
+            margin=settings.margin,
+            tolerance=settings.tolerance,
+        )
         self.settings, self.announce = settings, registry.announce
         _refuse_what_cannot_work(problem, settings)
         optimizer = registry.configured("optimizer", settings.optimizer, settings.optimizer_options)
@@ -84,6 +92,8 @@ class Session:
             optimizer=optimizer,
             registry=registry,
             tolerance=settings.tolerance,
+            confidence=settings.confidence,
+            margin=settings.margin,
         )
         self.history, self._lock = TrialHistory(space, settings.retries), threading.Lock()
         self.memory: Mapping[str, Any] = {}
@@ -119,7 +129,9 @@ class Session:
         header = describe_study(self.problem, self.settings, self.setup.seed)
         fingerprints = take_fingerprints(self.problem, self.settings, simulator)
         opening = describe_opening(self.settings, is_driven=simulator is not None)
-        recorded = journal.resume(header, opening, fingerprints, self.problem.baseline)
+        recorded = journal.resume(header, opening, fingerprints, self.problem)
+        self.problem = replace(self.problem, inherited=recorded.problem.inherited)
+        self.setup = replace(self.setup, inherited=recorded.problem.inherited)
         self.memory, self._stale = recorded.memory, recorded.stale
         allowed = space.allows([space.as_key(trial.x) for trial in recorded.trials])
         if allowed != [trial.allowed for trial in recorded.trials]:
@@ -263,6 +275,8 @@ class Session:
                 "or that break a constraint",
                 stacklevel=2,
             )
+        if reason == "strategy" and self._proposer.is_cornered(self.history.trials):
+            detail = NO_ALLOWED_POINT
         if self.journal:
             self.journal.stopped(reason, detail)
         return self.result(reason, detail)
@@ -275,8 +289,9 @@ class Session:
 
     def ending(self) -> str | None:
         """Why nothing more will be asked, unless that is the strategy's own doing."""
-        is_converged = self._proposer.converged and not self.history.pending
-        return "converged" if is_converged else self.exhaustion()
+        if not self._proposer.converged or self.history.pending:
+            return self.exhaustion()
+        return "converged" if has_converged(self.history.trials, self.problem) else "stalled"
 
     def exhaustion(self) -> str | None:
         """What has run out, if anything."""
@@ -359,6 +374,11 @@ def _refuse_what_cannot_work(problem: Problem, settings: RunSettings) -> None:
     for name, value in (("target", settings.target), ("tolerance", settings.tolerance)):
         if value is not None and len(problem.goal.objectives) > 1:
             raise ValueError(f"a {name} needs a single objective")
+    if settings.margin is not None and not (problem.noisy and problem.goal.constraints):
+        raise ValueError(
+            "a margin counts standard errors, so it needs a noisy simulator and a constraint on "
+            "its outputs; otherwise, tighten the limit itself"
+        )
     if problem.goal.statistics and not problem.noisy:
         raise ValueError(
             f"{next(iter(problem.goal.statistics))} needs a simulator that is declared noisy"

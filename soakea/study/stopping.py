@@ -4,10 +4,11 @@ import math
 import time
 from collections import defaultdict
 
+from soakea.claims.intervals import tail_of
+from soakea.claims.samples import Replications, sample_of
 from soakea.problem.contracts import HasInitialDesign
 from soakea.problem.trial import EARLIER, RETRY, Trial, detached, is_evidence
 from soakea.study.outages import diagnose_streak
-from soakea.study.results.verdicts import goal_interval
 from soakea.study.session import Session
 
 _RUNS_FOR_A_TARGET = 4  # at one point, under noise
@@ -18,6 +19,7 @@ class StoppingRules:
 
     def __init__(self, session: Session) -> None:
         settings, setup, trials = session.settings, session.setup, session.history.trials
+        self._tail = tail_of(settings.confidence)
         self._callback, self._target = settings.callback, settings.target
         self._deadline = time.monotonic() + (settings.time_limit or math.inf)
         self._noisy, self._runs = setup.noisy, defaultdict[bytes, list[Trial]](list)
@@ -66,16 +68,17 @@ class StoppingRules:
         self.reason = self.reason or next((name for name in fired if fired[name]), None)
 
     def _reaches_target(self, trial: Trial) -> bool:
-        """Under noise one run may be luck, so the 95% interval of a point's mean has to."""
-        if self._target is None or not (is_evidence(trial) and trial.allowed):
+        """Under noise one run may be luck, so the interval of a point's mean has to."""
+        if self._target is None or not trial.allowed:
             return False
-        goal, runs = self._goal, [trial]
+        goal, tried = self._goal, self._runs[trial.point.tobytes()]
+        tried.append(trial)
+        if not is_evidence(trial) or (
+            self._noisy and sum(map(is_evidence, tried)) < _RUNS_FOR_A_TARGET
+        ):
+            return False
         if self._noisy:
-            runs = self._runs[trial.point.tobytes()]
-            runs.append(trial)
-            if len(runs) < _RUNS_FOR_A_TARGET:
-                return False
-            loss, *violations = goal_interval(runs, runs, goal)[1]
+            loss, *violations = sample_of(tried, Replications(tried, goal)).bounds(self._tail)[1]
         else:
-            loss, violations = goal.losses(runs).item(), list(goal.violations(runs)[0])
+            loss, *violations = goal.responses([trial])[0]
         return bool(loss <= goal.signs[0] * self._target and max(violations, default=0) <= 0)

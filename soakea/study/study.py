@@ -12,7 +12,12 @@ from soakea.docstrings import borrows_arguments
 from soakea.problem.contracts import Strategy
 from soakea.problem.definition import Constraints, define_problem
 from soakea.problem.goal import Objective, directions
-from soakea.problem.settings import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY, RunSettings
+from soakea.problem.settings import (
+    DEFAULT_CONFIDENCE,
+    DEFAULT_OPTIMIZER,
+    DEFAULT_STRATEGY,
+    RunSettings,
+)
 from soakea.problem.space import Key, Variables
 from soakea.problem.trial import Outcome, Trial, detached
 from soakea.registry import Registry
@@ -78,6 +83,8 @@ class Study:
         optimizer: str | Callable[..., Any] = DEFAULT_OPTIMIZER,
         optimizer_options: Mapping[str, Any] | None = None,
         tolerance: float | None = None,
+        confidence: float = DEFAULT_CONFIDENCE,
+        margin: float | None = None,
         retries: int = 0,
         x0: Any = None,
         earlier: Any = None,

@@ -64,6 +64,8 @@ def as_means(trials: Sequence[Trial], goal: Goal, memory: Memory) -> tuple[list[
         values = np.array([goal.values_at(quantile.formula, t).item() for t in observed.worked])
         if len(np.unique(values)) < MIN_SITES or not np.isfinite(values).all():
             continue
+        if bound and _is_censored(values):
+            continue  # the chance itself is then modelled
         sites = observed.pooled(values)[region.rows]
         sites, offset, scale = normalized(sites.moved(region.coordinates(sites.points)))
         model = Taylor().fit_noisy(Response(sites, memory.setdefault(name, {}))).posterior
@@ -80,6 +82,11 @@ def as_means(trials: Sequence[Trial], goal: Goal, memory: Memory) -> tuple[list[
             )
             plain.constraints[goal.constraints.index(bound)] = margin
     return list(changed.values()), plain
+
+
+def _is_censored(margins: Array) -> bool:
+    """Whether the runs on one side all lie at the threshold, as those without a shortage do."""
+    return bool(margins.min() == 0 or margins.max() == 0)
 
 
 def _quantiles(goal: Goal, example: Trial) -> list[tuple[str, Quantile, Inequality | None]]:

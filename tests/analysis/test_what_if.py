@@ -111,3 +111,35 @@ def test_a_calibration_shows_no_perfect_fit_between_its_runs(loss):
         inside += lower <= truth <= upper
     assert inside >= 18
     assert "narrow valley" in result.model.notes[-1]
+
+
+def test_no_limit_is_called_met_where_the_models_cannot_be_trusted():
+    inputs = [{"a": a, "b": 0.1} for a in np.linspace(0.6, 0.9, 8)]
+    narrow = told(
+        {"a": (0, 1), "b": (0, 1)}, inputs, plate, objective="mass", constraints="sag <= 9"
+    )
+    assert [narrow.at((a, 0.1)).verdicts["sag <= 9"] for a in (0.7, 0.2)] == ["met", "undecided"]
+
+
+def test_a_run_that_the_others_could_not_foresee_is_warned_of_nearby():
+    inputs = [{"a": a} for a in np.linspace(0, 1, 101)]
+    rng = np.random.default_rng(0)
+    spiked = told(
+        {"a": (0, 1)}, inputs, lambda a: a + 0.01 * rng.normal() + 0.2 * (a == 0.5), noisy=True
+    )
+    assert ["cannot be trusted" in "".join(spiked.at((a,)).warnings) for a in (0.502, 0.202)] == [
+        True,
+        False,
+    ]
+
+
+def test_a_chance_that_was_never_seen_is_not_met_and_the_answer_shows_its_own_claims():
+    def part(a, rng):
+        return {"cost": a + rng.normal(0, 0.1), "bad": 0}
+
+    goal = {"objective": "cost", "constraints": "bad <= 0.01", "noisy": True, "strategy": "direct"}
+    result = soakea.minimize(part, {"a": (0, 1)}, budget=40, seed=0, **goal)
+    elsewhere, answer = map(Predictor(result).at, [(0.4,), (result.x["a"],)])
+    assert elsewhere.verdicts == {"bad <= 0.01": "undecided"}
+    assert answer.outputs["cost"][:3] == (result.fun, *result.interval)
+    assert answer.outputs["bad"][1:3] == result.verdicts["bad <= 0.01"].interval

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import soakea
-from soakea.study.results.verdicts import mean_interval
+from soakea.claims.intervals import mean_interval
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 LINE = [(-1, 1)]
@@ -43,9 +43,9 @@ def test_the_model_finds_the_optimum_and_replicates_by_choice():
     assert {"global", "replicate"} <= {trial.origin for trial in results[0].trials}
 
 
-@pytest.mark.parametrize(("draw", "least"), [("normal", 0.945), ("exponential", 0.915)])
+@pytest.mark.parametrize(("draw", "least"), [("normal", 0.945), ("exponential", 0.945)])
 def test_the_interval_covers(rng, draw, least):
-    low, high = mean_interval(getattr(rng, draw)(1, size=(8, 20_000)))
+    low, high = mean_interval(getattr(rng, draw)(1, size=(8, 20_000)), 0.025)
     assert least < np.mean((low <= 1) & (high >= 1)) < 0.975
 
 

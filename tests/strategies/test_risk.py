@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import soakea
+from soakea.claims.intervals import chance_interval, quantile_interval
 from soakea.kriging.posterior import Prediction
 from soakea.problem.risk import statistic_of
 from soakea.surrogates.quantiles import shifted
@@ -17,7 +18,7 @@ def queue(x, rng):
 
 @pytest.mark.parametrize(("hits", "count"), [(0, 72), (3, 40), (9, 9)])
 def test_the_interval_of_a_chance_is_scipys_exact_one(hits, count):
-    found = statistic_of("prob(a > 0)", {}).interval(np.arange(count) < hits)
+    found = chance_interval(hits, count - hits, 0, 0.025)
     assert found == pytest.approx(tuple(stats.binomtest(hits, count).proportion_ci()))
 
 
@@ -25,8 +26,9 @@ def test_the_interval_of_a_chance_is_scipys_exact_one(hits, count):
 def test_the_interval_of_a_quantile_is_scipys(level, count, rng):
     runs, quantile = rng.random(count), statistic_of(f"quantile(a, {level})", {})
     expected = stats.quantile_test(runs, p=level).confidence_interval()
-    assert quantile.interval(runs) == tuple(np.nan_to_num(expected, nan=np.inf))
-    assert np.isfinite(quantile.interval(runs)).all() == (count >= quantile.runs_needed)
+    found = quantile_interval(runs, level, 0, 0.025)
+    assert found == tuple(np.nan_to_num(expected, nan=np.inf))
+    assert np.isfinite(found).all() == (count >= quantile.runs_needed(0.025))
 
 
 @pytest.mark.parametrize("law", [stats.norm, stats.expon, stats.uniform])

@@ -88,9 +88,8 @@ def test_a_row_marked_as_failed_never_wins(mark, as_file, tmp_path):
     assert study.result().fun == 5
 
 
-def confirmed(services, search=0.95):
+def confirmed(services, search=0.95, budget=8):
     """A run whose fresh runs give these services."""
-    budget = 4 * len(services)
     returns = iter([*[search] * (budget - len(services)), *services])
     return soakea.minimize(
         lambda x: {"cost": x[0], "service": next(returns)},
@@ -121,16 +120,16 @@ def test_each_constraint_has_an_interval_and_a_verdict(services, verdict, succes
         {"service >= 0.9": success},
     )
     assert check.value == pytest.approx(np.mean(services))
-    assert check.interval == pytest.approx(
-        stats.ttest_1samp(services, 0).confidence_interval(), rel=1e-3
-    )
+    # Two runs say nothing of a long tail, so each side of Student's interval is doubled.
+    student = np.array(stats.ttest_1samp(services, 0).confidence_interval())
+    assert check.interval == pytest.approx(2 * student - check.value, rel=1e-3)
     soakea.plots.save_report(result, tmp_path / "report.html")
     assert f">{verdict}" in (tmp_path / "report.html").read_text()
     assert ('class="good"' in (tmp_path / "report.html").read_text()) == (verdict == "met")
 
 
 def test_a_few_runs_that_all_pass_do_not_show_a_rate_of_nine_in_ten():
-    check = confirmed([1.0] * 4, search=0.0).verdicts["service >= 0.9"]
+    check = confirmed([1.0] * 4, search=0.0, budget=10).verdicts["service >= 0.9"]
     assert check.verdict == "undecided"
     assert check.interval == pytest.approx(stats.binomtest(4, 4).proportion_ci())
 

@@ -135,6 +135,8 @@ def _with_level(
     spread, leverage = added @ added, np.sum(terms**2, axis=1)
     noise = (np.diag(simulated.covariance) * simulated.direct) @ (1 - leverage)
     at_most = noise if shows_noise or not simulated.direct.any() else rest @ rest
+    if simulated.is_inferred and spread:  # a model may have taken the noise for detail
+        at_most = max(at_most, rest @ rest - (rest @ added) ** 2 / spread)
     if is_replicated and simulated.direct.all():  # the measurements' means then add little noise
         noise = max(noise, min(simulated.hidden * np.sum(1 - leverage), at_most))
     if spread <= np.maximum(_CLEAR_OF_NOISE * at_most, _ROUND_OFF**2 * np.sum(simulated.mean**2)):

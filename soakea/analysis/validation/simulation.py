@@ -20,13 +20,15 @@ _POOLED_WEIGHT = 4  # in runs: how far a site's own variance is drawn towards th
 class Simulated(NamedTuple):
     """The mean at some points, its error's covariance, and which of them were run.
 
-    Where the runs do not show their noise, `hidden` is the variance that it may have.
+    Where the runs do not show their noise, `hidden` is the variance that it may have. With
+    `is_inferred`, the noise of the runs at these points is a model's, since none was repeated.
     """
 
     mean: Array
     covariance: Array
     direct: Mask
     hidden: float = 0.0
+    is_inferred: bool = False
 
 
 def nearest(known: Array, points: Array) -> tuple[Indices, Mask]:
@@ -68,7 +70,7 @@ class Simulation:
         run = site[direct]
         variances = self._run_variances()[run] if self._repeats else noise
         covariance[np.ix_(direct, direct)] = np.diag(variances / self.sites.counts[run])
-        return Simulated(mean, covariance, direct, hidden)
+        return Simulated(mean, covariance, direct, hidden, bool(direct.any()) and not self._repeats)
 
     def _run_variances(self) -> Array:
         sites = self.sites

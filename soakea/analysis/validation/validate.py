@@ -21,7 +21,7 @@ from soakea.analysis.validation.distributions import interpolated, ks_test
 from soakea.analysis.validation.result import Effect, Validation, Values
 from soakea.analysis.validation.simulation import Simulation, by_site
 from soakea.arrays import Array
-from soakea.display import cell
+from soakea.display import cell, digits_apart
 from soakea.docstrings import borrows_arguments
 from soakea.files.table import Table, as_table, read_table
 
@@ -164,7 +164,8 @@ def _effects(
         centred = values - values.mean()
         if np.ptp(values) and np.linalg.norm(centred @ found.terms) > 0.5 * np.linalg.norm(centred):
             rise = centred / (centred @ centred) * np.ptp(values)
-            where = f"{name} from {values.min():.4g} to {values.max():.4g}"
+            ends = values.min(), values.max()
+            where = f"{name} from {' to '.join(cell(end, digits_apart(ends, 4)) for end in ends)}"
             yield Effect("trend", where, *systematic.interval(rise, level))
     plane = with_constant(points)
     for name, values in along if found.is_curved else ():
@@ -175,7 +176,8 @@ def _effects(
                 where = f"{name}, in the middle against the ends"
                 yield Effect("bend", where, *systematic.interval(added / (added @ added), level))
     worst = int(np.abs(systematic.fitted()).argmax())
-    where = ", ".join(f"{name} = {cell(x, 4)}" for name, x in inputs.iloc[worst].items())
+    at = inputs.iloc[worst].items()
+    where = ", ".join(f"{name} = {cell(x, digits_apart(inputs[name], 4))}" for name, x in at)
     # The place is chosen by the data, so the level is shared among all places (Bonferroni).
     yield Effect(
         "largest", where, *systematic.interval(1.0 * (np.arange(count) == worst), level / count)

@@ -1,9 +1,9 @@
 """A calibration's sum of squares at any inputs, from a model of its residuals."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from soakea.arrays import Array
-from soakea.kriging.posterior import Z95
 from soakea.surrogates.arrays import SquaresSurrogate
 from soakea.surrogates.kriging import Taylor
 from soakea.surrogates.observations import Observations
@@ -32,12 +32,12 @@ class Misfit:
         residuals = self._squares.residuals(self._region.coordinates(points))
         return np.square(residuals).sum(axis=1)
 
-    def interval(self, points: Array) -> Array:
+    def interval(self, points: Array, confidence: float) -> Array:
         """(3, points): the mean, and the least and most that the residuals' errors make of it.
 
         The root of the loss is a length, which moves by no more than the residuals do.
         """
         deviation = self._model.deviation(self._region.coordinates(points))
-        reach = Z95 * deviation * np.linalg.norm(self._model.spread)
+        reach = ndtri((1 + confidence) / 2) * deviation * np.linalg.norm(self._model.spread)
         root = np.sqrt(self.mean(points))
         return np.square([root, np.maximum(root - reach, 0), root + reach])

@@ -9,13 +9,13 @@ from soakea.analysis.sensitivity import POOR_QUALITY
 from soakea.analysis.what_if.misfit import Misfit
 from soakea.analysis.what_if.support import Support
 from soakea.arrays import Array, Mask
+from soakea.claims.claim import MET, MISSED
+from soakea.claims.predictions import Predictions, verdicts_at
 from soakea.problem.inequalities import Inequality, parse_stored
 from soakea.problem.measurements import SUM_OF_SQUARES
-from soakea.problem.risk import Probability
 from soakea.problem.space import Key
 from soakea.problem.trial import Trial, is_evidence
 from soakea.study.results.result import Result
-from soakea.study.results.verdicts import MET, MISSED, check_constraints
 from soakea.surrogates.observations import Observations
 
 MAX_OUTPUTS = 40  # besides those of the goal; each takes a fit
@@ -24,7 +24,7 @@ _VAGUE_MISFIT = 4  # the same for the ratio of a sum of squares' ends: residuals
 
 
 class Estimate(NamedTuple):
-    """An output's mean with its 95% interval. `observed` is the mean of any runs at this point."""
+    """An output's mean with its interval. `observed` is the mean of any runs at this point."""
 
     mean: float
     lower: float
@@ -63,6 +63,7 @@ class Predictor:
         if len({trial.point.tobytes() for trial in worked}) < 2:
             raise ValueError("a model needs good runs at two distinct points, and has fewer so far")
         self.support = Support(result.trials, self.space)
+        self._predictions = Predictions(result.models)
         named = self.space.formulas(self.goal.formulas)
         self._rules, self._functions = parse_stored(self.space.constraints, named)
         others = dict.fromkeys([*self.goal.sources, *(n for t in worked for n in t.outputs)])
@@ -115,11 +116,33 @@ class Predictor:
         runs = self.support.runs_at(points[0])
         observed = self.goal.averaged(runs).outputs if runs else {}
         outputs = {name: self._estimate(name, points, observed.get(name)) for name in self.seen}
+        is_answer = bool(runs) and key == tuple(self.result.review.answer.values())
+        if is_answer and self.result.problem.noisy:
+            outputs |= self._as_claimed(observed)
         warnings = list(self.support.warnings(points[0]))
+        if not runs:
+            warnings += self._predictions.doubts(self._models, points[0])
+        is_trusted = not warnings
         vague = [name for name in self.goal.needed if self._is_vague(name, outputs[name])]
         if vague and not runs:
             warnings.append(f"The runs say little about {', '.join(vague)} here.")
-        return Scenario(key, runs, outputs, self._verdicts(key, outputs), warnings)
+        verdicts = self._verdicts(key, outputs, is_trusted)
+        if is_answer:
+            verdicts |= {text: check.verdict for text, check in self.result.verdicts.items()}
+        return Scenario(key, runs, outputs, verdicts, warnings)
+
+    def _as_claimed(self, observed: dict[str, Any]) -> dict[str, Estimate]:
+        """The outputs on which the result itself has a claim, so that the two agree."""
+        subjects = {name: name for name in self.goal.objectives}
+        for each in self.goal.constraints:
+            (name, factor), *others = each.coefficients.items()
+            if not others and factor == each.sign and each.constant == -factor * each.bound:
+                subjects.setdefault(name, each.text)
+        claims = {name: self.result.claims[subject] for name, subject in subjects.items()}
+        return {
+            name: Estimate(claim.value, *claim.check.interval, observed.get(name))
+            for name, claim in claims.items()
+        }
 
     def _is_vague(self, name: str, estimate: Estimate) -> bool:
         least, most = self.seen[name]
@@ -131,30 +154,21 @@ class Predictor:
         if observed is not None and not self.result.problem.noisy:
             return Estimate(observed, observed, observed, observed)
         if misfit := self._misfits.get(name):
-            mean, lower, upper = misfit.interval(points)[:, 0]
-            return Estimate(mean, lower, upper, observed)
-        models = self.result.models
-        mean = models.estimate(name, points, bounded=False).mean[0]
-        below, above = models.margins(name, points, bounded=False)[:, 0]
-        mean, lower, upper = self._possible(name, np.array([mean, mean - below, mean + above]))
+            found = misfit.interval(points, self.result.problem.confidence)
+        else:
+            found = self._predictions.interval(name, points)
+        mean, lower, upper = found[:, 0]
         return Estimate(mean, lower, upper, observed)
 
     def _mean(self, name: str, points: Array) -> Array:
         if misfit := self._misfits.get(name):
             return misfit.mean(points)
-        return self._possible(name, self.result.models.mean(name, points))
+        return self._predictions.possible(name, self.result.models.mean(name, points))
 
-    def _possible(self, name: str, values: Array) -> Array:
-        if isinstance(self.goal.statistics.get(name), Probability):
-            return values.clip(0, 1)
-        return values.clip(0) if name == SUM_OF_SQUARES and self.goal.measurements else values
-
-    def _verdicts(self, key: Key, outputs: dict[str, Estimate]) -> dict[str, str]:
-        values = self._columns([key]) | {n: np.array([e.mean]) for n, e in outputs.items()}
-        mean = np.array([each.violation(values)[0] for each in self.goal.constraints])
-        reach = np.reshape([_reach(each, outputs) for each in self.goal.constraints], (-1, 2))
-        checks = check_constraints(self.goal, mean, mean - reach[:, 0], mean + reach[:, 1])
-        verdicts = {text: check.verdict for text, check in checks.items()}
+    def _verdicts(self, key: Key, outputs: dict[str, Estimate], is_trusted: bool) -> dict[str, str]:
+        values = self._columns([key])
+        intervals = {name: np.array(estimate[:3])[:, None] for name, estimate in outputs.items()}
+        verdicts = verdicts_at(self.goal, values, intervals, is_trusted)
         for rule in self._rules:
             if self._breaks(rule, values)[0]:
                 verdicts[rule.text] = MISSED
@@ -187,13 +201,3 @@ class Predictor:
         named = {name for each in self.goal.constraints + self._rules for name in each.names}
         columns = dict(zip(self.space.variables, zip(*keys, strict=True), strict=True))
         return {name: np.array(columns[name], float) for name in named & columns.keys()}
-
-
-def _reach(constraint: Inequality, outputs: dict[str, Estimate]) -> Array:
-    """How far the violation's interval goes down and up, if the outputs' errors are independent."""
-    squares = np.zeros(2)
-    for name, factor in constraint.coefficients.items():
-        if estimate := outputs.get(name):
-            ends = factor * (np.array([estimate.lower, estimate.upper]) - estimate.mean)
-            squares += np.sort(ends) ** 2
-    return np.sqrt(squares)

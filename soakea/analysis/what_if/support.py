@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from soakea.arrays import Array
-from soakea.display import cell
+from soakea.display import cell, digits_apart
 from soakea.problem.space import Space
 from soakea.problem.trial import Trial, is_evidence
 from soakea.problem.variables import Choice
@@ -60,5 +60,6 @@ class Support:
         order = [row for row in self._all[:, columns.start].argsort() if values[row] is not None]
         if not order:
             return f"no run used {name}"
-        least, greatest = (cell(values[row], 4) for row in (order[0], order[-1]))
+        ends = [values[order[0]], values[order[-1]]]
+        least, greatest = (cell(end, digits_apart(ends, 4)) for end in ends)
         return f"the runs had {name} from {least} to {greatest}"

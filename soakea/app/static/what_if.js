@@ -47,7 +47,7 @@ class OutputCard {
     const text = (value) => written(value, precision);
     this.value.textContent = text(mean);
     const isSharp = lower !== null && text(lower) === text(upper);
-    const interval = isSharp ? "95%: the same digits" : `95%: ${text(lower)} to ${text(upper)}`;
+    const interval = `${this.output.level}: ${isSharp ? "the same digits" : `${text(lower)} to ${text(upper)}`}`;
     this.interval.textContent = width === 0 && observed !== null ? "as simulated" : interval;
     if (width && observed !== null) this.interval.append(` · runs gave ${text(observed)}`);
     else if (mean !== null && (mean < low - precision || mean > high + precision)) {
@@ -107,7 +107,7 @@ class Page {
     part("front").hidden = !front.length;
     part("reset").onclick = () => this.go(start);
     part("basis").textContent =
-      `Predicted from ${models.count} runs, with 95% intervals${models.noisy ? " of the mean" : ""}.`;
+      `Predicted from ${models.count} runs, with ${outputs[0].level} intervals${models.noisy ? " of the mean" : ""}.`;
   }
 
   async open() {

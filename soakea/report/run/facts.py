@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from soakea.analysis.sensitivity import POOR_QUALITY
 from soakea.arrays import Array
+from soakea.claims.predictions import Predictions
+from soakea.claims.review import RunReview
 from soakea.problem.trial import Trial
 from soakea.report.model.panels import Feasibility, coverage
 from soakea.study.results.result import Result
-from soakea.study.results.review import RunReview
 
 _NUMBER = re.compile(r"(?<!line )(?<!status )(?<![\w.])[-+]?\.?\d[\w.+-]*")
 
@@ -48,26 +49,12 @@ class RunFacts(RunReview):
         return broken | ~np.array([trial.allowed for trial in self.worked])
 
     def feasibility(self, points: Array) -> Feasibility:
-        """By the input constraints, and by the 95% intervals of the output constraints' models."""
+        """By the input constraints, and by the intervals of the output constraints' models."""
         broken = self.space.violation(points) > 0
         unknown = np.zeros(len(points), dtype=bool)
         if self.goal.constraints and self.models_constraints:
-            columns = zip(*self.space.keys(points), strict=True)
-            values = dict(zip(self.space.variables, map(np.array, columns), strict=True))
-            models, margins = self.result.models, {}
-            for name in self.goal.needed:
-                values[name] = models.estimate(name, points).mean
-                margins[name] = models.margins(name, points)
-            for constraint in self.goal.constraints:
-                terms = [
-                    abs(factor) * (margins[name] if factor > 0 else margins[name][::-1])
-                    for name, factor in constraint.coefficients.items()
-                    if name in margins
-                ]
-                fall, rise = np.linalg.norm(terms, axis=0) if terms else (0, 0)
-                violation = constraint.violation(values)
-                broken |= violation > fall
-                unknown |= violation > -rise
+            _, low, high = Predictions(self.result.models).violations(points)
+            broken, unknown = broken | np.any(low > 0, axis=1), np.any(high > 0, axis=1)
         return Feasibility(broken, unknown & ~broken)
 
     def constraint_models(self) -> list[list[Any]]:

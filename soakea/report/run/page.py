@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from soakea.claims.cautions import cautions
+from soakea.claims.claim import percent
 from soakea.display import cell, shortened
 from soakea.problem.variables import Choice, Fidelity, Integer, Real, Variable
 from soakea.report.figures.drawing import grid
@@ -17,7 +19,6 @@ from soakea.report.run.calibration import calibration_panels
 from soakea.report.run.facts import RunFacts, time_spent, time_unit
 from soakea.report.run.steps import improvement_table, step_panels
 from soakea.report.run.trial_table import pareto_table, trial_table
-from soakea.study.results.cautions import cautions
 from soakea.study.results.result import Result
 from soakea.threads import one_thread
 
@@ -38,7 +39,8 @@ def write_run_report(result: Result, path: Path, title: str, models: bool = True
             run=run,
             result=result,
             cautions=cautions(run),
-            message="; ".join(p for p in result.message.split("; ") if p not in result.fit_remarks),
+            level=percent(result.problem.confidence),
+            message="; ".join(p for p in result.message.split("; ") if p not in result.doubts),
             inputs=[_input_row(run, name) for name in run.answer],
             outputs=_other_outputs(run),
             progress=[grid([panel]) for panel in run_panels.progress_panels(run) if run.answer],
@@ -61,9 +63,9 @@ def _input_row(run: RunFacts, name: str) -> list[Any]:
     edge = f", at the {run.edges[name]} bound" if name in run.edges else ""
     value = run.answer[name]
     blank = "does not apply" if name in run.space.conditions.children else "None"
-    shown = shortened(cell(value, run.input_digits(name)) if value is not None else blank, 80)
-    interval = run.result.interval_texts().get(name)
-    middle = [] if interval is None else [interval.removeprefix("95% interval ")]
+    shown = shortened(run.answer_text(name) if value is not None else blank, 80)
+    interval = run.result.interval_texts(labelled=False).get(name)
+    middle = [] if interval is None else [interval]
     return [shortened(name, 80), shown, *middle, _range(run.space.variables[name]) + edge]
 
 
@@ -104,7 +106,10 @@ def _other_outputs(run: RunFacts) -> list[list[Any]]:
     others = [
         name for name in names if name not in (*run.goal.objectives, *run.goal.statistics, *drawn)
     ]
-    rows = [[shortened(n, 80), shortened(cell(outputs[n]), 80)] for n in others[:_MAX_OUTPUTS]]
+    rows = [
+        [shortened(n, 80), shortened(cell(outputs[n], run.output_digits(n)), 80)]
+        for n in others[:_MAX_OUTPUTS]
+    ]
     return rows + [[f"and {len(others) - len(rows):,} more", ""]] * (len(others) > len(rows))
 
 

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from soakea.arrays import Array
+from soakea.claims.verdicts import measured_claims
 from soakea.problem.trial import Trial
 from soakea.report.figures.drawing import (
     BLUE,
@@ -25,8 +26,6 @@ from soakea.report.figures.drawing import (
     star,
 )
 from soakea.report.run.facts import RunFacts, time_unit
-from soakea.study.results.answer import fresh_runs
-from soakea.study.results.verdicts import mean_interval
 
 _MAX_PAIRS = 6
 LARGEST = 1e150  # beyond which an axis cannot work out its ticks
@@ -127,13 +126,14 @@ def _pareto(run: RunFacts, across: str, up: str, axes: Axes) -> None:
     fine, broken = inside & ~run.infeasible, inside & run.infeasible
     dots(axes, x[fine], y[fine], GREY, label="model's mean" if run.noisy else "run")
     dots(axes, x[broken], y[broken], GREY, marker="x", mew=1, label="infeasible")
-    for runs in fresh_runs(run.result.trials) if run.noisy else ():
-        if any(np.array_equal(runs[0].point, trial.point) for trial in run.result.pareto):
-            both = np.column_stack([_values(runs, across), _values(runs, up)])
-            seen = np.column_stack([_values(run.worked, across), _values(run.worked, up)])
-            (left, bottom), (right, top) = np.clip(mean_interval(both), seen.min(0), seen.max(0))
-            axes.hlines(both[:, 1].mean(), left, right, color=BLUE, alpha=0.4, linewidth=1)
-            axes.vlines(both[:, 0].mean(), bottom, top, color=BLUE, alpha=0.4, linewidth=1)
+    for sample in run.result.answer.front if run.result.answer else ():
+        claims = measured_claims(sample, run.result.problem.confidence)
+        wide, tall = (
+            np.clip(claims[name].interval or 0, seen.min(), seen.max())
+            for name, seen in ((name, _values(run.worked, name)) for name in (across, up))
+        )
+        axes.hlines(claims[up].value, *wide, color=BLUE, alpha=0.4, linewidth=1)
+        axes.vlines(claims[across].value, *tall, color=BLUE, alpha=0.4, linewidth=1)
     if run.result.pareto:
         front = [_values(run.result.pareto, name) for name in (across, up)]
         dots(axes, front[0], front[1], BLUE, alpha=1, ms=5.5, label="Pareto set")

@@ -82,7 +82,7 @@ def _inputs(run: RunFacts) -> list[_Column]:
         return "None" if value is None and is_label else value
 
     return [
-        _Column(name, partial(of, place, name), run.input_digits(name))
+        _Column(name, partial(of, place, name), run.space.digits(name))
         for place, name in enumerate(list(run.space.variables)[:_MAX_INPUTS])
     ]
 

@@ -11,9 +11,9 @@ from soakea.strategies.context import Context
 from soakea.strategies.maximizers.candidates import Candidates, Score
 from soakea.strategies.maximizers.stages import Scatter
 from soakea.strategies.parts import Acquisition, Step
-from soakea.strategies.ranking_and_selection import Reserve
 from soakea.strategies.regions.descent import FIRST_RADIUS, Descent
 from soakea.strategies.regions.trust_region import MIN_RADIUS, SAME_BASIN
+from soakea.strategies.reserve import Reserve
 from soakea.surrogates.outputs import OutputModels
 
 _STALLED = 1e-3  # the relative gain at which a basin is left for another

@@ -26,6 +26,7 @@ _SHORTFALLS = {
     "budget": "the budget is used up; raise `budget` under [run] to go on",
     "exhausted": "every combination of settings has been asked for",
     "converged": "the search has converged",
+    "stalled": "the search has stalled; remove `tolerance` under [run] to go on",
 }
 
 T = TypeVar("T")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from soakea.display import cell, digits_apart
 from soakea.problem.trial import Trial
 
 ADVICE = "if it is random, set noisy=True, or the answer is merely the luckiest run"
@@ -16,7 +17,8 @@ def warn_if_random(trials: Sequence[Trial]) -> None:
     for trial in worked:
         other = first.setdefault(trial.point.tobytes(), trial)
         if not np.isclose(other.value, trial.value, rtol=1e-9, atol=0):
-            answers = f"{other.value:g} and {trial.value:g} at {trial.x}"
+            digits = digits_apart([other.value, trial.value])
+            answers = f"{cell(other.value, digits)} and {cell(trial.value, digits)} at {trial.x}"
             warnings.warn(f"the simulator gave both {answers}; {ADVICE}", stacklevel=4)
             return
     if len(worked) > 20 and _is_rough(worked):

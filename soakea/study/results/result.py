@@ -11,36 +11,35 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from soakea.arrays import TINY, Array
-from soakea.display import cell
+from soakea.arrays import Array
+from soakea.claims.answer import find_answer
+from soakea.claims.cautions import cautions
+from soakea.claims.convergence import reach_of_convergence
+from soakea.claims.endings import STOPS, ending
+from soakea.claims.fit_quality import fit_remarks
+from soakea.claims.noise import understated_errors
+from soakea.claims.notes import find_baseline, on_a_standstill, on_the_baseline
+from soakea.claims.parameters import estimate_parameters, parameter_claims
+from soakea.claims.remarks import Remark, by_code
+from soakea.claims.review import RunReview
 from soakea.metamodels.estimates import RunModels
 from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.definition import Problem
 from soakea.problem.space import Inputs
 from soakea.problem.trial import (
     BOOKKEEPING,
-    CONTROL,
     EARLIER,
     FOLDER,
-    X0,
     Outputs,
     Trial,
     as_number,
     at_fidelity,
     copied,
     is_charged,
-    is_evidence,
     spent,
 )
-from soakea.strategies.convergence import Progress
 from soakea.strategies.lead import decisions
 from soakea.study.outages import failing_streak
-from soakea.study.results.answer import find_answer
-from soakea.study.results.baseline import compared, find_baseline
-from soakea.study.results.cautions import cautions
-from soakea.study.results.fit_quality import fit_remarks
-from soakea.study.results.parameters import estimate_parameters
-from soakea.study.results.review import RunReview
 from soakea.study.results.summary import as_html, as_text
 from soakea.study.results.synopsis import footer, sections
 from soakea.study.storage.reader import RecordedStudy, read_journal
@@ -48,24 +47,6 @@ from soakea.threads import one_thread
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_STOPS = {
-    "budget": "the budget is spent",
-    "exhausted": "space exhausted: every point has been simulated",
-    "strategy": "the strategy has finished",
-    "accuracy": "the model is as accurate as asked",
-    "converged": "it has converged: no gain of the size of the tolerance is to be expected",
-    "target": "the target is reached",
-    "time_limit": "the time limit is reached",
-    "callback": "the callback asked to stop",
-    "failures": "the run is abandoned",
-    "unavailable": "the simulator stayed unavailable",
-    "open": "the study is not finished",
-}
-
-_NOTABLE_STREAK, _NOTABLE_SHARE = 5, 0.1  # of calls, that failed or gained nothing
-_FIVE_DIGITS = 1e-5
-_SETTLED = ("converged", "exhausted", "failures", "unavailable")  # stops that say enough
 
 
 class Result:
@@ -77,10 +58,12 @@ class Result:
         x: The best inputs: an array, or a dict if the variables are named. None if no run worked.
             With several objectives, the Pareto set's nearest point to the best of each.
         fun: The objective there, or an array of several. Under noise, the mean of fresh runs.
-        interval: Under noise, the (low, high) 95% confidence interval of `fun`; otherwise None.
+        interval: Under noise, the (low, high) confidence interval of `fun`; otherwise None.
         outputs: All outputs there; under noise, their means.
         constraints: Whether each constraint on the outputs holds there; under noise, for the mean.
         verdicts: A `ConstraintCheck` for each, with its `verdict`, `value` and `interval`.
+        claims: A `Claim` with the evidence on each objective, constraint and calibrated parameter,
+            and on "convergence" if it has converged.
         pareto: With several objectives, the trials that no other feasible one dominates.
         folder: Where a program or an FMU left the files of that run, if they are there; or None.
         nfev: The number of simulator calls, failures included.
@@ -89,15 +72,16 @@ class Result:
         lead: Which kind of step the default strategy chose to lead with, "evolution" or "local".
             It is None where it had no such choice, or has not made it yet.
         notes: Sentences on how the answer differs from the baseline, why each kind of step led,
-            and since when nothing has improved.
+            and how far a claim of convergence reaches. Each has a `code`.
         success: Whether there is an answer that meets the constraints, from a run that was not
             abandoned.
-        stop: What ended the run: "budget", "converged", "target", "time_limit", "callback",
-            "exhausted", "accuracy", "strategy", "failures" or "unavailable"; "open" if nothing has.
+        stop: What ended the run: "budget", "converged", "stalled", "target", "time_limit",
+            "callback", "exhausted", "accuracy", "strategy", "failures" or "unavailable"; "open" if
+            nothing has.
         message: The same in words.
         trials: Every `Trial`.
         residuals: Of a calibration: simulated less measured, in sigmas, without the gaps.
-        x_interval: Of a calibration: each variable's 95% (low, high), as an array (d, 2) or a dict
+        x_interval: Of a calibration: each variable's (low, high), as an array (d, 2) or a dict
             like `x`. It is infinite where the data say nothing, and NaN for a discrete variable.
         x_correlation: The correlations (d, d) of those estimates.
         undetermined: The names of the variables whose interval is wider than their range.
@@ -134,105 +118,99 @@ class Result:
         checked: bool = True,
     ) -> None:
         self.problem, self._space, self._goal = problem, problem.space, problem.goal
-        self.trials, self.seed, self.stop = trials, seed, stop
+        self.trials, self.seed, self.stop, self.detail = trials, seed, stop, detail
         self.variables, self.models = problem.space.variables, RunModels(trials, problem)
         calls = [trial for trial in trials if is_charged(trial) and trial.status != "pending"]
         self.nfev, self.cost = len(calls), spent(calls)
-        answer = find_answer(trials, self.models)
+        self.answer = answer = find_answer(trials, self.models)
         self.x: Inputs = answer and copied(answer.trial.x)
         self.outputs: Outputs = dict(answer.trial.outputs) if answer else {}
+        self.claims = dict(answer.claims) if answer else {}
         values = [self.outputs.get(name, math.nan) for name in self._goal.objectives]
         self.fun: Any = values[0] if len(values) == 1 else np.array(values)
-        self.interval = answer.interval if answer else None
-        self.verdicts = answer.checks if answer else {}
+        is_single = answer and len(values) == 1
+        self.interval = self.claims[self._goal.needed[0]].interval if is_single else None
+        self.verdicts = {text: claim.check for text, claim in self.claims.items() if claim.verdict}
         self.constraints = {text: check.holds for text, check in self.verdicts.items()}
         self.pareto = answer.pareto if answer else ()
         self.folder = _folder_at(answer.trial, trials) if answer else None
-        baseline = find_baseline(trials, problem)
-        self.baseline = baseline.trial if baseline else None
-        comparison = compared(baseline, self.outputs, problem) if baseline and answer else ""
-        if not baseline and any(
-            t.origin == X0 and t.status in ("failed", "timeout") for t in trials
-        ):
-            comparison = "The run of x0 failed, so there is nothing to compare the answer with."
-        made = decisions(trials)
-        self.lead = made[0].leader if made else None
-        self.notes = list(filter(None, [comparison, *map(str, made), self._standstill()]))
-        is_whole = stop not in ("failures", "unavailable")
-        self.success = bool(answer) and all(self.constraints.values()) and is_whole
-        remarks = [
-            _ending(trials, stop, detail),
-            answer.remark if answer else "",
-        ]
         self.residuals = answer.trial.residuals if answer else None
         self.x_interval: Any = None
         self.x_correlation: Array | None = None
         self.undetermined: list[str] = []
-        self.fit_remarks = self._calibrated(answer.trial) if answer else []
-        remarks += self.fit_remarks
+        self.doubts = list(understated_errors(answer.sample)) if answer and answer.sample else []
+        self.doubts += self._calibrated(answer.trial) if answer and self._goal.measurements else []
+        self._take_notes()
+        is_whole = stop not in ("failures", "unavailable")
+        self.success = bool(answer) and all(self.constraints.values()) and is_whole
+        said = [ending(trials, stop, detail, failing_streak(trials)), answer and answer.remark]
+        said += self.doubts
         if stale:
-            remarks.append(f"{stale} of the runs came from another simulator, or before an edit")
+            said.append(f"{stale} of the runs came from another simulator, or before an edit")
         if answer and not checked and answer.trial.origin == EARLIER:
-            remarks.append("the answer is an earlier run that no constraint function has checked")
+            said.append("the answer is an earlier run that no constraint function has checked")
             self.success = False
-        self.message = "; ".join(filter(None, remarks))
+        self.message = "; ".join(filter(None, said))
 
-    def _calibrated(self, answer: Trial) -> list[str]:
-        if not self._goal.measurements:
-            return []
+    def _calibrated(self, answer: Trial) -> list[Remark]:
         with one_thread():
-            found = estimate_parameters(
-                answer, at_fidelity(self.trials, 1), self._goal, self.problem.noisy
-            )
+            found = estimate_parameters(answer, at_fidelity(self.trials, 1), self.problem)
         pairs = dict(zip(self.variables, map(tuple, found.interval.tolist()), strict=True))
         self.x_interval = pairs if self._space.named else found.interval
         self.x_correlation, self.undetermined = found.correlation, found.undetermined
-        return fit_remarks(answer, found, self._goal)
+        self.claims |= parameter_claims(answer, self.trials, found, self.problem)
+        return list(fit_remarks(answer, found, self._goal))
+
+    def _take_notes(self) -> None:
+        trials, problem, made = self.trials, self.problem, decisions(self.trials)
+        baseline = find_baseline(trials, problem)
+        self.baseline, self.lead = baseline and baseline.trial, made[0].leader if made else None
+        self.notes = [
+            *on_the_baseline(baseline, self.outputs, trials, problem),
+            *(Remark("lead", str(decision)) for decision in made),
+            *on_a_standstill(trials, problem, self.stop),
+        ]
+        if problem.inherited:
+            said = f"The first {problem.inherited:,} runs were made for another goal"
+            self.notes.append(Remark("judged_again", f"{said}, and are judged by the present one."))
+        if self.answer and self.stop == "converged":
+            claim, note = reach_of_convergence(self.answer.trial, self.models)
+            self.claims.setdefault(claim.subject, claim)
+            self.notes.append(note)
 
     def __repr__(self) -> str:
         shown = ("x", "fun", "nfev", "success", "message")
         return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def __str__(self) -> str:
-        return as_text(sections(self), footer(self._review))
+        return as_text(sections(self), footer(self.review))
 
     def _repr_html_(self) -> str:
-        return as_html(sections(self), footer(self._review))
+        return as_html(sections(self), footer(self.review))
 
-    def interval_texts(self) -> dict[str, str]:
+    def interval_texts(self, labelled: bool = True) -> dict[str, str]:
         """Of a calibration's variables, for people."""
-        given = self.x_interval
-        pairs = [] if given is None else given.values() if self._space.named else given
-        return {
-            name: _interval_text(low, high, name in self.undetermined)
-            for name, (low, high) in zip(self.variables, pairs, strict=False)
-        }
+        texts = {}
+        for name in () if self.x_interval is None else self.variables:
+            claim, parts = self.claims.get(name), ["not determined"] * (name in self.undetermined)
+            if claim and np.isfinite(claim.interval or np.inf).all():
+                parts.insert(0, claim.interval_text(3) if labelled else claim.ends_text(3))
+            texts[name] = ", ".join(parts)
+        return texts
 
     @cached_property
-    def _review(self) -> RunReview:
+    def review(self) -> RunReview:
         return RunReview(self)
 
     @property
-    def cautions(self) -> list[str]:
-        """What to know before acting on the answer, such as that it lies on a bound."""
-        return cautions(self._review)
+    def cautions(self) -> list[Remark]:
+        """What to know before acting on the answer, in sentences that each have a `code`."""
+        return cautions(self.review)
 
-    def _standstill(self) -> str:
-        """Since which call the best has stood to five digits, if that is long enough to mention."""
-        if self.problem.noisy or len(self._goal.objectives) > 1 or self.stop in _SETTLED:
-            return ""
-        progress = Progress.of(self.trials, self._goal)
-        if not len(losses := progress.losses):
-            return ""
-        best = losses.min()
-        spread = float(losses.max()) - float(best)  # Python's floats overflow without a warning
-        row = progress.first_within(_FIVE_DIGITS * min(abs(float(best)), spread))
-        since = sum(map(is_charged, self.trials[: progress.places[row] + 1]))
-        if self.nfev - since < max(_NOTABLE_STREAK, _NOTABLE_SHARE * self.nfev):
-            return ""
-        by = f" by more than {cell(losses[row] - best, 2)}" * bool(losses[row] > best)
-        when = f"since call {since}" if since else "on the earlier runs"
-        return f"Nothing has improved{by} {when}."
+    @property
+    def codes(self) -> dict[str, str]:
+        """The cautions and notes by their stable codes, as in `"on_bound" in result.codes`."""
+        return by_code([*self.cautions, *self.notes])
 
     def hypervolume(self, reference: Sequence[float]) -> float:
         """Measure the Pareto front of a multi-objective run by the volume that it dominates.
@@ -328,7 +306,7 @@ def load_result(journal: str | os.PathLike[str]) -> Result:
 
 
 def result_of(study: RecordedStudy) -> Result:
-    stop, seed = study.stop if study.stop in _STOPS else "open", study.settings["seed"]
+    stop, seed = study.stop if study.stop in STOPS else "open", study.settings["seed"]
     return Result(
         study.problem,
         tuple(study.trials),
@@ -351,36 +329,3 @@ def _folder_at(best: Trial, trials: Sequence[Trial]) -> Path | None:
 
 def kept_folder(trial: Trial) -> str:
     return trial.folder if trial.folder and os.path.isdir(trial.folder) else ""  # noqa: PTH112
-
-
-def _interval_text(low: float, high: float, is_undetermined: bool) -> str:
-    if math.isnan(low) or math.isinf(high):
-        return "not determined" * is_undetermined
-    digits = round(np.clip(math.log10((abs(high) + abs(low)) / (high - low + TINY) + 1), 0, 9)) + 3
-    span = f"95% interval {cell(low, digits)} to {cell(high, digits)}"
-    return span + ", not determined" * is_undetermined
-
-
-def _ending(trials: Sequence[Trial], stop: str, detail: str) -> str:
-    """What ended a run, in words."""
-    finished = [trial for trial in trials if trial.status not in ("pending", "withdrawn")]
-    worked, ending = [trial for trial in finished if trial.status == "ok"], _STOPS.get(stop, stop)
-    if stop == "unavailable":
-        return f"{ending} ({detail}); a resume tries again"
-    if len(finished) == 1 and not worked:
-        return f"the only call failed: {finished[0].reason}"
-    if finished and not worked:
-        return f"all {len(finished)} calls failed; the last: {finished[-1].reason}"
-    if worked and not any(trial.allowed for trial in worked):
-        return f"{ending}; no run that worked lies within the bounds and constraints"
-    if worked and not any(map(is_evidence, worked)):
-        ending += "; no run at the dearest fidelity has worked"
-    streak = [trial for trial in failing_streak(trials) if trial.status != "pending"]
-    if streak and streak[-1].origin == CONTROL:
-        return (
-            f"the simulator seems to be down: {len(streak)} calls in a row failed, the last at "
-            f"inputs that had worked ({streak[-1].reason}); a resume makes them again"
-        )
-    if streak and (stop == "failures" or len(streak) >= _NOTABLE_STREAK):
-        return f"{ending}; the last {len(streak)} calls failed: {streak[-1].reason}"
-    return ending

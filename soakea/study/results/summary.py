@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
 
-from soakea.display import cell, table
+from soakea.display import cell, column_digits, table
 
 
 class SummaryTable(NamedTuple):
@@ -24,14 +24,15 @@ def as_text(sections: Sequence[SummaryTable], ending: str) -> str:
 def as_html(sections: Sequence[SummaryTable], ending: str) -> str:
     parts = []
     for title, rows, header, digits in sections:
-        body = _row("th", header, digits) + "".join(_row("td", row, digits) for row in rows)
+        each = column_digits(rows, digits)
+        body = _row("th", header, each) + "".join(_row("td", row, each) for row in rows)
         parts.append(f"<p><b>{_text(title)}</b></p><table>{body}</table>")
     parts += [f"<p>{_text(line)}</p>" for line in ending.split("\n")]
     return f"<div>{''.join(parts)}</div>"
 
 
-def _row(tag: str, values: Sequence[object], digits: int) -> str:
-    cells = "".join(f"<{tag}>{_text(cell(value, digits))}</{tag}>" for value in values)
+def _row(tag: str, values: Sequence[object], digits: Sequence[int]) -> str:
+    cells = "".join(f"<{tag}>{_text(text)}</{tag}>" for text in map(cell, values, digits))
     return cells and f"<tr>{cells}</tr>"
 
 

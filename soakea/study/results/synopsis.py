@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from soakea.display import cell, printable
-from soakea.study.results.cautions import search_cautions
-from soakea.study.results.review import RunReview
+from soakea.claims.cautions import further_cautions
+from soakea.claims.claim import Claim
+from soakea.claims.review import RunReview
+from soakea.display import printable
 from soakea.study.results.summary import SummaryTable
-from soakea.study.results.verdicts import ConstraintCheck
 
 if TYPE_CHECKING:
     from soakea.study.results.result import Result
@@ -20,7 +20,7 @@ def sections(result: Result) -> list[SummaryTable]:
     objectives, as_key = result.problem.goal.objectives, result.problem.space.as_key
     others = [pair for pair in result.outputs.items() if pair[0] not in objectives]
     others = [pair for pair in others if pair[0] not in result.problem.goal.statistics]
-    verdicts = [_verdict_row(result, *pair) for pair in result.verdicts.items()]
+    verdicts = [_verdict_row(result.claims[text]) for text in result.verdicts]
     shown = result.pareto[:: len(result.pareto) // 12 + 1]
     front = [[*map(trial.outputs.get, objectives), *as_key(trial.x)] for trial in shown]
     tables = [
@@ -46,34 +46,27 @@ def footer(run: RunReview) -> str:
         calls += f" and {earlier} earlier run{'s' * (earlier > 1)}"
     ending = f"{calls}, seed {result.seed}: {printable(result.message)}"
     files = [f"The files of that run are in {result.folder}"] if result.folder else []
-    warned = [f"Warning: {caution}" for caution in search_cautions(run)]
+    warned = [f"Warning: {caution}" for caution in further_cautions(run)]
     return "\n".join([*map(printable, [*result.notes, *warned, *files]), ending])
 
 
 def _headline(result: Result) -> str:
-    digits = 5 if result.problem.noisy else 8
-    objectives = result.problem.goal.objectives
-    values = [f"{printable(n)}: {cell(result.outputs[n], digits)}" for n in objectives]
-    title = "Best" if len(values) == 1 else "Best compromise,"
+    claims = [result.claims[name] for name in result.problem.goal.objectives]
+    title = "Best" if len(claims) == 1 else "Best compromise,"
     title = title if all(result.constraints.values()) else "Least violating run,"
-    spread = ""
-    if result.interval:
-        spread = f" (95% interval {cell(result.interval[0], 5)} to {cell(result.interval[1], 5)})"
-    return f"{title} {', '.join(values)}{spread}"
+    least = 0 if result.problem.noisy else 2  # more than a table of runs has
+    figures = (c.figures(least + result.review.output_digits(c.subject)) for c in claims)
+    values = (f"{printable(c.subject)}: {text}" for c, text in zip(claims, figures, strict=True))
+    return f"{title} {', '.join(values)}"
 
 
-def _input_rows(result: Result) -> list[list[Any]]:
-    key = result.problem.space.as_key(result.x)
-    rows = [list(pair) for pair in zip(result.variables, key, strict=True)]
+def _input_rows(result: Result) -> list[list[str]]:
+    rows = [[name, result.review.answer_text(name)] for name in result.variables]
     intervals = result.interval_texts()
     return [[*row, intervals[row[0]]] for row in rows] if intervals else rows
 
 
-def _verdict_row(result: Result, text: str, check: ConstraintCheck) -> list[str]:
-    row = [text, check.verdict if check.holds or result.problem.noisy else "NOT MET"]
-    low, high = (cell(end, 4) for end in check.interval)
-    return (
-        [*row, f"{cell(check.value, 4)} (95% interval {low} to {high})"]
-        if result.problem.noisy
-        else row
-    )
+def _verdict_row(claim: Claim) -> list[str]:
+    if claim.interval is None:
+        return [claim.subject, "met" if claim.holds else "NOT MET"]
+    return [claim.subject, str(claim.verdict), claim.figures()]

@@ -17,11 +17,12 @@ from soakea.files.variables import describe_space
 from soakea.problem.definition import Problem
 from soakea.problem.fingerprints import differ, fingerprint
 from soakea.problem.settings import RunSettings
-from soakea.problem.space import Key, Space
+from soakea.problem.space import Space
 from soakea.problem.trial import CONTROL, Outcome, Trial, outcome_record
 from soakea.registry import described
 from soakea.study.outages import lost_to_outage
 from soakea.study.storage.reader import (
+    CLAIM_KEYS,
     FORMAT,
     GOAL_KEYS,
     MAX_BYTES,
@@ -70,16 +71,18 @@ class Journal:
         settings: dict[str, Any],
         opening: Opening,
         fingerprints: dict[str, str],
-        x0: Sequence[Key] = (),
+        problem: Problem,
     ) -> RecordedStudy:
         """The study to go on from, which must be the same one.
 
-        Its goal may change to rank its runs anew, or if none of them suited the old goal. If
-        nothing worked at all it is begun anew, since its simulator has surely been mended.
+        Its constraints may change, and the rest of its goal to rank its runs anew, or if none of
+        them suited the old one. If nothing worked at all it is begun anew, since its simulator has
+        surely been mended.
         """
         found = self.found
-        is_new_goal = found and any(found.settings.get(key) != settings[key] for key in GOAL_KEYS)
-        if found and is_new_goal and (opening.budget == 0 or _is_fruitless(found)):
+        altered = {key for key in GOAL_KEYS if found and found.settings.get(key) != settings[key]}
+        is_rejudged = found and altered and _can_be_judged_again(found, altered, problem)
+        if found and altered and (opening.budget == 0 or _is_fruitless(found) or is_rejudged):
             self._note({"event": "goal"} | {key: settings[key] for key in GOAL_KEYS})
             found = replace(self._study(), stop=found.stop, detail=found.detail)
         changes = list(_changes(found.settings, settings)) if found else []
@@ -113,12 +116,18 @@ class Journal:
                 if trial.number < kept
             }
             self._note({"event": "reopen", "trials": sorted(latest.values()), "kept": kept})
-        start = {"event": "start", "budget": opening.budget, "version": VERSION}
+        start: dict[str, Any] = {"event": "start", "budget": opening.budget, "version": VERSION}
         start |= {name: value for name, value in vars(opening).items() if value}
-        self._note(start | {"fingerprints": fingerprints} | ({"x0": x0} if x0 else {}))
+        start |= {"x0": problem.baseline} if problem.baseline else {}
+        stated = (key for key in CLAIM_KEYS if getattr(problem, key) != getattr(Problem, key))
+        start |= {key: getattr(problem, key) for key in stated}
+        self._note(start | {"fingerprints": fingerprints})
         study = self._study()
         if found:
             _warn_of_edits(found, study, settings["simulator"])
+        if found and is_rejudged and opening.budget != 0:
+            said = "the constraints have changed; the journal's runs are judged by the new ones"
+            warnings.warn(said, stacklevel=2)
         self._memory = study.memory
         return study
 
@@ -257,6 +266,12 @@ def take_fingerprints(problem: Problem, settings: RunSettings, simulator: Any) -
 
 def _is_fruitless(study: RecordedStudy) -> bool:
     return all(trial.status != "ok" for trial in study.trials)
+
+
+def _can_be_judged_again(study: RecordedStudy, altered: set[str], problem: Problem) -> bool:
+    """Whether only constraints are new, and some runs have the outputs that those name."""
+    judged = (t for t in study.trials if t.status == "ok" and problem.goal.has_outputs(t.outputs))
+    return altered <= {"constraints", "rules"} and any(judged)
 
 
 def _warn_of_edits(before: RecordedStudy, now: RecordedStudy, simulator: str | None) -> None:

@@ -21,6 +21,7 @@ from soakea.problem.trial import CONFIRM, EARLIER, RACE, Outcome, Trial, recorde
 FORMAT, VERSION = "soakea-journal", 2
 MAX_BYTES = 4 * 10**9
 GOAL_KEYS = ("objectives", "constraints", "rules", "formulas", "measurements")
+CLAIM_KEYS = ("confidence", "margin", "tolerance")  # of a `Problem`, which each start may change
 _ASK_KEYS = ("seed", "origin", "started", "overhead")
 _OPENING = json.dumps({"format": FORMAT}, separators=(",", ":"))[:-1].encode()
 
@@ -135,7 +136,7 @@ class Replay:
             self._entries, self._memory = list[_Entry](), dict[str, Any]()
             self._fingerprints, self._stop, self._checked = dict[str, str](), {}, False
             self._baseline: tuple[Key, ...] = ()
-            self._opening = Opening()
+            self._opening, self._claims, self._inherited = Opening(), dict[str, Any](), 0
             self._define()
             return
         self._stop = line if line["event"] == "stop" else {}
@@ -188,6 +189,8 @@ class Replay:
                 self._settings["noisy"],
                 self._settings["simulator"],
                 self._baseline,
+                inherited=min(self._inherited, len(trials)),
+                **self._claims,
             ),
             trials,
             self._memory,
@@ -217,6 +220,7 @@ class Replay:
         self._opening = Opening(**{f.name: line[f.name] for f in fields(Opening) if f.name in line})
         self._fingerprints = self._fingerprints | line.get("fingerprints", {})
         self._baseline = tuple(map(self._space.checked_key, line.get("x0", ())))
+        self._claims = {key: float(line[key]) for key in CLAIM_KEYS if key in line}
         # Version 1 had no fingerprints, so the first one stands for its trials too.
         for entry in self._entries:
             entry.simulator = entry.simulator or self._fingerprints.get("simulator")
@@ -244,7 +248,7 @@ class Replay:
     def _change_goal(self, line: dict[str, Any]) -> None:
         """The runs that chose and confirmed the old goal's winner become ordinary ones."""
         self._settings = self._settings | {key: line[key] for key in GOAL_KEYS}
-        self._memory = {}
+        self._memory, self._inherited = {}, len(self._entries)
         self._define()
         for entry in self._entries:
             entry.memory = {}

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from soakea.arrays import Array
-from soakea.display import cell
+from soakea.arrays import ROUND_OFF, Array
+from soakea.display import cell, digits_apart, digits_of_range
 from soakea.problem.trial import CONFIRM, EARLIER, RACE, Trial, is_charged
 from soakea.problem.variables import Integer, Ordered, Real
 from soakea.threads import one_thread
@@ -21,7 +21,11 @@ if TYPE_CHECKING:
 
 _MAX_MODELLED_OUTPUTS = 8
 _MAX_MODELLED_COORDINATES = 100
-_EDGE = 1e-3  # of a real variable's range
+_EDGE = 1e-3  # of a real variable's range, beyond which nothing is on its bound
+_UNRESOLVED = 0.05  # of the distance to the nearest runs: a gap that the search could not see
+_VISIBLE = 1e-5  # a relative change in the objective, which a repeat of the answer must not make
+_NEAR_ZERO = 1e-3  # of the values' spread, below which that change is no longer relative
+_MAX_DIGITS = 16
 _ENDED = ("ok", "failed", "timeout")
 
 
@@ -98,8 +102,7 @@ class RunReview:
                     value + variable.step / 2 > variable.high - variable.step / 2,
                 )
             elif isinstance(variable, Real):
-                share = variable.encode([value]).item()
-                at = share <= _EDGE, share >= 1 - _EDGE
+                at = self._touches(name, 0), self._touches(name, 1)
             elif isinstance(variable, Integer | Ordered):
                 at = value == variable.all_values()[0], value == variable.all_values()[-1]
             else:
@@ -108,18 +111,56 @@ class RunReview:
                 edges[name] = "lower" if at[0] else "upper"
         return edges
 
-    def input_digits(self, name: str) -> int:
-        variable = self.space.variables[name]
-        return _digits([variable.low, variable.high]) if isinstance(variable, Real) else 10
+    def _touches(self, name: str, bound: int) -> bool:
+        """On it, or too near to tell. In a generous range, near may be well inside."""
+        column = self.space.columns[name].start
+        gap = abs(self._point[column] - bound)
+        if not ROUND_OFF < gap <= _EDGE:
+            return bool(gap <= ROUND_OFF)
+        points = np.unique([trial.point for trial in self.worked], axis=0)
+        distances = np.abs(points - self._point).max(axis=1)
+        nearest = np.argsort(distances)[1 : 2 * self.space.inputs + 3]
+        if not len(nearest) or np.any(np.abs(points[nearest, column] - bound) < gap):
+            return False
+        return bool(gap <= _UNRESOLVED * np.median(distances[nearest]))
+
+    @cached_property
+    def _point(self) -> Array:
+        return self.space.points([tuple(self.answer.values())])[0]
+
+    def answer_text(self, name: str) -> str:
+        """An input of the answer, with the digits that it takes to repeat its result."""
+        value, variable = self.answer[name], self.space.variables[name]
+        digits = self.space.digits(name)
+        if isinstance(variable, Real) and value and self._clearance < 1 and not variable.step:
+            here = self._point[self.space.columns[name]]
+            low, high = variable.beyond(here + np.array([-1, 1]) * self._clearance / 2)
+            digits = max(
+                digits, int(np.log10(abs(value) / max(high - low, 1e-16 * abs(value)))) + 2
+            )
+        return cell(value, min(digits, _MAX_DIGITS))
+
+    @cached_property
+    def _clearance(self) -> float:
+        """How far in the cube the nearest run lies that gave visibly less, or failed."""
+        if self.noisy:
+            return 1.0
+        losses = self.goal.losses(self.worked) / 2
+        own = self.goal.signs * np.atleast_1d(self.result.fun) / 2
+        size = np.maximum(np.abs(own), _NEAR_ZERO * np.median(np.abs(losses - own), axis=0))
+        is_other = np.any(np.abs(losses - own) > _VISIBLE * size, axis=1) | ~self.feasible
+        others = [*compress(self.worked, is_other), *self.failed]
+        distances = (np.abs(trial.point - self._point).max(initial=0) for trial in others)
+        return float(min(filter(None, distances), default=1))
 
     def output_digits(self, name: str) -> int:
-        values = [trial.outputs.get(name) for trial in self.worked]
-        return _digits([value for value in values if isinstance(value, float)]) - self.noisy
+        values = [v for trial in self.worked if isinstance(v := trial.outputs.get(name), float)]
+        return digits_of_range(min(values, default=0), max(values, default=0)) - self.noisy
 
     def late_gain(self) -> str | None:
         """What the last fifth of the search gained, if that suggests that more was to be had."""
         searched = [t.number for t in self.calls if t.origin not in (RACE, CONFIRM)]
-        if len(searched) < 5 or self.result.stop in ("exhausted", "target", "converged"):
+        if len(searched) < 5 or self.result.stop in ("exhausted", "target", "converged", "stalled"):
             return None
         count = max(len(searched) // 5, 2)
         with np.errstate(all="ignore"), one_thread():  # values may be near the largest float
@@ -134,17 +175,20 @@ class RunReview:
             return "found its first feasible point"
         if len(self.goal.objectives) > 1:
             return self._front_gain(self.losses[early])
-        return self._value_gain(self.losses[early].min(), float(self.losses.min()))
+        answer = self.goal.signs[0] * self.result.fun
+        return self._value_gain(self.losses[early].min(), float(self.losses.min()), answer)
 
-    def _value_gain(self, before: float, after: float) -> str | None:
+    def _value_gain(self, before: float, after: float, answer: float) -> str | None:
+        """Under noise the first two are the model's, and only the `answer` has been measured."""
         losses = self.losses[self.feasible, 0]
         spread = float(np.median(losses[: len(losses) // 4 + 2])) - after
         low, high = self.result.interval or (0, 0)
         # A hundredth of the value counts, unless that is mere polish on a value near 0, or noise.
-        if before - after <= max(0.01 * min(spread, abs(after)), 1e-5 * spread, high - low):
+        least = max(0.01 * min(spread, abs(after)), 1e-5 * spread, ROUND_OFF * abs(after))
+        if before - max(after, answer) <= max(least, high - low):
             return None
-        digits = self.output_digits(self.goal.needed[0])
-        start, end = (cell(self.goal.signs[0] * loss, digits) for loss in (before, after))
+        digits = digits_apart([before, answer], self.output_digits(self.goal.needed[0]))
+        start, end = (cell(self.goal.signs[0] * loss, digits) for loss in (before, answer))
         return f"took the best value from {start} to {end}"
 
     def _front_gain(self, earlier: Array) -> str | None:
@@ -156,10 +200,3 @@ class RunReview:
         earlier = earlier[np.isfinite(earlier[:, 0])]
         lead = max(((earlier - point) / extent).max(axis=1).min() for point in front)
         return f"moved the Pareto front by up to {lead:.0%} of its extent" if lead > 0.05 else None
-
-
-def _digits(values: Sequence[float]) -> int:
-    """Enough significant digits to tell the values apart, also in a narrow range far from 0."""
-    span = max(values, default=0) - min(values, default=0)
-    size = max(map(abs, values)) / span if span else 1
-    return min(6 + int(np.log10(max(size, 1))), 16)

@@ -1,6 +1,7 @@
 """How well a calibration's measurements determine its parameters, by linearizing the residuals."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,13 @@ from scipy.optimize import lsq_linear
 from scipy.special import stdtrit
 
 from soakea.arrays import HUGE, TINY, Array, Mask
-from soakea.problem.goal import Goal
+from soakea.claims.claim import LINEARIZATION, Claim
+from soakea.claims.intervals import tail_of
+from soakea.claims.linearization import SPACINGS, Linearization, linearize
+from soakea.problem.definition import Problem
 from soakea.problem.measurements import Measurements
-from soakea.problem.trial import Trial
+from soakea.problem.trial import Trial, is_evidence
 from soakea.problem.variables import Real
-from soakea.study.results.linearization import SPACINGS, Linearization, linearize
 from soakea.surrogates.observations import Observations
 
 # Errors of the model, by which a slope must differ from none. Along directions that are truly
@@ -27,7 +30,7 @@ class Parameters(NamedTuple):
     """Each array has a row for every variable; it is NaN for those that are not continuous.
 
     Attributes:
-        interval: The 95% (low, high), which is infinite where the data say nothing.
+        interval: The (low, high), which is infinite where the data say nothing.
         undetermined: Those whose interval is wider than their whole range.
         shortfall: What the model expects a further step to gain, in variances of a residual.
         is_exact: Whether the intervals are mere round-off, so that the residuals say nothing.
@@ -40,10 +43,8 @@ class Parameters(NamedTuple):
     is_exact: bool = False
 
 
-def estimate_parameters(
-    answer: Trial, trials: Sequence[Trial], goal: Goal, noisy: bool
-) -> Parameters:
-    space = goal.space
+def estimate_parameters(answer: Trial, trials: Sequence[Trial], problem: Problem) -> Parameters:
+    goal, space, noisy = problem.goal, problem.space, problem.noisy
     reals = {n: v for n, v in space.variables.items() if isinstance(v, Real) and np.isinf(v.size)}
     rows = [row for row, name in enumerate(space.variables) if name in reals]
     interval = np.full((len(space.variables), 2), np.nan)
@@ -57,13 +58,31 @@ def estimate_parameters(
     if goal.constraints or space.constraints:  # they may be what holds the answer there
         step = np.zeros_like(step)
     deviation = np.sqrt(estimator.covariance.diagonal())
-    half = np.where(estimator.is_flat, np.inf, estimator.quantile * deviation)
+    half = np.where(estimator.is_flat, np.inf, estimator.quantile(problem.confidence) * deviation)
     ends = np.column_stack([point + np.minimum(step, 0) - half, point + np.maximum(step, 0) + half])
     interval[rows] = [real.beyond(pair) for real, pair in zip(reals.values(), ends, strict=True)]
     correlation[np.ix_(rows, rows)] = estimator.correlation()
     undetermined = [name for name, wide in zip(reals, 2 * half > 1, strict=True) if wide]
     is_exact = bool(np.all(half[np.isfinite(half)] < _NEGLIGIBLE)) and np.isfinite(half).any()
     return Parameters(interval, correlation, undetermined, shortfall, bool(is_exact))
+
+
+def parameter_claims(
+    answer: Trial, trials: Sequence[Trial], parameters: Parameters, problem: Problem
+) -> dict[str, Claim]:
+    """On those that are continuous."""
+    runs, values = (
+        tuple(t.number for t in trials if is_evidence(t)),
+        problem.space.by_name(answer.x),
+    )
+    claim = partial(Claim, confidence=problem.confidence, method=LINEARIZATION, runs=runs)
+    return {
+        name: claim(subject=name, value=values[name], interval=(low, high))
+        for name, (low, high) in zip(
+            problem.space.variables, parameters.interval.tolist(), strict=True
+        )
+        if not np.isnan(low)
+    }
 
 
 def _clearest(answer: Trial, observed: Observations, noisy: bool) -> "_Estimator | None":
@@ -102,12 +121,16 @@ class _Estimator:
         flat, clear = shares[:, ~is_clear].sum(axis=1), shares[:, is_clear].sum(axis=1)
         self.is_flat: Mask = flat > _DOMINANT * clear
         self._left, self._steps = left[:, is_clear], self._inverse[:, is_clear]
-        self._variances, curvatures, freedom = self._by_series(np.square(self._left).sum(axis=1))
-        self.quantile = float(stdtrit(freedom, 0.975)) if freedom > 0 else np.inf
+        self._variances, curvatures, self._freedom = self._by_series(
+            np.square(self._left).sum(axis=1)
+        )
         bread = self._inverse @ np.linalg.pinv(left.T * curvatures @ left)
         own = self._steps @ self._left.T @ linear.spread.T
         self.covariance = bread @ (left.T * self._variances @ left) @ bread.T
         self.covariance += linear.variance * own @ own.T + TINY * np.eye(len(own))
+
+    def quantile(self, confidence: float) -> float:
+        return float(stdtrit(self._freedom, 1 - tail_of(confidence))) if self._freedom else np.inf
 
     def correlation(self) -> Array:
         deviation = np.sqrt(self.covariance.diagonal())

@@ -1,13 +1,16 @@
 """What a modeller should know before trusting a calibration."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import chdtrc
 
 from soakea.arrays import Array
+from soakea.claims.parameters import Parameters
+from soakea.claims.remarks import Remark, listed
 from soakea.problem.goal import Goal
 from soakea.problem.measurements import Measurements
 from soakea.problem.trial import UNNAMED, Trial
-from soakea.study.results.parameters import Parameters
 
 _UNLIKELY = 1e-3  # the chance below which a misfit is not put down to the errors
 _MIN_RUN = 10  # residuals, for a correlation to be judged
@@ -16,34 +19,34 @@ _STANDARD_ERRORS = 3  # by which it must also stand out
 _FAR_WITHIN = 0.1  # sigmas, below which residuals are round-off or made-up data
 _UNFINISHED = 1.0  # a gain of one variance is a move of one standard error
 _ON_BOUND = 1e-9
-_MAX_NAMES = 8
 
 
-def fit_remarks(answer: Trial, parameters: Parameters, goal: Goal) -> list[str]:
-    measured, space, said = goal.measurements, goal.space, []
+def fit_remarks(answer: Trial, parameters: Parameters, goal: Goal) -> Iterator[Remark]:
+    """As clauses of a result's message."""
+    measured, space = goal.measurements, goal.space
     assert measured is not None
     if gaps := sum(int(np.sum(~series.present)) for series in measured.series):
-        said.append(
-            f"{gaps:,} {'gap was' if gaps == 1 else 'gaps were'} skipped in the measurements"
-        )
+        were = "gap was" if gaps == 1 else "gaps were"
+        yield Remark("gaps_skipped", f"{gaps:,} {were} skipped in the measurements")
     if parameters.shortfall > _UNFINISHED:
-        said.append(
+        yield Remark(
+            "fit_unfinished",
             "a constraint holds the fit back, which the intervals ignore, or it needs more runs"
             if goal.constraints or space.constraints
-            else "the fit has not converged, and needs more runs"
+            else "the fit has not converged, and needs more runs",
         )
     if names := parameters.undetermined:
-        said.append(f"the measurements and the runs so far do not determine {_listed(names)}")
+        said = f"the measurements and the runs so far do not determine {listed(names)}"
+        yield Remark("undetermined", said)
     is_edge = space.continuous & (np.minimum(answer.point, 1 - answer.point) < _ON_BOUND)
     edges = [n for n, at in space.columns.items() if is_edge[at].any() and n not in names]
     if edges:
-        said.append(f"a bound holds {_listed(edges)}, which the intervals ignore")
+        yield Remark("held_by_bound", f"a bound holds {listed(edges)}, which the intervals ignore")
     if held := [n for n, at in space.columns.items() if not space.continuous[at].all()]:
-        said.append(f"the intervals take {_listed(held)} as known")
+        yield Remark("taken_as_known", f"the intervals take {listed(held)} as known")
     if answer.residuals is not None and not parameters.is_exact:
         misfits = _misfits(answer.residuals * measured.influence(answer.residuals), measured)
-        said += [f"{misfit}, so the intervals are too narrow" for misfit in misfits]
-    return said
+        yield from (Remark("misfit", f"{it}, so the intervals are too narrow") for it in misfits)
 
 
 def _misfits(residuals: Array, measured: Measurements) -> list[str]:
@@ -70,8 +73,3 @@ def _complaint(residuals: Array, has_sigma: bool) -> str:
     if count >= _MIN_RUN and correlation > max(_CORRELATED, _STANDARD_ERRORS / np.sqrt(count)):
         found.append(f" are correlated ({correlation:.2f} between neighbours)")
     return " and".join(found)
-
-
-def _listed(names: list[str]) -> str:
-    rest = len(names) - _MAX_NAMES
-    return ", ".join(names[:_MAX_NAMES]) + f" and {rest} more" * (rest > 0)

@@ -1,0 +1,200 @@
+"""The one place that decides the answer. It depends on the trials alone, so a journal suffices."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from soakea.arrays import HUGE, Array
+from soakea.claims.claim import BINOMIAL, MISSED, MODEL, ORDER_STATISTICS, UNDECIDED, Claim
+from soakea.claims.intervals import chance_interval, tail_of
+from soakea.claims.samples import Replications, Sample, fresh_samples, has_failed, sample_of
+from soakea.claims.verdicts import Evidence, claims_of, sampled, simulated
+from soakea.metamodels.estimates import RunModels
+from soakea.problem.definition import Problem
+from soakea.problem.formulas import STATISTICS
+from soakea.problem.pareto import compromise, merits
+from soakea.problem.risk import Quantile
+from soakea.problem.trial import Trial, is_evidence
+
+_RUNS_FOR_THE_SHAPE = 6  # that the mean's shape takes, before any are left to show the noise
+_LEAST_ERROR = np.finfo(float).smallest_subnormal  # an exact 0 would make 0 / 0 and 0 × ∞
+_MARGIN = 1.3  # standard deviations inside each constraint, for nine chances in ten that it holds
+_NEIGHBOURS = 20  # the runs nearest an unconfirmed answer, whose failures count against it
+
+
+class Answer(NamedTuple):
+    """`trial` has the answer's inputs and outputs; under noise, their estimated means.
+
+    Attributes:
+        claims: On each objective and each constraint.
+        sample: Under noise, the runs at the answer.
+        front: The fresh runs of each point of a Pareto set.
+    """
+
+    trial: Trial
+    claims: dict[str, Claim]
+    pareto: tuple[Trial, ...] = ()
+    remark: str = ""
+    sample: Sample | None = None
+    front: Sequence[Sample] = ()
+
+
+def find_answer(trials: Sequence[Trial], models: RunModels) -> Answer | None:
+    """Among the trials that worked and lie within the bounds and the input constraints."""
+    problem, goal = models.problem, models.problem.goal
+    if not (candidates := [trial for trial in trials if is_evidence(trial) and trial.allowed]):
+        return None
+    if not problem.noisy:
+        violations = goal.violations(candidates)
+        best, pareto = best_of(candidates, goal.losses(candidates), violations)
+        claims = claims_of(simulated(candidates[best], goal), goal, problem.confidence)
+        remark = "no run meets the constraints" if np.any(violations[best] > 0) else ""
+        return Answer(candidates[best], claims, pareto, remark)
+    if fresh := fresh_samples(trials, goal):
+        return _measured(fresh, problem)
+    return _predicted(trials, models)
+
+
+def best_of(
+    trials: Sequence[Trial], losses: Array, violations: Array
+) -> tuple[int, tuple[Trial, ...]]:
+    """The best row, and with several objectives the Pareto set."""
+    merit = merits(losses, violations)
+    best = int(merit.argmin())
+    if losses.shape[1] == 1 or np.any(violations[best] > 0):
+        return best, ()
+    front = np.flatnonzero(merit == merit[best])
+    ordered = front[np.argsort(losses[front, 0], kind="stable")]
+    return int(front[compromise(losses[front])]), tuple(trials[row] for row in ordered)
+
+
+def _measured(fresh: list[Sample], problem: Problem) -> Answer:
+    goal, means = problem.goal, [sample.mean for sample in fresh]
+    best, pareto = best_of(means, goal.losses(means), goal.violations(means))
+    sample, is_single = fresh[best], len(goal.objectives) == 1
+    columns, count = sampled(sample, tail_of(problem.confidence)), len(sample.runs)
+    if sample.mean.residuals is not None:  # a sum of squares
+        columns[0] = columns[0]._replace(low=max(columns[0].low, 0.0))
+    said = [f"the values are means of {count} fresh runs each"]
+    if goal.statistics:
+        said = [f"the values are from {count} fresh runs" + " each" * (not is_single)]
+    elif is_single:
+        said = [f"the value is the mean of {count} fresh runs"]
+    for name, statistic in goal.across_runs(sample.mean).items():
+        if name in goal.needed and isinstance(statistic, Quantile):
+            needed = statistic.runs_needed(tail_of(problem.confidence))
+            said += [f"it takes {needed} to bound {name}"] * (count < needed)
+    claims = claims_of(columns, goal, problem.confidence)
+    front = [each for each in fresh if any(each.mean is trial for trial in pareto)]
+    return Answer(sample.mean, claims, pareto, _with_verdicts(said, claims), sample, front)
+
+
+def _predicted(trials: Sequence[Trial], models: RunModels) -> Answer:
+    """Without fresh runs, the means are those of `result.model`, so that luck does not win."""
+    problem, goal = models.problem, models.problem.goal
+    seen = Replications(trials, goal)
+    sites = [goal.averaged(runs) for runs in seen.by_point.values() if runs[0].allowed]
+    points, errors = np.array([site.point for site in sites]), {}
+    for name in models.estimable:
+        means, errors[name] = models.estimate(name, points)
+        for site, mean in zip(sites, means.tolist(), strict=True):
+            site.outputs[name] = mean
+    sites = [replace(site, value=site.outputs[goal.needed[0]]) for site in sites]
+    spreads = goal.violation_errors(errors)
+    best, pareto = _cautious_choice(sites, errors[goal.needed[0]], spreads, problem)
+    trial = sites[best]
+    sample = sample_of([t for t in trials if np.array_equal(t.point, trial.point)], seen)
+    deviations = np.append([errors[name][best] for name in goal.objectives], spreads[best])
+    columns = _modelled(trial, deviations, _failures_near(trial, trials), seen, models)
+    # The answer's own runs were among those that chose it, so each rival takes a part of the risk.
+    rivals = sum(2 * len(runs) >= len(sample.runs) for runs in seen.by_point.values())
+    tail = tail_of(problem.confidence)
+    for at, own in enumerate(sampled(sample, tail / rivals)):
+        if own.method in (BINOMIAL, ORDER_STATISTICS) or seen.hides_noise:
+            columns[at] = _counted(own, columns[at].value, sample, at, tail)
+    claims = claims_of(columns, goal, problem.confidence)
+    said = ["values are the model's estimates, without fresh runs to confirm them"]
+    return Answer(trial, claims, pareto, _with_verdicts(said, claims), sample)
+
+
+def _cautious_choice(
+    sites: list[Trial], error: Array, spreads: Array, problem: Problem
+) -> tuple[int, tuple[Trial, ...]]:
+    """The best that is probably feasible. `error` and `spreads` are standard deviations."""
+    goal, margin = problem.goal, _MARGIN if problem.margin is None else problem.margin
+    losses, violations, is_single = goal.losses(sites), goal.violations(sites), len(goal.signs) == 1
+    cautious = violations + margin * spreads.clip(max=HUGE)
+    if np.any(cautious > 0, axis=1).all():  # none is probably feasible, so take the likeliest
+        least = _LEAST_ERROR + np.abs(violations) / HUGE
+        cautious = violations / np.clip(spreads, least, HUGE)
+        cautious -= min(cautious.max(axis=1).min(), 0) if is_single else 0
+        cautious = np.where(violations > 0, violations, cautious)
+    return best_of(
+        sites, losses + (error[:, None] if is_single and len(sites) > 2 else 0), cautious
+    )
+
+
+def _modelled(
+    trial: Trial, deviations: Array, failed: list[Trial], seen: Replications, models: RunModels
+) -> list[Evidence]:
+    """What the models say of each loss and violation at a point."""
+    goal, tail = seen.goal, tail_of(models.problem.confidence)
+    freedom = len(seen.worked) - (_RUNS_FOR_THE_SHAPE if len(seen.by_point) > 1 else 1)
+    t = float(stdtrit(freedom, 1 - tail)) if freedom > 0 else np.inf
+    noise = {name: models.run_deviation(name, trial.point[None]) for name in goal.needed}
+    noises = np.append([noise[name] for name in goal.objectives], goal.violation_errors(noise))
+
+    def evidence(value: float, deviation: float, noise: float) -> Evidence:
+        def projected(fresh: int) -> tuple[float, float]:
+            half = stdtrit(fresh - 1, 1 - tail) * noise / np.sqrt(fresh) if fresh > 1 else np.inf
+            return value - half, value + half
+
+        half = t * max(deviation, _LEAST_ERROR)
+        ends = value - half, value + half
+        return Evidence(value, *ends, MODEL, seen.worked, failed, projected, not failed)
+
+    return list(map(evidence, goal.responses([trial])[0], deviations.tolist(), noises.tolist()))
+
+
+def _counted(own: Evidence, value: float, sample: Sample, column: int, tail: float) -> Evidence:
+    """A chance or a quantile has the model's value, but only runs at the point can bound it."""
+    own = own._replace(value=value, low=min(own.low, value), high=max(own.high, value))
+    if own.method != BINOMIAL or sample.seen.hides_noise:
+        return own
+    never, always = sample.at_the_extremes(column)
+
+    def projected(fresh: int) -> tuple[float, float]:
+        hits = fresh * np.clip((value - never) / (always - never), 0, 1)
+        ends = never + (always - never) * np.array(chance_interval(hits, fresh - hits, 0, tail))
+        return ends.min(), ends.max()
+
+    return own._replace(projected=projected)
+
+
+def _failures_near(answer: Trial, trials: Sequence[Trial]) -> list[Trial]:
+    mended = {(trial.point.tobytes(), trial.seed) for trial in trials if is_evidence(trial)}
+    ended = [
+        trial
+        for trial in trials
+        if is_evidence(trial)
+        or (has_failed(trial) and (trial.point.tobytes(), trial.seed) not in mended)
+    ]
+    ended.sort(key=lambda trial: float(np.linalg.norm(trial.point - answer.point)))
+    return list(filter(has_failed, ended[:_NEIGHBOURS]))
+
+
+def _with_verdicts(said: list[str], claims: dict[str, Claim]) -> str:
+    for text, claim in claims.items():
+        if claim.verdict == MISSED:
+            said.append(f"{text} is missed")
+        elif claim.verdict == UNDECIDED:
+            side = "meets" if claim.holds else "misses"
+            value = "estimate" if any(f"{name}(" in text for name in STATISTICS) else "mean"
+            cause = "failed runs" if claim.failed and not claim.runs_needed else "so few runs"
+            said.append(f"the {value} {side} {text}, but {cause} leave it undecided")
+            if claim.runs_needed:
+                said[-1] += f" (about {claim.runs_needed:,} more would decide it)"
+    return "; ".join(said)

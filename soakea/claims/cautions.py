@@ -1,0 +1,75 @@
+"""What to know before acting on an answer. The summary, the report and the app all say these."""
+
+from collections.abc import Iterator
+
+from soakea.claims.claim import UNDECIDED
+from soakea.claims.endings import NO_ALLOWED_POINT
+from soakea.claims.noise import noise_cautions
+from soakea.claims.remarks import Remark, listed
+from soakea.claims.review import RunReview
+
+_MANY_FAILURES = 0.2  # of the trials
+_TESTED_INPUTS, _TESTED_RUNS = 200, 5000  # the largest search that the benchmarks measure
+
+
+def cautions(run: RunReview) -> list[Remark]:
+    """All of them, as sentences."""
+    return [*_message_cautions(run), *further_cautions(run)]
+
+
+def further_cautions(run: RunReview) -> list[Remark]:
+    """Those of which the result's message says nothing."""
+    result = run.result
+    of_noise = noise_cautions(result.answer, result.models, run.smoothed) if result.answer else ()
+    return [*of_noise, *_search_cautions(run)]
+
+
+def _search_cautions(run: RunReview) -> Iterator[Remark]:
+    ended = sum(trial.status not in ("pending", "withdrawn") for trial in run.result.trials)
+    if run.edges:
+        named = listed([f"{name} ({side})" for name, side in run.edges.items()])
+        said = f"The answer lies on a bound of {named}. A wider range may hold a better one."
+        yield Remark("on_bound", said)
+    if gain := run.late_gain():
+        said = f"The search was still improving: {gain}. More calls may find a better answer."
+        yield Remark("still_improving", said)
+    if run.worked and len(run.failed) >= _MANY_FAILURES * ended:
+        yield Remark("many_failures", f"{len(run.failed):,} of {ended:,} trials failed.")
+    is_large = run.space.inputs > _TESTED_INPUTS or run.result.nfev > _TESTED_RUNS
+    if is_large and any(trial.origin == "design" for trial in run.calls):  # `direct` has none
+        yield Remark(
+            "beyond_tested_size",
+            f"This search exceeds the {_TESTED_INPUTS} inputs and {_TESTED_RUNS:,} runs up to "
+            "which soakea is measured. Compare it with another strategy before you rely on it.",
+        )
+    if run.result.stop == "stalled":
+        yield Remark(
+            "stalled",
+            "The answer may be far from the best, even nearby. To go on, resume without a "
+            "tolerance, or give these runs as `earlier` to another strategy.",
+        )
+    if run.result.detail == NO_ALLOWED_POINT:
+        yield Remark(
+            "untried_points",
+            "The constraints on the inputs may allow points that the search could not find. "
+            "If only listed designs may be run, make them the values of one Choice.",
+        )
+
+
+def _message_cautions(run: RunReview) -> Iterator[Remark]:
+    result = run.result
+    if result.stop == "open":
+        count, have = len(run.pending), "has" if len(run.pending) == 1 else "have"
+        waiting = f", and {count} of its calls {have} not ended" if count else ""
+        said = f"The run is not finished{waiting}. This is what it has found so far."
+        yield Remark("not_finished", said)
+    if not all(result.constraints.values()):
+        yield Remark("infeasible", "The answer does not meet the constraints.")
+    undecided = [claim for claim in result.claims.values() if claim.verdict == UNDECIDED]
+    if undecided:
+        needed = [claim.runs_needed or 0 for claim in undecided]
+        cure = f"About {max(needed):,} more runs of it would tell."
+        cure = cure if all(needed) else "More runs like these would not tell."
+        named = listed([claim.subject for claim in undecided])
+        yield Remark("undecided", f"The answer may or may not meet {named}. {cure}")
+    yield from (remark.as_sentence() for remark in result.doubts)

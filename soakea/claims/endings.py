@@ -1,0 +1,48 @@
+"""What ended a run, in words."""
+
+from collections.abc import Sequence
+
+from soakea.problem.trial import CONTROL, Trial, is_evidence
+
+STOPS = {
+    "budget": "the budget is spent",
+    "exhausted": "space exhausted: every point has been simulated",
+    "strategy": "the strategy has finished",
+    "accuracy": "the model is as accurate as asked",
+    "converged": "it has converged: no gain of the size of the tolerance is to be expected nearby",
+    "stalled": "it has stalled: the gains have stopped, but the runs do not show an optimum",
+    "target": "the target is reached",
+    "time_limit": "the time limit is reached",
+    "callback": "the callback asked to stop",
+    "failures": "the run is abandoned",
+    "unavailable": "the simulator stayed unavailable",
+    "open": "the study is not finished",
+}
+NO_ALLOWED_POINT = "no new point could be found that the constraints on the inputs allow"
+_NOTABLE_STREAK = 5  # failures in a row
+
+
+def ending(trials: Sequence[Trial], stop: str, detail: str, streak: Sequence[Trial]) -> str:
+    """`streak` holds the calls since the last that worked."""
+    finished = [trial for trial in trials if trial.status not in ("pending", "withdrawn")]
+    worked = [trial for trial in finished if trial.status == "ok"]
+    said = detail if detail == NO_ALLOWED_POINT else STOPS.get(stop, stop)
+    if stop == "unavailable":
+        return f"{said} ({detail}); a resume tries again"
+    if len(finished) == 1 and not worked:
+        return f"the only call failed: {finished[0].reason}"
+    if finished and not worked:
+        return f"all {len(finished)} calls failed; the last: {finished[-1].reason}"
+    if worked and not any(trial.allowed for trial in worked):
+        return f"{said}; no run that worked lies within the bounds and constraints"
+    if worked and not any(map(is_evidence, worked)):
+        said += "; no run at the dearest fidelity has worked"
+    streak = [trial for trial in streak if trial.status != "pending"]
+    if streak and streak[-1].origin == CONTROL:
+        return (
+            f"the simulator seems to be down: {len(streak)} calls in a row failed, the last at "
+            f"inputs that had worked ({streak[-1].reason}); a resume makes them again"
+        )
+    if streak and (stop == "failures" or len(streak) >= _NOTABLE_STREAK):
+        return f"{said}; the last {len(streak)} calls failed: {streak[-1].reason}"
+    return said

@@ -1,0 +1,63 @@
+"""Confidence intervals from independent runs. Each misses on either side with the chance `tail`.
+
+With a `growth` above 1, it is the interval that so many times as many runs of the same kind would
+give. That tells how many runs a verdict needs.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv, stdtrit
+
+from soakea.arrays import TINY, Array, safe_unit
+
+# A few runs mostly miss a long tail, and so understate their skewness. This many of its standard
+# errors are added, which keeps an exponential law's upper misses near 5% from five runs on.
+_HIDDEN_SKEW = 0.5
+_MAX_STRETCH = 2  # with few runs, Willink's interval can grow absurd
+_LEAST_SKEW = 1e-6  # at which his formula is Student's, without dividing by 0
+
+
+def tail_of(confidence: float) -> float:
+    return (1 - confidence) / 2
+
+
+def mean_interval(runs: Array, tail: float, growth: float = 1) -> tuple[Array, Array]:
+    """Of each column's mean: Student's, stretched towards a long tail as by Willink (2005)."""
+    mean, seen, count = runs.mean(axis=0), len(runs), growth * len(runs)
+    if seen < 2:
+        return mean - np.inf, mean + np.inf
+    units = np.array([*map(safe_unit, runs.T)])
+    deviation, t = units * (runs / units).std(axis=0, ddof=1), stdtrit(count - 1, 1 - tail)
+    cubes = np.sum(((runs - mean) / np.where(deviation > 0, deviation, 1)) ** 3, axis=0)
+    skewness = cubes * seen / ((seen - 1) * (seen - 2)) if seen > 2 else 0 * cubes
+
+    def reach(skewness: Array) -> Array:
+        feared = skewness + _HIDDEN_SKEW * np.sqrt(6 / count)
+        a = np.clip(feared / (6 * np.sqrt(count)), _LEAST_SKEW, 1 / (6 * t))
+        stretched = (1 - np.cbrt(1 - 6 * a * (t + a))) / (2 * a)
+        return np.clip(stretched, t, _MAX_STRETCH * t) * deviation / np.sqrt(count)
+
+    return mean - reach(-skewness), mean + reach(skewness)
+
+
+def chance_interval(hits: Any, misses: Any, unknown: float, tail: float) -> tuple[Any, Any]:
+    """Clopper and Pearson's (1934), which is exact. The `unknown` runs may have gone either way."""
+    low = betaincinv(np.maximum(hits, TINY), misses + unknown + 1, tail)
+    high = betaincinv(hits + unknown + 1, np.maximum(misses, TINY), 1 - tail)
+    return np.where(hits > 0, low, 0.0), np.where(misses > 0, high, 1.0)
+
+
+def quantile_interval(
+    runs: Array, level: float, unknown: int, tail: float, growth: float = 1
+) -> tuple[float, float]:
+    """Between two order statistics, whatever the distribution. Few runs leave it open."""
+    from scipy.stats import binom
+
+    count = round(growth * (len(runs) + unknown))
+    below, above = binom.ppf([tail, 1 - tail], count, level).tolist()
+    # The ranks count from 1. The unknown runs are taken to lie beyond whichever end is sought.
+    ranks = np.ceil(np.array([below, above + 1]) * (len(runs) + unknown) / count) - [unknown, 0]
+    ranked = np.concatenate([[-np.inf], np.sort(runs), [np.inf]])
+    low, high = ranked[ranks.clip(0, len(runs) + 1).astype(int)].tolist()
+    return low, high

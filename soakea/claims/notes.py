@@ -1,0 +1,95 @@
+"""Notes on an answer: how it compares with the known design, and since when it has stood."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from soakea.arrays import ROUND_OFF
+from soakea.claims.convergence import Progress
+from soakea.claims.remarks import Remark
+from soakea.display import cell, digits_apart
+from soakea.problem.definition import Problem
+from soakea.problem.pareto import merits
+from soakea.problem.trial import X0, Outputs, Trial, is_charged, is_evidence
+
+_RUNS_FOR_A_TAIL = 10  # below which a chance or a quantile is not worth stating
+_NOTABLE_RUNS, _NOTABLE_SHARE = 5, 0.1  # of the calls, that gained nothing
+_FIVE_DIGITS = 1e-5
+_SETTLED = ("converged", "exhausted", "failures", "unavailable")  # stops that say enough
+
+
+class Baseline(NamedTuple):
+    """The best point of `x0`. Under noise, `trial` has the means of its `runs`."""
+
+    trial: Trial
+    runs: int
+    is_feasible: bool
+    rivals: int
+
+
+def find_baseline(trials: Sequence[Trial], problem: Problem) -> Baseline | None:
+    goal, space = problem.goal, problem.space
+    known = {point.tobytes() for point in space.points(problem.baseline)}
+    known |= {trial.point.tobytes() for trial in trials if trial.origin == X0}
+    groups: dict[bytes, list[Trial]] = {}
+    for trial in filter(is_evidence, trials if known else ()):
+        if trial.point.tobytes() in known:
+            groups.setdefault(trial.point.tobytes(), []).append(trial)
+    if not (means := [goal.averaged(runs) for runs in groups.values()]):
+        return None
+    violations = goal.violations(means)
+    best = int(merits(goal.losses(means), violations).argmin())
+    is_feasible = bool(np.all(violations[best] <= 0)) and means[best].allowed
+    return Baseline(means[best], len(list(groups.values())[best]), is_feasible, len(means) - 1)
+
+
+def on_the_baseline(
+    baseline: Baseline | None, answer: Outputs, trials: Sequence[Trial], problem: Problem
+) -> Iterator[Remark]:
+    if baseline and answer:
+        yield Remark("baseline", _compared(baseline, answer, problem))
+    elif not baseline and any(t.origin == X0 and t.status in ("failed", "timeout") for t in trials):
+        said = "The run of x0 failed, so there is nothing to compare the answer with."
+        yield Remark("baseline_failed", said)
+
+
+def on_a_standstill(trials: Sequence[Trial], problem: Problem, stop: str) -> Iterator[Remark]:
+    """Since which call the best has stood to five digits, if that is long enough to mention."""
+    if problem.noisy or len(problem.goal.objectives) > 1 or stop in _SETTLED:
+        return
+    progress = Progress.of(trials, problem.goal)
+    if not len(losses := progress.losses):
+        return
+    best = float(losses.min())  # Python's floats overflow without a warning
+    row = progress.first_within(_FIVE_DIGITS * min(abs(best), float(losses.max()) - best))
+    calls = sum(is_charged(trial) and trial.status != "pending" for trial in trials)
+    since = sum(map(is_charged, trials[: progress.places[row] + 1]))
+    if calls - since >= max(_NOTABLE_RUNS, _NOTABLE_SHARE * calls):
+        gain = float(losses[row]) - best
+        by = f" by more than {cell(gain, 2)}" * (gain > ROUND_OFF * abs(best))
+        when = f"since call {since}" if since else "on the earlier runs"
+        yield Remark("standstill", f"Nothing has improved{by} {when}.")
+
+
+def _compared(baseline: Baseline, answer: Outputs, problem: Problem) -> str:
+    """In a sentence. Under noise, the few runs of a baseline show no more than how it seems."""
+    subject, parts = "the best of x0" if baseline.rivals else "x0", []
+    runs = "one random run" if baseline.runs == 1 else f"{baseline.runs} random runs"
+    is_tail = problem.goal.across_runs(baseline.trial).keys() & problem.goal.objectives.keys()
+    if is_tail and baseline.runs < _RUNS_FOR_A_TAIL:
+        return f"With {runs}, {subject} says too little of {min(is_tail)} to be compared."
+    for name, sign in zip(problem.goal.objectives, problem.goal.signs, strict=True):
+        old, new = baseline.trial.outputs[name], answer[name]
+        share = f" ({100 * abs(new - old) / abs(old):.3g}%)" if old * new > 0 else ""
+        verdict = "better" if sign * new < sign * old else "worse"
+        change = f"{verdict} by {cell(abs(new - old), 4)}{share}"
+        if abs(new - old) <= ROUND_OFF * abs(old):
+            change = "the same"
+        verb = "seems" if problem.noisy else "is"
+        parts.append(
+            f"{name} {cell(old, digits_apart([old, new]))}, and the answer {verb} {change}"
+        )
+    subject += "" if baseline.is_feasible else ", which breaks a constraint,"
+    opening = f"By {runs}" if problem.noisy else "As a baseline"
+    return f"{opening}, {subject} has {'; '.join(parts)}."

@@ -1,0 +1,100 @@
+"""What a run's models claim at points that may never have been simulated."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from soakea.arrays import Array, Mask
+from soakea.claims.intervals import chance_interval, tail_of
+from soakea.claims.remarks import listed
+from soakea.claims.samples import Replications
+from soakea.claims.verdicts import verdict_of
+from soakea.metamodels.estimates import RunModels
+from soakea.metamodels.metamodel import Metamodel
+from soakea.problem.goal import Goal
+from soakea.problem.measurements import SUM_OF_SQUARES
+from soakea.problem.risk import Probability
+
+_NEAR = 0.1  # of each range: the distance over which a run tells of its neighbours' chances
+_FAR_OFF = 3  # standard deviations, by which a model misses a run that it has not seen
+
+
+class Predictions:
+    def __init__(self, models: RunModels) -> None:
+        self._models, self._problem = models, models.problem
+        self.seen = Replications(models.worked, models.problem.goal)
+        self._missed: dict[str, Mask] = {}
+
+    def interval(self, name: str, points: Array, bounded: bool = False) -> Array:
+        """(3, points): an output's mean and the two ends of its interval.
+
+        If `bounded`, the mean lies within what was seen.
+        """
+        mean = self._models.estimate(name, points, bounded).mean
+        below, above = self._models.margins(name, points, bounded)
+        mean, low, high = self.possible(name, np.array([mean, mean - below, mean + above]))
+        if self._problem.noisy and name in self.seen.binary:
+            # A model of runs that all gave 0 is sure of 0, so the runs nearby must bear it out.
+            distances = cdist(points, [trial.point for trial in self.seen.worked])
+            near = np.exp(-np.square(distances / _NEAR) / (2 * points.shape[1])).sum(axis=1)
+            tail = tail_of(self._problem.confidence)
+            least, most = chance_interval(near * mean, near * (1 - mean), 0, tail)
+            low, high = np.minimum(low, least), np.maximum(high, most)
+        return np.array([mean, low, high])
+
+    def doubts(self, models: Mapping[str, Metamodel], point: Array) -> list[str]:
+        """A warning if some of these models, each without it, missed the run nearest a point."""
+        names = []
+        for name, model in models.items():
+            fitted = model.kriging.fitted_
+            if name not in self._missed:
+                mean, deviation, *_ = fitted.left_out_interval()
+                errors = np.abs(fitted.data.responses - mean)
+                self._missed[name] = errors > _FAR_OFF * np.hypot(
+                    deviation, fitted.run_deviation(fitted.data.inputs)
+                )
+            names += [name] * int(self._missed[name][cdist([point], fitted.data.inputs).argmin()])
+        said = "could not have foreseen the nearest run, so its interval cannot be trusted here"
+        return [f"The model of {listed(names)} {said}."] * bool(names)
+
+    def possible(self, name: str, values: Array) -> Array:
+        goal = self._problem.goal
+        is_flag = self._problem.noisy and name in self.seen.binary
+        if is_flag or isinstance(goal.statistics.get(name), Probability):
+            return values.clip(0, 1)
+        return values.clip(0) if name == SUM_OF_SQUARES and goal.measurements else values
+
+    def violations(self, points: Array) -> Array:
+        """(3, points, constraints): each one's violation, and the ends of its interval."""
+        goal, space = self._problem.goal, self._problem.space
+        limited = {name for each in goal.constraints for name in each.coefficients}
+        outputs = {n: self.interval(n, points, True) for n in limited if n in goal.needed}
+        columns = zip(*space.keys(points), strict=True)
+        inputs = dict(zip(space.variables, map(np.array, columns), strict=True))
+        return _violations(goal, inputs, outputs)
+
+
+def verdicts_at(
+    goal: Goal, inputs: Mapping[str, Any], outputs: Mapping[str, Array], is_trusted: bool
+) -> dict[str, str]:
+    """Of each constraint at one point. Where the models are not trusted, none is called met."""
+    _, low, high = _violations(goal, inputs, outputs)[:, 0]
+    texts = np.array([each.text for each in goal.constraints])
+    return {t: verdict_of(low[texts == t], high[texts == t], is_trusted) for t in texts.tolist()}
+
+
+def _violations(goal: Goal, inputs: Mapping[str, Any], outputs: Mapping[str, Array]) -> Array:
+    """As `Predictions.violations`, from the outputs' intervals, whose errors are independent."""
+    means, found = {**inputs, **{name: ends[0] for name, ends in outputs.items()}}, []
+    for each in goal.constraints:
+        moves = [
+            np.sort(factor * (outputs[name][1:] - outputs[name][0]), axis=0)
+            for name, factor in each.coefficients.items()
+            if name in outputs
+        ]
+        fall, rise = np.hypot.reduce(moves, initial=0) if moves else (0, 0)
+        violation = each.violation(means)
+        found.append([violation, violation - fall, violation + rise])
+    return np.moveaxis(np.array(found), 0, -1) if found else np.empty((3, 1, 0))

@@ -1,0 +1,272 @@
+"""The runs at one point, as evidence on the goal's losses and violations."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from soakea.arrays import Array, Mask, standard_deviation
+from soakea.claims.claim import BINOMIAL, JACKKNIFE, ORDER_STATISTICS, STUDENT
+from soakea.claims.intervals import chance_interval, mean_interval, quantile_interval
+from soakea.problem.goal import Goal
+from soakea.problem.risk import Probability, Quantile
+from soakea.problem.trial import CONFIRM, CONTROL, EARLIER, RETRY, Trial, is_evidence
+
+_OPEN = 1e305  # stands for an open end, which a constraint cannot be worked out at
+_ROUND_OFF = 1e-12  # of an output; the inputs of replications can differ in their last digit
+_MAX_GROUPS = 20  # of a jackknife, each of which averages all the arrays
+_MAX_DENOMINATOR, _LATTICE_ERROR = 1000, 1e-9  # of the ratios of gaps between counts or shares
+_MOST_COPIES = 4  # runs per distinct one, beyond which a simulator just has few outcomes
+
+
+class Replications:
+    """What all the runs that worked show of the kind of each output."""
+
+    def __init__(self, trials: Sequence[Trial], goal: Goal) -> None:
+        self.goal, self.worked = goal, list(filter(is_evidence, trials))
+        self.by_point: dict[bytes, list[Trial]] = {}
+        for trial in self.worked:
+            self.by_point.setdefault(trial.point.tobytes(), []).append(trial)
+
+    @cached_property
+    def binary(self) -> list[str]:
+        """The goal's chances, and its outputs that were 0 or 1 in every run."""
+        names = dict.fromkeys([*self.goal.needed, *self.goal.statistics, *self.goal.sources])
+        return [
+            name
+            for name in names
+            if name not in self.goal.derived
+            and not isinstance(self.goal.statistics.get(name), Quantile)
+            and all(isinstance(t.outputs.get(name), float) for t in self.worked)
+            and {trial.outputs[name] for trial in self.worked} <= {0, 1}
+        ]
+
+    @cached_property
+    def responses(self) -> Array:
+        return self.goal.responses(self.worked)
+
+    @cached_property
+    def is_random(self) -> Mask:
+        """For each loss and violation, whether it has differed between two runs at one point."""
+        firsts = self.goal.responses([self.by_point[t.point.tobytes()][0] for t in self.worked])
+        moves = np.abs(self.responses / 2 - firsts / 2).max(axis=0)
+        return np.asarray(moves > _ROUND_OFF * np.abs(self.responses).max(axis=0))
+
+    @cached_property
+    def never_differ(self) -> bool:
+        """Whether runs were repeated with other seeds, and every output was the same each time."""
+        groups = [runs for runs in self.by_point.values() if len({t.seed for t in runs}) > 1]
+        return bool(groups) and all(len(set(map(_outcome, runs))) == 1 for runs in groups)
+
+    @cached_property
+    def hides_noise(self) -> bool:
+        """Whether that cannot be put down to a count or a flag that is seldom set."""
+        columns = ([t.outputs.get(name) for t in self.worked] for name in self.goal.sources)
+        return self.never_differ and not any(
+            all(isinstance(value, float) and value.is_integer() for value in column)
+            for column in columns
+        )
+
+
+class Sample:
+    """Runs at one point. Its arrays have a column for each loss, and then for each violation.
+
+    Attributes:
+        runs, failed: The trials that worked, and those that did not.
+        mean: A trial with the means of the outputs.
+        centre: Its losses and violations.
+    """
+
+    def __init__(self, runs: Sequence[Trial], failed: Sequence[Trial], seen: Replications) -> None:
+        self.runs, self.failed, self.seen, self._goal = runs, failed, seen, seen.goal
+        self.mean = self._goal.averaged(runs)
+        self.centre = self._goal.responses([self.mean])[0]
+
+    @cached_property
+    def distinct(self) -> Sequence[Trial]:
+        """The runs, without copies if several of them repeat where chance would not have it."""
+        counts = Counter(map(_outcome, self.runs))
+        is_suspect = sum(count > 1 for count in counts.values()) > 1
+        if not is_suspect or len(self.runs) > _MOST_COPIES * len(counts):
+            return self.runs
+        runs = list({_outcome(run): run for run in self.runs}.values())
+        columns = (np.ravel([run.outputs.get(name) for run in runs]) for name in self._goal.sources)
+        is_discrete = all(column.dtype != float or _is_lattice(column) for column in columns)
+        return self.runs if is_discrete else runs
+
+    @cached_property
+    def methods(self) -> list[str]:
+        goal = self._goal
+        methods = [
+            JACKKNIFE if names & goal.derived.keys() or (goal.measurements and not at) else STUDENT
+            for at, names in enumerate(self._outputs)
+        ]
+        for name, method in self._exact.items():
+            methods = np.where(self._alone(name), method, methods).tolist()
+        return methods
+
+    @cached_property
+    def rests_on_a_guess(self) -> Mask:
+        """Where a failed run may have had any value, so that no verdict holds whatever it was."""
+        unbounded = self._varies & bool(self.failed)
+        for name in [*self._exact, *self._shares]:
+            unbounded &= ~self._alone(name)
+        return unbounded
+
+    def bounds(self, tail: float, growth: float = 1) -> tuple[Array, Array]:
+        """The ends of each column's interval, as `intervals` explains them."""
+        low, high = self._of_means(tail, growth)
+        for name, ends in self._of_outputs(tail, growth):
+            least, most = np.sort([self._with(name, end) for end in ends], axis=0)
+            alone = self._alone(name)
+            low = np.where(alone, least, np.fmin(low, least))
+            high = np.where(alone, most, np.fmax(high, most))
+        return low, high
+
+    def at_the_extremes(self, column: int) -> tuple[float, float]:
+        """A column that follows from one chance, where that is 0 and where it is 1."""
+        (name,) = self._outputs[column]
+        return self._with(name, 0)[column], self._with(name, 1)[column]
+
+    def _of_means(self, tail: float, growth: float) -> tuple[Array, Array]:
+        rows, centre = self._rows, self.centre
+        if self.seen.hides_noise:
+            return centre - np.inf, centre + np.inf
+        low, high = mean_interval(rows, tail, growth)
+        if self.failed and len(rows) > 1:  # as if each had lain a deviation beyond all the others
+            excess = np.array([*map(standard_deviation, rows.T)])
+            beyond = rows.min(axis=0) - excess, rows.max(axis=0) + excess
+            below, above = (np.vstack([rows, *[end] * len(self.failed)]) for end in beyond)
+            low, high = mean_interval(below, tail, growth)[0], mean_interval(above, tail, growth)[1]
+        # A few runs of a count often all agree, and may have missed a share of its other values.
+        hidden, everywhere = self._varies & (np.ptp(rows, axis=0) == 0), self.seen.responses
+        unseen = chance_interval(0, growth * len(rows), growth * len(self.failed), tail)[1]
+        low = np.where(hidden, centre + unseen * (everywhere.min(axis=0) - centre), low)
+        high = np.where(hidden, centre + unseen * (everywhere.max(axis=0) - centre), high)
+        return np.minimum(low, centre), np.maximum(high, centre)
+
+    def _of_outputs(self, tail: float, growth: float) -> Iterator[tuple[str, Array]]:
+        """The intervals of the outputs that have a method of their own, or known ends."""
+        unknown, runs = len(self.failed), self.runs[:1] if self.seen.hides_noise else self.distinct
+        growth = 1 if self.seen.hides_noise else growth
+        for name in [*self._exact, *self._shares]:
+            values = np.array([run.outputs[name] for run in runs])
+            if isinstance(quantile := self._goal.statistics.get(name), Quantile):
+                ends = quantile_interval(values, quantile.level, unknown, tail, growth)
+            elif name in self._exact or not np.ptp(values):
+                hits = growth * values.sum()
+                ends = chance_interval(hits, growth * len(values) - hits, growth * unknown, tail)
+            else:
+                below, above = (np.append(values, [end] * unknown)[:, None] for end in (0, 1))
+                low, high = mean_interval(below, tail, growth), mean_interval(above, tail, growth)
+                ends = max(low[0].item(), 0), min(high[1].item(), 1)
+            yield name, np.array(ends, dtype=float)
+
+    def _with(self, name: str, value: float) -> Array:
+        """The losses and violations if the mean of that output were this value."""
+        goal, stand_in = self._goal, float(np.clip(value, -_OPEN, _OPEN))
+        trial = replace(self.mean, outputs=self.mean.outputs | {name: stand_in})
+        for text, formula in goal.derived.items():
+            if name in formula.names and goal.is_derived(text, self.mean):
+                trial.outputs[text] = goal.values_at(formula, trial).item()
+        found = goal.responses([trial])[0]
+        is_open = np.isinf(value) & self._alone(name)
+        return np.where(is_open, np.copysign(np.inf, found), found)
+
+    @cached_property
+    def _exact(self) -> dict[str, str]:
+        """The outputs whose intervals hold for any distribution, with their methods."""
+        statistics = self._goal.across_runs(self.mean).items()
+        quantiles = [n for n, s in statistics if isinstance(s, Quantile) and n in self._goal.needed]
+        return dict.fromkeys(self.seen.binary, BINOMIAL) | dict.fromkeys(
+            quantiles, ORDER_STATISTICS
+        )
+
+    @cached_property
+    def _shares(self) -> list[str]:
+        """The chances that are taken among an array's items, and so lie between 0 and 1."""
+        chances = (n for n, s in self._goal.statistics.items() if isinstance(s, Probability))
+        return [n for n in chances if n in self._goal.needed and n not in self._exact]
+
+    @cached_property
+    def _outputs(self) -> list[set[str]]:
+        """Those that each column is a sum of."""
+        goal = self._goal
+        limited = (
+            each.coefficients.keys() - goal.space.variables.keys() for each in goal.constraints
+        )
+        return [*({name} for name in goal.objectives), *limited]
+
+    def _alone(self, name: str) -> Mask:
+        return np.array([names == {name} for names in self._outputs])
+
+    @cached_property
+    def _varies(self) -> Mask:
+        """A violation that takes two values in all, as a pass and a fail do, counts as random."""
+        is_flag = [len(np.unique(column)) == 2 for column in self.seen.responses.T]
+        is_flag[: len(self._goal.objectives)] = [False] * len(self._goal.objectives)
+        return self.seen.is_random | is_flag
+
+    @cached_property
+    def _rows(self) -> Array:
+        """Rows whose mean has the error of the losses and violations of the mean outputs.
+
+        They are the runs' own, unless a formula is applied to the means. Then they are Tukey's
+        (1958), from leaving out one group of runs at a time, which also removes most of the bias.
+        """
+        goal, runs = self._goal, self.distinct
+        if len(runs) < 2 or not (goal.derived or goal.measurements):
+            return goal.responses(runs)
+        groups = min(len(runs), _MAX_GROUPS)
+        rests = ([run for i, run in enumerate(runs) if i % groups != g] for g in range(groups))
+        whole = goal.responses([goal.averaged(runs)])
+        return whole + (groups - 1) * (whole - goal.responses([*map(goal.averaged, rests)]))
+
+
+def fresh_samples(trials: Sequence[Trial], goal: Goal) -> list[Sample]:
+    """The runs of each winner since the search last did anything else, where several worked."""
+    attempts: dict[tuple[bytes, int], list[Trial]] = {}
+    for trial in trials:
+        run = trial.point.tobytes(), trial.seed
+        if trial.origin == CONFIRM:
+            attempts.setdefault(run, [])
+        elif trial.origin not in (RETRY, CONTROL, EARLIER) and trial.status == "ok":
+            attempts = {}
+        if run in attempts and trial.allowed:
+            attempts[run].append(trial)
+    by_point: dict[bytes, list[Trial]] = {}
+    for (point, _), tried in attempts.items():
+        by_point.setdefault(point, []).extend(tried)
+    seen = Replications(trials, goal)
+    groups = [group for group in by_point.values() if sum(map(is_evidence, group)) > 1]
+    return [sample_of(group, seen) for group in groups]
+
+
+def sample_of(trials: Sequence[Trial], seen: Replications) -> Sample:
+    """Of the trials at one point. A failure does not count once a retry of it has worked."""
+    runs = list(filter(is_evidence, trials))
+    mended = {run.seed for run in runs}
+    failed = {t.seed: t for t in trials if has_failed(t) and t.seed not in mended}
+    return Sample(runs, list(failed.values()), seen)
+
+
+def has_failed(trial: Trial) -> bool:
+    return trial.status in ("failed", "timeout") and trial.cost == 1 and trial.origin != CONTROL
+
+
+def _outcome(trial: Trial) -> tuple[bytes, ...]:
+    numbers = (v for v in trial.outputs.values() if isinstance(v, float | np.ndarray))
+    return tuple(np.asarray(value).tobytes() for value in numbers)
+
+
+def _is_lattice(values: Array) -> bool:
+    """Whether they lie whole numbers of one step apart, as counts, shares and readings do."""
+    levels = np.unique(values)
+    shares = (levels[1:-1] - levels[0]) / (levels[-1] - levels[0])
+    return all(
+        abs(Fraction(share).limit_denominator(_MAX_DENOMINATOR) - share) < _LATTICE_ERROR
+        for share in shares.tolist()
+    )

@@ -1,0 +1,109 @@
+"""From the intervals of losses and violations to claims on the objectives and constraints."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.claims.claim import EXACT, MET, MISSED, UNDECIDED, Claim
+from soakea.claims.intervals import tail_of
+from soakea.claims.samples import Sample
+from soakea.problem.goal import Goal
+from soakea.problem.settings import MAX_BUDGET
+from soakea.problem.trial import Trial
+
+
+class Evidence(NamedTuple):
+    """What is known of one loss or violation.
+
+    Attributes:
+        projected: Gives the interval that is to be expected after so many more runs.
+        can_be_met: False if failed runs may have broken it, however good the others are.
+    """
+
+    value: float
+    low: float
+    high: float
+    method: str
+    runs: Sequence[Trial]
+    failed: Sequence[Trial] = ()
+    projected: Callable[[int], tuple[float, float]] | None = None
+    can_be_met: bool = True
+
+
+def verdict_of(low: Array, high: Array, can_be_met: bool = True) -> str:
+    """Of violations that must all stay at or below 0."""
+    return MISSED if np.any(low > 0) else MET if np.all(high <= 0) and can_be_met else UNDECIDED
+
+
+def simulated(trial: Trial, goal: Goal) -> list[Evidence]:
+    """Without noise, one run says all."""
+    return [Evidence(v, v, v, EXACT, [trial]) for v in goal.responses([trial])[0].tolist()]
+
+
+def sampled(sample: Sample, tail: float) -> list[Evidence]:
+    count = len(sample.runs) + len(sample.failed)
+
+    def evidence(column: int, low: float, high: float) -> Evidence:
+        def projected(more: int) -> tuple[float, float]:
+            low, high = sample.bounds(tail, 1 + more / count)
+            return low[column], high[column]
+
+        is_sure = not sample.rests_on_a_guess[column]
+        value, method = sample.centre[column], sample.methods[column]
+        return Evidence(value, low, high, method, sample.runs, sample.failed, projected, is_sure)
+
+    return [evidence(at, *ends) for at, ends in enumerate(zip(*sample.bounds(tail), strict=True))]
+
+
+def claims_of(columns: Sequence[Evidence], goal: Goal, confidence: float) -> dict[str, Claim]:
+    """By the name of each objective and the text of each constraint."""
+    claims = {}
+    for name, sign, evidence in zip(goal.objectives, goal.signs, columns, strict=False):
+        claims[name] = Claim(subject=name, confidence=confidence, **_fields(evidence, 0, sign))
+    limited = list(zip(goal.constraints, columns[len(claims) :], strict=True))
+    for text in dict.fromkeys(each.text for each in goal.constraints):
+        # A chain, such as 1 <= a <= 5, is one constraint with two violations.
+        sides, parts = zip(*(pair for pair in limited if pair[0].text == text), strict=True)
+        low, high = np.array([[part.low, part.high] for part in parts]).T
+        verdict = verdict_of(low, high, all(part.can_be_met for part in parts))
+        claims[text] = Claim(
+            subject=text,
+            confidence=confidence,
+            verdict=verdict,
+            holds=all(part.value <= 0 for part in parts),
+            limits=tuple(side.bound for side in sides),
+            runs_needed=_runs_needed(parts) if verdict == UNDECIDED else None,
+            **_fields(parts[0], sides[0].bound, sides[0].sign),
+        )
+    return claims
+
+
+def measured_claims(sample: Sample, confidence: float) -> dict[str, Claim]:
+    return claims_of(sampled(sample, tail_of(confidence)), sample.seen.goal, confidence)
+
+
+def _fields(evidence: Evidence, bound: float, sign: float) -> dict[str, Any]:
+    """Those of a claim on the quantity that the user sees, of which this is a loss or violation."""
+    value, *ends = (float(bound + sign * part) for part in evidence[:3])
+    return {
+        "value": value,
+        "interval": None if evidence.method == EXACT else (min(ends), max(ends)),
+        "method": evidence.method,
+        "runs": tuple(trial.number for trial in evidence.runs),
+        "failed": tuple(trial.number for trial in evidence.failed),
+    }
+
+
+def _runs_needed(parts: Sequence[Evidence]) -> int | None:
+    """None if no budget would do, as for a value that lies on its limit."""
+
+    def is_decided(more: int) -> bool:
+        low, high = np.array([part.projected(more) for part in parts if part.projected]).T
+        return verdict_of(low, high, all(part.can_be_met for part in parts)) != UNDECIDED
+
+    if not all(part.projected for part in parts) or not is_decided(MAX_BUDGET):
+        return None
+    return bisect_left(range(MAX_BUDGET), True, lo=1, key=is_decided)
