@@ -8,6 +8,7 @@ from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any
 
+USUAL_DIGITS = 6
 ALL_DIGITS = 17  # which tell any two floats apart
 _SURE_DIGITS = 14  # beyond which values differ by round-off
 _SPAN_DIGITS = 3  # that are shown of the span of values that lie close together
@@ -25,7 +26,7 @@ def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most - tail - 1]}…{text[-tail:]}"
 
 
-def cell(value: object, digits: int = 6) -> str:
+def cell(value: object, digits: int = USUAL_DIGITS) -> str:
     if isinstance(value, Real) and not isinstance(value, Integral):
         if value != value:
             return "-"
@@ -37,14 +38,14 @@ def cell(value: object, digits: int = 6) -> str:
     return "-" if value is None else printable(str(value))
 
 
-def digits_of_range(low: float, high: float, least: int = 6) -> int:
+def digits_of_range(low: float, high: float, least: int = USUAL_DIGITS) -> int:
     """Enough significant digits to show so many of a range, even if it lies far from 0."""
     span = high / 2 - low / 2
     size = max(abs(low), abs(high)) / 2 / span if span else 1
     return min(least + int(math.log10(max(size, 1))), ALL_DIGITS - 1)
 
 
-def digits_apart(values: Iterable[object], least: int = 6) -> int:
+def digits_apart(values: Iterable[object], least: int = USUAL_DIGITS) -> int:
     """Enough significant digits to tell apart the numbers among values that are shown together."""
     finite = (float(v) for v in values if isinstance(v, Real) and not isinstance(v, Integral))
     numbers = sorted({float(f"{v:.{_SURE_DIGITS}g}") for v in finite if math.isfinite(v)})
@@ -59,7 +60,9 @@ def digits_apart(values: Iterable[object], least: int = 6) -> int:
     return digits
 
 
-def column_digits(rows: Sequence[Sequence[object]], least: int | Sequence[int] = 6) -> list[int]:
+def column_digits(
+    rows: Sequence[Sequence[object]], least: int | Sequence[int] = USUAL_DIGITS
+) -> list[int]:
     columns = list(zip(*rows, strict=True))
     return list(
         map(digits_apart, columns, [least] * len(columns) if isinstance(least, int) else least)
@@ -67,7 +70,7 @@ def column_digits(rows: Sequence[Sequence[object]], least: int | Sequence[int] =
 
 
 def table(
-    rows: Iterable[Sequence[object]], indent: str = "", digits: int | Sequence[int] = 6
+    rows: Iterable[Sequence[object]], indent: str = "", digits: int | Sequence[int] = USUAL_DIGITS
 ) -> str:
     """Rows in aligned columns, with at least so many digits in all or in each."""
     each = column_digits(rows := list(rows), digits)

@@ -69,7 +69,8 @@ def _message_cautions(run: RunReview) -> Iterator[Remark]:
     if undecided:
         needed = [claim.runs_needed or 0 for claim in undecided]
         cure = f"About {max(needed):,} more runs of it would tell."
-        cure = cure if all(needed) else "More runs like these would not tell."
+        if not all(needed):
+            cure = "The runs so far do not show how many more would tell, if any."
         named = listed([claim.subject for claim in undecided])
         yield Remark("undecided", f"The answer may or may not meet {named}. {cure}")
     yield from (remark.as_sentence() for remark in result.doubts)

@@ -57,7 +57,7 @@ class Claim:
         holds: Of a constraint, whether the value itself is within its limits.
         limits: Those limits.
         runs_needed: If it is undecided, how many more runs of the answer would decide it, should
-            they be like those so far. It is None if no number would.
+            they be like those so far. It is None if no number would, or if they show no noise.
 
     Example:
         >>> import soakea
@@ -95,9 +95,8 @@ class Claim:
     def evidence(self) -> str:
         """The method and the runs, in words."""
         runs = "one run" if len(self.runs) == 1 else f"{len(self.runs):,} runs"
-        return f"{_METHODS[self.method]} {runs}" + f", beside {len(self.failed):,} that failed" * (
-            bool(self.failed)
-        )
+        failed = f", beside {len(self.failed):,} that failed" if self.failed else ""
+        return f"{_METHODS[self.method]} {runs}{failed}"
 
     def figures(self, digits: int = 4) -> str:
         """The value, with any interval in brackets."""

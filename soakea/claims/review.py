@@ -132,7 +132,7 @@ class RunReview:
         """An input of the answer, with the digits that it takes to repeat its result."""
         value, variable = self.answer[name], self.space.variables[name]
         digits = self.space.digits(name)
-        if isinstance(variable, Real) and value and self._clearance < 1 and not variable.step:
+        if isinstance(variable, Real) and value and np.isinf(variable.size) and self._clearance < 1:
             here = self._point[self.space.columns[name]]
             low, high = variable.beyond(here + np.array([-1, 1]) * self._clearance / 2)
             digits = max(

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from soakea.cli.destinations import check_destinations
 from soakea.cli.options import Decimal, Encoding, Sheet
 from soakea.cli.output import JsonFlag, command_output
-from soakea.display import table
+from soakea.display import USUAL_DIGITS, table
 
 _SHOWN_ROWS = 200
 
@@ -60,8 +60,10 @@ def predict(
         else:
             raise ValueError("give either a table of points or --grid")
 
-        both = found.to_frame()
-        lines = [] if out else [table([both.columns, *both[:_SHOWN_ROWS].to_numpy(object)])]
+        both, space = found.to_frame(), models.space
+        digits = [space.digits(name) if name in space.variables else USUAL_DIGITS for name in both]
+        shown = [both.columns, *both[:_SHOWN_ROWS].to_numpy(object)]
+        lines = [] if out else [table(shown, digits=digits)]
         if not out and len(both) > _SHOWN_ROWS:
             lines.append(f"... and {len(both) - _SHOWN_ROWS:,} more; --out writes them all")
         if equations:

@@ -379,6 +379,8 @@ def _refuse_what_cannot_work(problem: Problem, settings: RunSettings) -> None:
             "a margin counts standard errors, so it needs a noisy simulator and a constraint on "
             "its outputs; otherwise, tighten the limit itself"
         )
+    if settings.margin is not None and problem.goal.is_least_squares:
+        raise ValueError("a least-squares fit keeps no margin; tighten the limit itself")
     if problem.goal.statistics and not problem.noisy:
         raise ValueError(
             f"{next(iter(problem.goal.statistics))} needs a simulator that is declared noisy"

@@ -31,6 +31,7 @@ def test_a_larger_margin_keeps_the_answer_farther_from_the_limit(settings):
         ({"confidence": 95}, "confidence must"),
         ({"margin": -1}, "margin must"),
         ({"margin": 1, "noisy": False}, "tighten the limit"),
+        ({"margin": 1, "objective": "sum(wait ** 2)"}, "keeps no margin"),
         ({"margin": 1, "constraints": "x <= 1"}, "tighten the limit"),
     ],
 )

@@ -111,6 +111,13 @@ def test_the_printed_answer_can_be_repeated(low, width):
     assert depth(float(re.search(r"north +(\S+)", printed)[1])) < 2e-4
 
 
+def test_an_answer_with_inputs_of_every_kind_is_printed():
+    variables = {"fixed": (2.5, 2.5), "step": soakea.Real(0, 1, step=0.25), "free": (1, 2)}
+    variables |= {"label": soakea.Choice(["a", "b"]), "log": soakea.Real(1, 9, log=True)}
+    result = soakea.minimize(lambda free, **_: free, variables, budget=4, seed=0)
+    assert re.search(r"fixed +2.5\n", str(result))
+
+
 def test_the_manual_lists_every_code_and_no_other(root):
     source = "".join(path.read_text("utf-8") for path in (root / "soakea").rglob("*.py"))
     page = (root / "docs/claims.md").read_text("utf-8").partition("## Cautions and notes")[2]

@@ -76,3 +76,15 @@ def test_suggest_and_plan_keep_the_constraints_of_a_variables_file(cli, tmp_path
         planned = pd.read_csv(tmp_path / f"{design}.csv")
         assert len(planned) == 8 and (planned.a + planned.b).max() <= 1
     assert planned.iloc[:3, :2].to_numpy().tolist() == [[0, 0], [0, 1], [1, 0]]
+
+
+def test_places_far_from_the_origin_are_printed_to_the_centimetre(cli, rng):
+    offsets = rng.uniform(0, 30, (15, 2))
+    plot = pd.DataFrame(offsets + np.array([512340, 5412340]), columns=["east", "north"])
+    plot.assign(z=offsets.sum(axis=1)).to_csv("plot.csv", index=False)
+    suggested = cli("suggest", "plot.csv", "--response", "z", "--count", 1, "--out", "next.csv")
+    cli("fit", "plot.csv", "--response", "z", "--out", "z.model")
+    place = pd.read_csv("next.csv").iloc[0, :2].to_numpy()
+    for ran in (suggested, cli("predict", "z.model", "next.csv")):
+        printed = np.array(ran.out.splitlines()[1].split()[:2], float)
+        assert printed == pytest.approx(place, abs=0.01, rel=0)

@@ -11,7 +11,7 @@ class SummaryTable(NamedTuple):
     title: str
     rows: Sequence[Sequence[object]]
     header: Sequence[str] = ()
-    digits: int = 6
+    digits: int | Sequence[int] = 6
 
 
 def as_text(sections: Sequence[SummaryTable], ending: str) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from soakea.claims.cautions import further_cautions
 from soakea.claims.claim import Claim
 from soakea.claims.review import RunReview
-from soakea.display import printable
+from soakea.display import cell, printable
 from soakea.study.results.summary import SummaryTable
 
 if TYPE_CHECKING:
@@ -17,12 +17,15 @@ if TYPE_CHECKING:
 def sections(result: Result) -> list[SummaryTable]:
     if result.x is None:
         return [SummaryTable("No answer", [])]
-    objectives, as_key = result.problem.goal.objectives, result.problem.space.as_key
-    others = [pair for pair in result.outputs.items() if pair[0] not in objectives]
-    others = [pair for pair in others if pair[0] not in result.problem.goal.statistics]
+    objectives, space = result.problem.goal.objectives, result.problem.space
+    others = [
+        (name, cell(value, result.review.output_digits(name)))
+        for name, value in result.outputs.items()
+        if name not in objectives and name not in result.problem.goal.statistics
+    ]
     verdicts = [_verdict_row(result.claims[text]) for text in result.verdicts]
     shown = result.pareto[:: len(result.pareto) // 12 + 1]
-    front = [[*map(trial.outputs.get, objectives), *as_key(trial.x)] for trial in shown]
+    front = [[*map(trial.outputs.get, objectives), *space.as_key(trial.x)] for trial in shown]
     tables = [
         SummaryTable(_headline(result), _input_rows(result)),
         SummaryTable("Mean outputs" if result.problem.noisy else "Outputs", others),
@@ -31,7 +34,7 @@ def sections(result: Result) -> list[SummaryTable]:
             f"Pareto set, {len(shown)} of {len(result.pareto)}",
             front,
             header=[*objectives, *result.variables],
-            digits=4,
+            digits=[4] * len(objectives) + [space.digits(name, 4) for name in result.variables],
         ),
     ]
     return [table for table in tables if table.rows]
