@@ -17,7 +17,7 @@ from soakea.cli.options import (
     read_variable_options,
 )
 from soakea.cli.output import JsonFlag, command_output
-from soakea.display import digits_apart, table
+from soakea.display import digits_of_range, table
 
 
 def suggest(
@@ -69,7 +69,8 @@ def suggest(
         inputs = runs.iloc[:, :-1]
         output.document = {"success": True, "goal": goal, "runs": inputs.to_dict("records")}
         old = results.frame(runs.columns, allow_missing=[response]).set_axis(runs.columns, axis=1)
-        digits = [digits_apart([*old[name], *inputs[name]]) for name in inputs]
+        ranges = {name: (old[name].min(), old[name].max()) for name in old.select_dtypes("number")}
+        digits = [digits_of_range(*ranges.get(name, (0, 0))) for name in inputs]
         output.text = table([inputs.columns, *inputs.to_numpy(object)], digits=digits)
         if out:
             write_csv(runs, out)
