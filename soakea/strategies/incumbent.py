@@ -20,7 +20,7 @@ ROUNDS = 3  # more of the scatter, where constraints or discrete inputs defeat t
 _SCATTER, _POLISH = Scatter(60, again=True), Polish(8)  # it starts from the last one, so is short
 # A margin at which fresh runs show a chance to be met costs too much. So it is narrower, and
 # allows for the error of all the search's runs: the true chance is then kept nine times in ten.
-_OF_A_CHANCE = 0.6  # times the errors of a mean
+_OF_A_CHANCE = 0.65  # times the errors of a mean
 # The share of those runs whose mean is as unsure. A quantile also has an unsure shape of its tail.
 _COUNTED_SHARE, _QUANTILE_SHARE = 0.55, 0.2
 
