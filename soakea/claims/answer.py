@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from soakea.arrays import HUGE, Array
 from soakea.claims.claim import BINOMIAL, MISSED, MODEL, ORDER_STATISTICS, UNDECIDED, Claim
 from soakea.claims.intervals import chance_interval, tail_of
-from soakea.claims.samples import Replications, Sample, fresh_samples, has_failed, sample_of
+from soakea.claims.samples import PointSample, Replications, fresh_samples, has_failed, sample_of
 from soakea.claims.verdicts import Evidence, claims_of, sampled, simulated
 from soakea.metamodels.estimates import RunModels
 from soakea.problem.definition import Problem
@@ -38,8 +38,8 @@ class Answer(NamedTuple):
     claims: dict[str, Claim]
     pareto: tuple[Trial, ...] = ()
     remark: str = ""
-    sample: Sample | None = None
-    front: Sequence[Sample] = ()
+    sample: PointSample | None = None
+    front: Sequence[PointSample] = ()
 
 
 def find_answer(trials: Sequence[Trial], models: RunModels) -> Answer | None:
@@ -71,7 +71,7 @@ def best_of(
     return int(front[compromise(losses[front])]), tuple(trials[row] for row in ordered)
 
 
-def _measured(fresh: list[Sample], problem: Problem) -> Answer:
+def _measured(fresh: list[PointSample], problem: Problem) -> Answer:
     goal, means = problem.goal, [sample.mean for sample in fresh]
     best, pareto = best_of(means, goal.losses(means), goal.violations(means))
     sample, is_single = fresh[best], len(goal.objectives) == 1
@@ -159,7 +159,9 @@ def _modelled(
     return list(map(evidence, goal.responses([trial])[0], deviations.tolist(), noises.tolist()))
 
 
-def _counted(own: Evidence, value: float, sample: Sample, column: int, tail: float) -> Evidence:
+def _counted(
+    own: Evidence, value: float, sample: PointSample, column: int, tail: float
+) -> Evidence:
     """A chance or a quantile has the model's value, but only runs at the point can bound it."""
     own = own._replace(value=value, low=min(own.low, value), high=max(own.high, value))
     if own.method != BINOMIAL or sample.seen.hides_noise:

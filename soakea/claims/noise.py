@@ -10,7 +10,7 @@ from soakea.claims.answer import Answer
 from soakea.claims.claim import BINOMIAL, ORDER_STATISTICS, Claim
 from soakea.claims.intervals import mean_interval, tail_of
 from soakea.claims.remarks import Remark, listed
-from soakea.claims.samples import Sample
+from soakea.claims.samples import PointSample
 from soakea.claims.verdicts import verdict_of
 from soakea.display import cell, shortened
 from soakea.metamodels.estimates import RunModels
@@ -55,7 +55,7 @@ def _failures(claims: dict[str, Claim]) -> Iterator[Remark]:
         )
 
 
-def _repeats(sample: Sample) -> Iterator[Remark]:
+def _repeats(sample: PointSample) -> Iterator[Remark]:
     if sample.seen.never_differ:
         rare = "" if sample.seen.hides_noise else "Unless all that is random is a rare event, "
         said = f"{rare}they are" if rare else "They are"
@@ -72,7 +72,7 @@ def _repeats(sample: Sample) -> Iterator[Remark]:
         )
 
 
-def _mean_curves(sample: Sample, claims: dict[str, Claim]) -> Iterator[Remark]:
+def _mean_curves(sample: PointSample, claims: dict[str, Claim]) -> Iterator[Remark]:
     """The peak of a mean of curves is lower than the mean of their peaks."""
     goal, count = sample.seen.goal, len(sample.seen.goal.objectives)
     peaks = [name for name, formula in goal.derived.items() if _has_extreme(formula, sample.mean)]
@@ -119,7 +119,7 @@ def _has_extreme(formula: Formula, trial: Trial) -> bool:
     return any(_has_extreme(operand, trial) for operand in formula.operands)
 
 
-def understated_errors(sample: Sample) -> Iterator[Remark]:
+def understated_errors(sample: PointSample) -> Iterator[Remark]:
     """As clauses of a result's message."""
     runs = sample.runs
     for name in sample.seen.goal.needed if len(runs) > 1 else ():
@@ -132,7 +132,7 @@ def understated_errors(sample: Sample) -> Iterator[Remark]:
 
 
 def _heavy_tailed(
-    sample: Sample, claims: dict[str, Claim], models: RunModels, modelled: bool
+    sample: PointSample, claims: dict[str, Claim], models: RunModels, modelled: bool
 ) -> Iterator[str]:
     """The answer's own runs seldom show a tail, so those nearby join in, less their trend."""
     goal, runs, at = sample.seen.goal, sample.runs, sample.mean.point

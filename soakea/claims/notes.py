@@ -67,7 +67,7 @@ def on_a_standstill(trials: Sequence[Trial], problem: Problem, stop: str) -> Ite
     since = sum(map(is_charged, trials[: progress.places[row] + 1]))
     if calls - since >= max(_NOTABLE_RUNS, _NOTABLE_SHARE * calls):
         gain = float(losses[row]) - best
-        by = f" by more than {cell(gain, 2)}" * (gain > ROUND_OFF * abs(best))
+        by = f" by more than {cell(gain, 2)}" * (gain > progress.round_off)
         when = f"since call {since}" if since else "on the earlier runs"
         yield Remark("standstill", f"Nothing has improved{by} {when}.")
 

@@ -71,7 +71,7 @@ class Replications:
         )
 
 
-class Sample:
+class PointSample:
     """Runs at one point. Its arrays have a column for each loss, and then for each violation.
 
     Attributes:
@@ -226,7 +226,7 @@ class Sample:
         return whole + (groups - 1) * (whole - goal.responses([*map(goal.averaged, rests)]))
 
 
-def fresh_samples(trials: Sequence[Trial], goal: Goal) -> list[Sample]:
+def fresh_samples(trials: Sequence[Trial], goal: Goal) -> list[PointSample]:
     """The runs of each winner since the search last did anything else, where several worked."""
     attempts: dict[tuple[bytes, int], list[Trial]] = {}
     for trial in trials:
@@ -240,17 +240,19 @@ def fresh_samples(trials: Sequence[Trial], goal: Goal) -> list[Sample]:
     by_point: dict[bytes, list[Trial]] = {}
     for (point, _), tried in attempts.items():
         by_point.setdefault(point, []).extend(tried)
-    seen = Replications(trials, goal)
     groups = [group for group in by_point.values() if sum(map(is_evidence, group)) > 1]
+    if not groups:
+        return []
+    seen = Replications(trials, goal)
     return [sample_of(group, seen) for group in groups]
 
 
-def sample_of(trials: Sequence[Trial], seen: Replications) -> Sample:
+def sample_of(trials: Sequence[Trial], seen: Replications) -> PointSample:
     """Of the trials at one point. A failure does not count once a retry of it has worked."""
     runs = list(filter(is_evidence, trials))
     mended = {run.seed for run in runs}
     failed = {t.seed: t for t in trials if has_failed(t) and t.seed not in mended}
-    return Sample(runs, list(failed.values()), seen)
+    return PointSample(runs, list(failed.values()), seen)
 
 
 def has_failed(trial: Trial) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from soakea.arrays import Array
 from soakea.claims.claim import EXACT, MET, MISSED, UNDECIDED, Claim
 from soakea.claims.intervals import tail_of
-from soakea.claims.samples import Sample
+from soakea.claims.samples import PointSample
 from soakea.problem.goal import Goal
 from soakea.problem.settings import MAX_BUDGET
 from soakea.problem.trial import Trial
@@ -43,7 +43,7 @@ def simulated(trial: Trial, goal: Goal) -> list[Evidence]:
     return [Evidence(v, v, v, EXACT, [trial]) for v in goal.responses([trial])[0].tolist()]
 
 
-def sampled(sample: Sample, tail: float) -> list[Evidence]:
+def sampled(sample: PointSample, tail: float) -> list[Evidence]:
     count = len(sample.runs) + len(sample.failed)
 
     def evidence(column: int, low: float, high: float) -> Evidence:
@@ -81,7 +81,7 @@ def claims_of(columns: Sequence[Evidence], goal: Goal, confidence: float) -> dic
     return claims
 
 
-def measured_claims(sample: Sample, confidence: float) -> dict[str, Claim]:
+def measured_claims(sample: PointSample, confidence: float) -> dict[str, Claim]:
     return claims_of(sampled(sample, tail_of(confidence)), sample.seen.goal, confidence)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from soakea.claims.answer import find_answer
 from soakea.claims.claim import MET, MISSED, UNDECIDED
 from soakea.claims.intervals import tail_of
-from soakea.claims.samples import Replications, Sample, has_failed
+from soakea.claims.samples import PointSample, Replications, has_failed
 from soakea.claims.verdicts import verdict_of
 from soakea.comparison.cases import Case
 from soakea.comparison.outages import Calls
@@ -151,7 +151,10 @@ def _feasibility(
 ) -> str:
     if not goal.constraints:
         return MET
-    sample, limited = Sample(fresh, failed, Replications(fresh + searched, goal)), len(goal.signs)
+    sample, limited = (
+        PointSample(fresh, failed, Replications(fresh + searched, goal)),
+        len(goal.signs),
+    )
     low, high = np.array(sample.bounds(tail))[:, limited:]
     return verdict_of(low, high, not sample.rests_on_a_guess[limited:].any())
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from soakea import checks
 from soakea.arrays import Array
-from soakea.display import digits_of_range
+from soakea.display import USUAL_DIGITS, digits_of_range
 from soakea.docstrings import borrows_arguments
 from soakea.problem.conditions import Conditions
 from soakea.problem.equalities import Equalities
@@ -194,7 +194,7 @@ class Space:
         """Each variable's value, with a vector item by item."""
         return dict(zip(self.variables, self.as_key(x), strict=True))
 
-    def digits(self, name: str, least: int = 6) -> int:
+    def digits(self, name: str, least: int = USUAL_DIGITS) -> int:
         """The significant digits that show a variable's value to so many of its range."""
         variable = self.variables[name]
         if isinstance(variable, Real) and variable.size > 1:
