@@ -55,13 +55,19 @@ def _installed(_folders: object) -> list[tuple[str, EntryPoint]]:
 
 
 class Registry:
-    """The plugins in the `soakea` entry-point group. A broken one costs a warning, and no more."""
+    """The plugins in the `soakea` entry-point group. A broken one costs a warning, and no more.
+
+    Attributes:
+        plugin_packages: The top-level names under which they are imported.
+    """
 
     def __init__(self) -> None:
         self._manager = pluggy.PluginManager("soakea")
         self._manager.add_hookspecs(hookspecs)
         self._packages: dict[str, str] = {}
+        self.plugin_packages = set[str]()
         for package, point in _installed(_import_folders()):
+            self.plugin_packages.add(point.module.partition(".")[0])
             name = f"{point.name} ({point.value})"
             self._packages[name] = package
             with _tolerating(name, "failed to load"):

@@ -181,6 +181,10 @@ class _Noisy:
     exact: _Exact
     deviation: float
 
+    @property
+    def dimension(self) -> int:
+        return self.exact.dimension
+
     def __call__(self, x: ArrayLike, rng: np.random.Generator) -> float:
         return self.exact(x) + rng.normal(scale=self.deviation)
 

@@ -43,9 +43,12 @@ class Answer(NamedTuple):
 
 
 def find_answer(trials: Sequence[Trial], models: RunModels) -> Answer | None:
-    """Among the trials that worked and lie within the bounds and the input constraints."""
+    """Among the trials that worked and lie within the bounds and the input constraints.
+
+    A run of an older simulator is the answer only if there is no other, and then is no success.
+    """
     problem, goal = models.problem, models.problem.goal
-    if not (candidates := [trial for trial in trials if is_evidence(trial) and trial.allowed]):
+    if not (candidates := candidates_among(trials, problem.noisy)):
         return None
     if not problem.noisy:
         violations = goal.violations(candidates)
@@ -55,7 +58,17 @@ def find_answer(trials: Sequence[Trial], models: RunModels) -> Answer | None:
         return Answer(candidates[best], claims, pareto, remark)
     if fresh := fresh_samples(trials, goal):
         return _measured(fresh, problem)
-    return _predicted(trials, models)
+    return _predicted(trials, candidates, models)
+
+
+def candidates_among(trials: Sequence[Trial], noisy: bool) -> list[Trial]:
+    """Without noise, a run that has been made again gives way to its successor."""
+    allowed = [trial for trial in trials if is_evidence(trial) and trial.allowed]
+    current = [trial for trial in allowed if trial.standing == "counts"] or allowed
+    if noisy or not any(trial.change for trial in current):
+        return current
+    again = {trial.point.tobytes() for trial in current if not trial.change}
+    return [t for t in current if not t.change or t.point.tobytes() not in again]
 
 
 def best_of(
@@ -92,11 +105,13 @@ def _measured(fresh: list[PointSample], problem: Problem) -> Answer:
     return Answer(sample.mean, claims, pareto, _with_verdicts(said, claims), sample, front)
 
 
-def _predicted(trials: Sequence[Trial], models: RunModels) -> Answer:
+def _predicted(trials: Sequence[Trial], candidates: list[Trial], models: RunModels) -> Answer:
     """Without fresh runs, the means are those of `result.model`, so that luck does not win."""
     problem, goal = models.problem, models.problem.goal
     seen = Replications(trials, goal)
-    sites = [goal.averaged(runs) for runs in seen.by_point.values() if runs[0].allowed]
+    chosen = {trial.number for trial in candidates}
+    groups = ([run for run in runs if run.number in chosen] for runs in seen.by_point.values())
+    sites = [goal.averaged(runs) for runs in groups if runs]
     points, errors = np.array([site.point for site in sites]), {}
     for name in models.estimable:
         means, errors[name] = models.estimate(name, points)
@@ -106,7 +121,8 @@ def _predicted(trials: Sequence[Trial], models: RunModels) -> Answer:
     spreads = goal.violation_errors(errors)
     best, pareto = _cautious_choice(sites, errors[goal.needed[0]], spreads, problem)
     trial = sites[best]
-    sample = sample_of([t for t in trials if np.array_equal(t.point, trial.point)], seen)
+    there = (t for t in trials if np.array_equal(t.point, trial.point))
+    sample = sample_of([t for t in there if t.standing == trial.standing], seen)
     deviations = np.append([errors[name][best] for name in goal.objectives], spreads[best])
     columns = _modelled(trial, deviations, _failures_near(trial, trials), seen, models)
     # The answer's own runs were among those that chose it, so each rival takes a part of the risk.

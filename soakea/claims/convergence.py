@@ -13,7 +13,7 @@ from soakea.claims.remarks import Remark
 from soakea.metamodels.estimates import RunModels
 from soakea.problem.definition import Problem
 from soakea.problem.goal import Goal
-from soakea.problem.trial import Trial, at_fidelity, is_evidence
+from soakea.problem.trial import Trial, at_fidelity, may_be_answer
 from soakea.surrogates.kriging import Taylor
 from soakea.surrogates.observations import MIN_SITES, Observations
 from soakea.surrogates.outputs import OutputModels
@@ -39,7 +39,7 @@ class Progress(NamedTuple):
 
     @classmethod
     def of(cls, trials: Sequence[Trial], goal: Goal) -> "Progress":
-        places = np.flatnonzero([is_evidence(trial) and trial.allowed for trial in trials])
+        places = np.flatnonzero(list(map(may_be_answer, trials)))
         worked = [trials[place] for place in places.tolist()]
         feasible = np.all(goal.violations(worked) <= 0, axis=1)
         return cls(places[feasible], goal.losses(worked)[feasible, 0])

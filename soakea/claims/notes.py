@@ -34,7 +34,7 @@ def find_baseline(trials: Sequence[Trial], problem: Problem) -> Baseline | None:
     known |= {trial.point.tobytes() for trial in trials if trial.origin == X0}
     groups: dict[bytes, list[Trial]] = {}
     for trial in filter(is_evidence, trials if known else ()):
-        if trial.point.tobytes() in known:
+        if trial.point.tobytes() in known and trial.standing == "counts":
             groups.setdefault(trial.point.tobytes(), []).append(trial)
     if not (means := [goal.averaged(runs) for runs in groups.values()]):
         return None

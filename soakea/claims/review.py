@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from soakea.arrays import ROUND_OFF, Array
 from soakea.display import cell, digits_apart, digits_of_range
-from soakea.problem.trial import CONFIRM, EARLIER, RACE, Trial, is_charged
+from soakea.problem.trial import CONFIRM, EARLIER, RACE, Trial, is_charged, is_used
 from soakea.problem.variables import Integer, Ordered, Real
 from soakea.threads import one_thread
 
@@ -40,9 +40,10 @@ class RunReview:
     def __init__(self, result: Result, models: bool = True) -> None:
         self.result, problem = result, result.problem
         self.goal, self.space, self.noisy = problem.goal, problem.space, problem.noisy
-        self.worked = [trial for trial in result.trials if trial.status == "ok" and trial.cost == 1]
-        self.coarse = [t for t in result.trials if t.status == "ok" and t.cost < 1]
-        self.failed = [trial for trial in result.trials if trial.status in ("failed", "timeout")]
+        used = list(filter(is_used, result.trials))
+        self.worked = [trial for trial in used if trial.status == "ok" and trial.cost == 1]
+        self.coarse = [trial for trial in used if trial.status == "ok" and trial.cost < 1]
+        self.failed = [trial for trial in used if trial.status in ("failed", "timeout")]
         self.pending = [trial for trial in result.trials if trial.status == "pending"]
         self.calls = [t for t in result.trials if t.status != "pending" and is_charged(t)]
         self.earlier = [t for t in result.trials if t.origin == EARLIER and t.status in _ENDED]

@@ -256,7 +256,8 @@ def sample_of(trials: Sequence[Trial], seen: Replications) -> PointSample:
 
 
 def has_failed(trial: Trial) -> bool:
-    return trial.status in ("failed", "timeout") and trial.cost == 1 and trial.origin != CONTROL
+    is_failure = trial.status in ("failed", "timeout") and trial.standing == "counts"
+    return is_failure and trial.cost == 1 and trial.origin != CONTROL
 
 
 def _outcome(trial: Trial) -> tuple[bytes, ...]:

@@ -51,7 +51,9 @@ def run(
     earlier: Annotated[
         Path | None, Option(help="A table or a journal of results for a warm start.")
     ] = None,
-    check: Annotated[bool, Option("--check", help="Make one call and show what was read.")] = False,
+    check: Annotated[
+        bool, Option("--check", help="Make one call, and say which stored runs count.")
+    ] = False,
     out: Annotated[Path | None, Option(help="The run's folder.  [default: STUDY.run]")] = None,
     local: Annotated[
         bool, Option("--local", help="Run on this machine, even if the study has [batch].")
@@ -152,17 +154,20 @@ def _minimize(study: StudyFile, **changes: Any) -> Result:
 
 
 def _check(study: StudyFile, output: CommandOutput) -> None:
-    result = _minimize(study, callback=lambda _: True, workers=1, earlier=None)
+    stored, said = _stored_runs(study)
+    once = {"callback": lambda _: True, "workers": 1, "earlier": None, "earlier_inputs": None}
+    result = _minimize(study, **once)
     trial, space, calls = result.trials[0], result.problem.space, 1
     if trial.status == "ok" and trial.cost < 1:  # a coarse version says little of the real one
         known = {n: v for n, v in space.by_name(trial.x).items() if n != space.fidelity}
-        result = _minimize(study, callback=lambda _: True, workers=1, earlier=None, x0=known)
+        result = _minimize(study, **once, x0=known)
         trial, calls = result.trials[0], 2
     inputs = space.by_name(trial.x).items()
     worked = trial.status == "ok"
     verdict = f"the call worked, in {trial.seconds:.3g} s" if worked else trial.reason
     output.document = {"x": trial.x, "fun": trial.value, "outputs": trial.outputs, "nfev": calls}
     output.document |= {"success": worked, "message": verdict, "log": trial.log}
+    output.document["stored_runs"] = stored
     files = f"Its files are in {trial.folder}" if worked and trial.folder else ""
     sections = [
         "Inputs",
@@ -170,11 +175,27 @@ def _check(study: StudyFile, output: CommandOutput) -> None:
         "Outputs",
         table(trial.outputs.items(), "  ", ALL_DIGITS),
     ]
-    output.text = "\n".join(filter(None, [*sections, trial.log, files, verdict]))
+    output.text = "\n".join(filter(None, [*sections, trial.log, files, *said, verdict]))
     output.status = 0 if worked else FAILED
 
 
+def _stored_runs(study: StudyFile) -> tuple[list[dict[str, Any]], list[str]]:
+    """What the run would make of its journal and its earlier results, as data and in words."""
+    from soakea.claims.reuse import on_assumed_inputs
+    from soakea.study.reuse.preview import preview
+
+    arguments = study.settings | {"simulator": study.simulator}
+    try:
+        found, intake = preview(arguments, study.registry, study.folder / "journal.jsonl")
+    except ValueError as error:  # which need not keep the simulator from being checked
+        warnings.warn(f"the run would be refused: {error}", stacklevel=1)
+        return [], []
+    return [each._asdict() for each in found], [*map(str, found), *on_assumed_inputs(intake)]
+
+
 def _document(result: Result) -> dict[str, Any]:
+    from soakea.claims.reuse import tallies
+
     names = ("x", "fun", "interval", "outputs", "nfev", "success", "stop", "message", "seed")
     pareto = [{"x": trial.x, "outputs": trial.outputs} for trial in result.pareto]
     verdicts = {text: check._asdict() for text, check in result.verdicts.items()}
@@ -185,6 +206,9 @@ def _document(result: Result) -> dict[str, Any]:
         document["cost"] = result.cost
     if result.folder:
         document["trial_folder"] = result.folder
+    found = tallies(result.trials, result.intake)
+    if any(each.reason for each in found):
+        document["stored_runs"] = [each._asdict() for each in found]
     if result.lead:
         document["lead"] = result.lead
     if result.notes:

@@ -13,6 +13,7 @@ from soakea.files.imports import ImportScope
 from soakea.files.study_file import StudyFile, load_study
 from soakea.problem.definition import Problem, define_problem
 from soakea.problem.goal import Goal, directions
+from soakea.problem.provenance import Provenance
 from soakea.problem.settings import (
     DEFAULT_BUDGET,
     MAX_BUDGET,
@@ -21,6 +22,7 @@ from soakea.problem.simulator import Simulator
 from soakea.registry import Registry, is_pymoo, load_simulator
 from soakea.study.optimize import optimize
 from soakea.study.results.result import Result
+from soakea.study.reuse.survey import survey_simulator
 
 MAX_STUDIES = 1000
 _CALLING = ("timeout", "retry_wait", "batch")  # the settings that say how a call is made
@@ -32,6 +34,8 @@ class Case:
 
     Attributes:
         place: Its number among the request's entries, from 0.
+        file: Its study file, if it has one.
+        provenance: Its simulator's. A worker would find another for a function that came by value.
         imports: The scope in which its own modules are imported, apart from the other studies'.
         settings: What its study file says, as arguments of `minimize`.
         reference: With several objectives, where hypervolumes end, if the user has said.
@@ -39,6 +43,8 @@ class Case:
 
     name: str
     place: int
+    file: Path | None
+    provenance: Provenance
     imports: ImportScope
     simulator: Simulator
     settings: dict[str, Any]
@@ -59,6 +65,7 @@ class Case:
     def run(self, arguments: Mapping[str, Any], jobs: Path | None) -> Result:
         """Call its simulator as `soakea run` would. Its batch jobs keep their files in `jobs`."""
         own = {key: self.settings[key] for key in _CALLING if key in self.settings}
+        own["provenance"] = self.provenance
         if "batch" in own:
             own["batch"] = own["batch"]._replace(out=jobs)
         return optimize({"simulator": self.simulator, **own, **arguments}, Registry())
@@ -128,6 +135,10 @@ def _case(study: StudyFile, entry: StudyEntry, request: Request, **identity: Any
     budget = _first(entry.budget, request.budget, settings.get("budget"), DEFAULT_BUDGET)
     case = Case(
         **identity,
+        file=study.path,
+        provenance=survey_simulator(
+            simulator.function, problem, settings.get("timeout"), study.registry
+        ),
         simulator=simulator,
         settings=settings,
         goal=goal,

@@ -154,10 +154,17 @@ class Experiment:
         idle = source.request.model_fields_set & {"scoring_runs", "checkpoints"}
         if idle and not any(case.noisy for case in cases):
             warnings.warn(f"{min(idle)} is not used, since no study is noisy", stacklevel=4)
-        entrants = {}
+        entrants, names = dict[Case, list[Entrant]](), {case.name for case in cases}
+
+        def is_vacant(path: Path, study: str) -> bool:
+            taken = (each.store and each.store.path for own in entrants.values() for each in own)
+            return study not in names and path not in taken
+
         for case in cases:
             with case.imports.entered():
-                entrants[case] = [enter(source, case, *variant) for variant in variants.items()]
+                entrants[case] = [
+                    enter(source, case, *each, is_vacant) for each in variants.items()
+                ]
         return entrants
 
     def _refuse_two_clusters(self) -> None:
@@ -185,11 +192,7 @@ class Experiment:
             )
         stores = ((entrant.case.name, entrant.store) for entrant in self._all if entrant.store)
         for doubt in {doubt.format(name): None for name, store in stores for doubt in store.doubts}:
-            warnings.warn(
-                f"{doubt} since the folder's runs were made. If its results have changed, "
-                "use a new folder (--out)",
-                stacklevel=4,
-            )
+            warnings.warn(doubt, stacklevel=4)
 
     def _perform(
         self, jobs: Sequence[Job], progress: Callable[[Job, Run], object] | None = None

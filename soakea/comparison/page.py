@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from soakea.comparison import plots, profiles, tables
+from soakea.comparison.origins import file_name
 from soakea.comparison.overall import ACCURACY, Overall
-from soakea.comparison.store import file_name
 from soakea.report.figures.drawing import grid, save_for_print
 from soakea.report.page import write_page
 

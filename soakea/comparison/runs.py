@@ -1,7 +1,7 @@
 """Making one run of a comparison: a variant's search on a study, with one seed."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 from soakea import checks
 from soakea.arrays import Array
 from soakea.comparison.cases import Case, Source
+from soakea.comparison.origins import Origin
 from soakea.comparison.outages import Calls, Failure, control_among, failures_of
 from soakea.comparison.request import VariantEntry
 from soakea.comparison.scoring import CAP_OVER_RUNS, Scorer, Scoring
@@ -21,9 +22,10 @@ from soakea.files.variables import describe_space
 from soakea.problem.fingerprints import file_digest
 from soakea.problem.goal import Goal
 from soakea.problem.settings import MAX_BUDGET, RunSettings
-from soakea.problem.trial import COST_DIGITS, EARLIER, Trial, is_charged, is_evidence
+from soakea.problem.trial import COST_DIGITS, EARLIER, Trial, is_charged, may_be_answer
+from soakea.registry import Registry
 from soakea.study.results.result import Result
-from soakea.study.storage.journal import take_fingerprints
+from soakea.study.reuse.survey import survey_study
 from soakea.study.storage.reader import read_journal
 from soakea.study.warm_start import is_journal
 
@@ -101,8 +103,14 @@ def _stands(attempt: Attempt, calls: Calls) -> bool:
     return attempt.run.calls >= calls.case.budget and not calls.failed_in_outage(attempt.unchecked)
 
 
-def enter(source: Source, case: Case, name: str, variant: VariantEntry) -> Entrant:
-    """Check a variant on a study, and find the folder of its runs."""
+def enter(
+    source: Source,
+    case: Case,
+    name: str,
+    variant: VariantEntry,
+    vacant: Callable[[Path, str], bool] = lambda *_: False,
+) -> Entrant:
+    """Check a variant on a study, and find the folder of its runs. `find_folder` uses `vacant`."""
     request, store = source.request, None
     runs = checks.whole_number("scoring_runs", request.scoring_runs, 2, _MAX_SCORING_RUNS)
     cap = checks.optional(checks.whole_number, "scoring_cap", request.scoring_cap, runs, MAX_BUDGET)
@@ -116,10 +124,10 @@ def enter(source: Source, case: Case, name: str, variant: VariantEntry) -> Entra
     if request.stop_at_target:
         settings["target"] = case.target
     if source.folder:
-        run, function = RunSettings.among(settings), case.simulator.function
-        prints = take_fingerprints(case.problem, run, function)
-        identity, timeout = _identity(case, settings), case.settings.get("timeout")
-        store = RunStore(source.folder, case.name, name, identity, prints, timeout)
+        found = survey_study(case.problem, RunSettings.among(settings), Registry(), None)
+        provenances = found._replace(simulator=case.provenance)
+        origin = Origin(case.name, case.file, name, _identity(case, settings), provenances)
+        store = RunStore(source.folder, origin, vacant)
     return Entrant(case, name, settings, scoring if case.noisy else None, store)
 
 
@@ -149,7 +157,7 @@ def _costs(trials: Sequence[Trial]) -> Array:
 
 def _improvements(trials: Sequence[Trial], goal: Goal) -> list[Step]:
     costs = _costs(trials)
-    worked = [trial for trial in trials if is_evidence(trial) and trial.allowed]
+    worked = list(filter(may_be_answer, trials))
     feasible = np.all(goal.violations(worked) <= 0, axis=1)
     front = np.empty((0, len(goal.signs)))
     steps: list[Step] = []

@@ -1,9 +1,7 @@
 """What is kept of a run, and where. `docs/formats.md` describes the files."""
 
-import hashlib
 import json
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from copy import copy
 from pathlib import Path
@@ -11,19 +9,12 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
+from soakea.comparison.origins import FINGERPRINTS, Origin, digest, find_folder, note_origin
 from soakea.files.atomic import replacing
-from soakea.problem.fingerprints import differ, of_code
 from soakea.problem.trial import EARLIER, Trial
-from soakea.registry import described
 from soakea.study.outages import failing_streak
 from soakea.study.storage.reader import read_journal
 
-_FINGERPRINTS = "fingerprints.json"
-# Changes that may mean nothing, and so are not worth paying for all the runs again.
-_DOUBTS = {
-    "simulator": "data that the simulator of {!r} uses have changed",
-    "timeout": "the time-out of {!r} has changed",
-}
 Step = tuple[int, list[float] | None]
 
 
@@ -79,36 +70,19 @@ class Run(BaseModel):
 
 
 class RunStore:
-    """The files of one variant on one study."""
+    """The files of one variant on one study.
 
-    def __init__(
-        self,
-        folder: Path,
-        study: str,
-        variant: str,
-        settings: Any,
-        fingerprints: dict[str, str],
-        timeout: float | None,
-    ) -> None:
-        # Other settings or other code lead to another folder, so that unlike runs are never pooled.
-        self.path = folder / "runs" / file_name(study) / file_name(variant, settings)
-        self._fingerprints = fingerprints | {"timeout": f"seconds:{timeout and float(timeout)}"}
-        stored = _read_fingerprints(self.path)
-        was, now = _certain(stored), _certain(fingerprints)
-        if any(differ(was.get(part), now[part]) for part in now):
-            self.path = self.path.with_name(file_name(variant, [settings, now]))
-            stored = _read_fingerprints(self.path)
-        self.doubts = [
-            change
-            for part, change in _DOUBTS.items()
-            if differ(stored.get(part), self._fingerprints[part])
-        ]
+    Attributes:
+        doubts: Changes that may mean nothing, and so are not worth paying for all the runs again.
+    """
+
+    def __init__(self, folder: Path, origin: Origin, vacant: Callable[[Path, str], bool]) -> None:
+        self._folder, self._origin = folder, origin
+        self.path, self.doubts = find_folder(folder, origin, vacant)
 
     def claim(self) -> None:
-        """Note the code that the folder's runs come from. Release 0.1 did not."""
-        if not (self.path / _FINGERPRINTS).exists():
-            with replacing(self.path / _FINGERPRINTS) as file:
-                file.write(json.dumps(self._fingerprints).encode() + b"\n")
+        """Note what the folder's runs come from."""
+        note_origin(self.path, self._folder, self._origin)
 
     def journal(self, seed: int) -> Path:
         return self.path / f"seed-{seed}.jsonl"
@@ -130,7 +104,7 @@ class RunStore:
     @property
     def is_visible(self) -> bool:
         """Whether this machine sees the folder, once it has been claimed."""
-        return (self.path / _FINGERPRINTS).exists()
+        return (self.path / FINGERPRINTS).exists()
 
     def files(self, seed: int) -> dict[str, bytes]:
         """The journals and the summary of a run, for a machine that does not see them."""
@@ -175,27 +149,6 @@ class RunStore:
 
 def _suffix(stage: int) -> str:
     return f"-{stage}" if stage else ""
-
-
-def _read_fingerprints(folder: Path) -> dict[str, str]:
-    with suppress(OSError, ValueError, TypeError):
-        return dict(json.loads((folder / _FINGERPRINTS).read_bytes()))
-    return {}
-
-
-def _certain(fingerprints: dict[str, str]) -> dict[str, str | None]:
-    """Without the simulator's data, a change of which raises only a doubt."""
-    return {**fingerprints, "simulator": of_code(fingerprints.get("simulator"))}
-
-
-def file_name(name: str, settings: Any = None) -> str:
-    """The digest keeps apart names that differ only in case or in what a file name cannot hold."""
-    plain = re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-")
-    return f"{plain or 'x'}-{digest([name, settings])}"
-
-
-def digest(settings: Any) -> str:
-    return hashlib.sha256(json.dumps(described(settings), sort_keys=True).encode()).hexdigest()[:8]
 
 
 def settled(trials: Sequence[Trial]) -> Sequence[Trial]:

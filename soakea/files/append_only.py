@@ -4,13 +4,16 @@ import errno
 import os
 import shutil
 import sys
+import tempfile
 import threading
 import warnings
 from contextlib import suppress
+from io import FileIO
+from itertools import count
 from pathlib import Path
 from weakref import WeakSet
 
-from soakea.files.atomic import sync_folder
+from soakea.files.atomic import replacing, sync_folder
 
 if sys.platform != "win32":
     import fcntl  # here, since a file may be closed while Python exits and can import no more
@@ -23,28 +26,32 @@ class FileInUse(ValueError):
 class AppendOnlyFile:
     """Holds a lock, which the system releases if the process dies.
 
-    A file that is not there yet is made by the first write, so that bad input leaves nothing.
+    A file that is not there yet is made by the first write, so that bad input leaves nothing. Its
+    content is kept in memory too, so that it can be written anew if another program replaces,
+    overwrites, moves or deletes the file.
+
+    Attributes:
+        path: Where it is written now.
+        size: Its length in bytes.
     """
 
     def __init__(self, path: Path) -> None:
-        self.path, self._turn = path, threading.Lock()
+        self.path, self._turn = path, threading.RLock()
         self.exists, self._owner = False, os.getpid()
+        self._content = bytearray()
         if path.exists():
-            self._open()
+            self._hold(_locked(path), path)
 
-    def _open(self) -> None:
-        path = self.path
-        path.parent.mkdir(parents=True, exist_ok=True)
-        self._file, self.exists = path.open("a+b", buffering=0), True
-        try:
-            _lock(self._file.fileno())
-        except (BlockingIOError, PermissionError):
-            self._file.close()
-            raise FileInUse(
-                f"{path} is in use by another run; wait for it to end, or close its Study"
-            ) from None
+    @property
+    def size(self) -> int:
+        return len(self._content)
+
+    def _hold(self, file: FileIO, path: Path) -> None:
+        self.close()
+        self._file, self.path, self.exists = file, path, True
+        # Some network file systems give one file several numbers.
+        self._is_numbered = os.path.samestat(path.stat(), os.fstat(file.fileno()))
         _OPEN.add(self)
-        sync_folder(path.parent)
 
     def read(self, limit: int) -> bytes:
         """Through the descriptor that holds the lock, since an SMB share refuses any other."""
@@ -55,34 +62,93 @@ class AppendOnlyFile:
         if os.fstat(self._file.fileno()).st_size > limit:
             raise ValueError(f"{self.path} is larger than the limit of {limit // 10**6:,} MB")
         self._file.seek(0)
-        return self._file.readall()
+        self._content = bytearray(content := self._file.readall())
+        return content
 
     def keep(self, size: int) -> None:
         """Cut off what follows the first `size` bytes: half a line that a crash has left."""
-        if self.exists and size < os.fstat(self._file.fileno()).st_size:
+        if size < self.size:
             self._file.truncate(size)
+            del self._content[size:]
 
     def append(self, content: bytes) -> None:
-        """Write all of it through to the disk, or none of it."""
+        """Write all of it through to the disk. After an `OSError`, none of it is there."""
         with self._turn:
             if self._file.closed:
                 raise ValueError(f"the study that writes {self.path} is closed")
-            size = self._file.seek(0, os.SEEK_END)
+            self.secure()
+            size = self.size
             try:
-                while content:
-                    content = content[self._file.write(content) :]
+                self._content += content
+                _write(self._file, content)
             except OSError as error:
+                del self._content[size:]
                 with suppress(OSError):
                     self._file.truncate(size)
                 raise OSError(error.errno, error.strerror, str(self.path)) from None
-        os.fsync(self._file.fileno())
+
+    def secure(self) -> None:
+        """If the file at the path is no longer ours, write all that is known to a safe place."""
+        with self._turn:
+            if not self.exists or self._file.closed or self._is_intact():
+                return
+            home, aside = self.path, None
+            mishap = "replaced or changed" if home.exists() else "moved or deleted"
+            try:
+                aside = self._restore(home)
+            except (OSError, FileInUse):
+                try:
+                    self._restore(_free_name(home, "rescued"))
+                except (OSError, FileInUse):
+                    self._restore(Path(tempfile.mkdtemp(prefix="soakea-"), home.name))
+            where = "there again" if self.path == home else f"to {self.path}, where it goes on"
+            kept = f"; what was in its place is kept as {aside}" if aside else ""
+            warnings.warn(
+                f"{home} was {mishap} during the run, so all of it has been written {where}{kept}",
+                stacklevel=2,
+            )
+
+    def _is_intact(self) -> bool:
+        try:
+            found, own = self.path.stat(), os.fstat(self._file.fileno())
+        except OSError:
+            return False
+        return own.st_size == self.size and (os.path.samestat(found, own) or not self._is_numbered)
+
+    def _restore(self, path: Path) -> Path | None:
+        """Complete the file there, and go on in it. Returns where its own lines were set aside.
+
+        A file that does not begin as ours does is somebody else's, and is left alone.
+        """
+        is_held = path.exists() and os.path.samestat(path.stat(), os.fstat(self._file.fileno()))
+        file, aside = self._file if is_held else _locked(path), None
+        try:
+            file.seek(0)
+            there = file.readall()
+            if not self._content.startswith(there):
+                if self._content.partition(b"\n")[0] not in there and not is_held:
+                    raise FileInUse(f"{path} is another file now")
+                with replacing(aside := _free_name(path, "replaced")) as copy:
+                    copy.write(there)
+                file.truncate(0)
+                there = b""
+            _write(file, bytes(self._content[len(there) :]))
+        except BaseException:
+            if not is_held:
+                file.close()
+            raise
+        if not is_held:
+            self._hold(file, path)
+        return aside
 
     def require_room(self, size: int, most: int) -> None:
         if not self.exists:
-            self._open()
+            self._hold(_locked(self.path), self.path)
             if os.fstat(self._file.fileno()).st_size:
+                self.close()
                 raise FileInUse(f"another run has just written {self.path}; start again to resume")
-        if os.fstat(self._file.fileno()).st_size + size > most:
+        self.secure()
+        if self.size + size > most:
             advice = "go on with a new one, and give it a part of these runs as `earlier`"
             raise ValueError(f"{self.path} has reached the limit of {most // 10**6:,} MB; {advice}")
         room = shutil.disk_usage(self.path.parent).free
@@ -91,7 +157,7 @@ class AppendOnlyFile:
 
             limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
             if limit != resource.RLIM_INFINITY:
-                room = min(room, limit - os.fstat(self._file.fileno()).st_size)
+                room = min(room, limit - self.size)
         if room < size:
             message = "no space left for another result; make room, and the run resumes"
             raise OSError(errno.ENOSPC, message, str(self.path))
@@ -118,6 +184,31 @@ def _close_all() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_close_all)
+
+
+def _locked(path: Path) -> FileIO:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = path.open("a+b", buffering=0)
+    try:
+        _lock(file.fileno())
+    except (BlockingIOError, PermissionError):
+        file.close()
+        raise FileInUse(
+            f"{path} is in use by another run; wait for it to end, or close its Study"
+        ) from None
+    sync_folder(path.parent)
+    return file
+
+
+def _write(file: FileIO, content: bytes) -> None:
+    while content:
+        content = content[file.write(content) :]
+    os.fsync(file.fileno())
+
+
+def _free_name(path: Path, word: str) -> Path:
+    names = (path.with_name(f"{path.stem}.{word}-{number}{path.suffix}") for number in count(1))
+    return next(name for name in names if not name.exists())
 
 
 def _lock(descriptor: int) -> None:

@@ -63,7 +63,7 @@ def laboratory_of(schema: StudySchema, path: Path) -> LaboratoryFile:
         raise ValueError("there are no [variables] to optimize")
     run, folder = schema.run, path.with_suffix(".run")
     settings = RunSettings.among(run.model_dump(exclude_none=True))
-    settings = replace(settings, journal=folder / "journal.jsonl", earlier=None)
+    settings = replace(settings, journal=folder / "journal.jsonl")
     if run.earlier:
         table = TableFile(path.parent / run.earlier, run.sheet, run.encoding, run.decimal)
         settings = replace(settings, earlier=table)

@@ -22,13 +22,14 @@ from soakea.files.study_schema import (
 )
 from soakea.files.table import TableFile
 from soakea.files.text import read_text
-from soakea.files.variables import read_variables
+from soakea.files.variables import describe_variable, read_variables
 from soakea.problem.arguments import with_arguments
 from soakea.problem.definition import Declaring
 from soakea.problem.goal import directions
+from soakea.problem.overrides import overridden, own_variables
 from soakea.problem.settings import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY
 from soakea.problem.simulator import Simulator
-from soakea.problem.space import Space, Vector
+from soakea.problem.space import Space, Variables, Vector
 from soakea.problem.variables import Variable
 from soakea.registry import Registry
 
@@ -41,6 +42,7 @@ class StudyFile(NamedTuple):
     simulator: Simulator
     settings: dict[str, Any]
     registry: Registry
+    path: Path | None = None
 
     def overridden(self, **changes: Any) -> "StudyFile":
         """With the settings that are not None. Another strategy or optimizer drops the options."""
@@ -92,7 +94,8 @@ def load_study(
         schema.batch = None if local else schema.batch
         with checks.located(str(path)):
             study = _assemble(schema, path, out or path.with_suffix(".run"), registry, trials)
-        return study.overridden(batch=_batch_plan(schema, path.absolute(), study.folder.resolve()))
+        plan = _batch_plan(schema, path.absolute(), study.folder.resolve())
+        return study._replace(path=path.absolute()).overridden(batch=plan)
     nearby = [file.name for file in Path().glob(f"{glob.escape(path.name)}.toml")]
     checks.one_of("study file or simulator", str(source), [*nearby, *registry.offers("simulator")])
     schema = checked({"simulator": {"name": str(source), "options": options or {}}}, StudySchema)
@@ -129,16 +132,16 @@ def load_variables(path: Path) -> tuple[dict[str, Variable | Vector], list[str]]
 def _assemble(
     schema: StudySchema, path: Path, out: Path, registry: Registry, trials: str
 ) -> StudyFile:
-    variables = read_variables(schema.model_dump(exclude_unset=True).get("variables", {}))
+    tables = schema.model_dump(exclude_unset=True).get("variables", {})
+    table = schema.simulator.model_extra or {}
+    may_have_its_own = bool(table.keys() & {"name", "python"})
+    variables = {} if may_have_its_own else read_variables(tables)
     with checks.located("simulator"):
-        table = schema.simulator.model_extra or {}
         scratch = out.absolute() / trials
         simulator = _simulator(schema, variables, path.parent, scratch, registry)
     simulator = replace(simulator, name=simulator.name or json.dumps(table, default=str))
-    if variables:
-        is_array = not isinstance(simulator.variables, Mapping | None)
-        listed: Any = list(variables.values())
-        simulator = replace(simulator, variables=listed if is_array else variables)
+    if tables:
+        simulator = replace(simulator, variables=_variables_of(simulator, tables))
     if simulator.variables is None:
         raise ValueError("there are no [variables] to optimize")
     if schema.noisy is not None:
@@ -163,6 +166,24 @@ def _assemble(
         earlier=path.parent / schema.run.earlier if schema.run.earlier else None,
     )
     return study.reading_earlier(**reading)
+
+
+def _variables_of(simulator: Simulator, tables: dict[str, dict[str, Any]]) -> Variables:
+    """A table with only one bound changes just that of the simulator's own variable."""
+    own = own_variables(simulator)
+    halves = {n for n in tables.keys() & own if len(tables[n].keys() & {"low", "high"}) == 1}
+    whole = Space({name: own[name] for name in halves}).variables if halves else {}
+    known = {name: describe_variable(whole[name]) for name in halves & whole.keys()}
+    given = read_variables({name: known.get(name, {}) | each for name, each in tables.items()})
+    if isinstance(simulator.variables, Mapping | None):
+        return own | given if halves else overridden(simulator, given)
+    # The first few of a row may be meant as a shorter row, unless its length is fixed.
+    is_shorter = list(given) == list(own)[: len(given)] and not hasattr(
+        simulator.function, "dimension"
+    )
+    is_partial = given.keys() < own.keys() and (bool(halves) or not is_shorter)
+    listed: Any = list((own | given if is_partial else given).values())
+    return listed
 
 
 def _simulator(

@@ -121,6 +121,7 @@ class RunSection(_StudySection):
     replications: int | None = None
     noisy: bool | None = None
     earlier: str | None = None
+    earlier_inputs: dict[str, Any] | None = None
     sheet: str | None = None
     decimal: str | None = None
     encoding: str | None = None

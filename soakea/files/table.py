@@ -33,7 +33,7 @@ from soakea.files.tables.sheet import (
     find,
     position,
 )
-from soakea.problem.trial import BOOKKEEPING, FOLDER
+from soakea.problem.trial import BOOKKEEPING, FOLDER, STANDING
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -112,7 +112,8 @@ class Table:
 
         They come last, and take underscores where the user's own columns have their names.
         """
-        for own in (BOOKKEEPING, (*BOOKKEEPING, FOLDER)):
+        for more in ((), (FOLDER,), (STANDING,), (FOLDER, STANDING)):
+            own = (*BOOKKEEPING, *more)
             last = {name.rstrip("_"): name for name in self.names[-len(own) :]}
             if last.keys() == set(own):
                 return last

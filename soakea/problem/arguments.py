@@ -32,6 +32,15 @@ def with_arguments(
     return with_arguments(function, dict(zip(free, args, strict=False)), names)
 
 
+def without_arguments(function: Callable[..., Any]) -> tuple[Callable[..., Any], dict[str, Any]]:
+    """The inverse of `with_arguments`. Those that have no names are under "args"."""
+    arguments: dict[str, Any] = {}
+    while isinstance(function, _Fixed):
+        arguments = function.arguments | arguments
+        function = function.unbound
+    return function, arguments
+
+
 class _Fixed:
     """Its signature lacks what is fixed, so that a fixed `seed` is left alone."""
 
@@ -39,6 +48,7 @@ class _Fixed:
         self, function: Callable[..., Any], args: tuple[Any, ...], keywords: dict[str, Any]
     ) -> None:
         self._function, self._args = partial(function, **keywords), args
+        self.unbound, self.arguments = function, keywords | ({"args": args} if args else {})
         self.__wrapped__ = partial(function, *args, **keywords)  # for a journal's fingerprint
 
     @property

@@ -6,6 +6,7 @@ opens is not seen. What the code itself changes, such as a list of its calls, is
 """
 
 import dis
+import inspect
 import json
 import os
 import sys
@@ -13,6 +14,7 @@ import types
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from enum import Enum
 from functools import cache, partial
 from hashlib import file_digest as hash_file
@@ -72,10 +74,71 @@ def file_digest(path: Path) -> str | None:
 
 
 def fingerprint(thing: Any) -> str:
-    if isinstance(thing, Fingerprinted):
-        return f"files:{thing.fingerprint}"
-    whole = digest((walk := _Walk()).describe(thing, 0))
-    return f"{_PYTHON}:{digest(walk.code)}-{whole}"
+    return Survey(thing).fingerprint
+
+
+class Survey:
+    """All that is found by following the references of a function or an object.
+
+    Attributes:
+        fingerprint: As released journals hold it.
+        functions: The user's own.
+        modules: The names of those that are referred to, or that define anything which is.
+        passed_over: By name, the digests of the functions and classes that the fingerprint leaves
+            out because the code changes them, or changes their instances.
+    """
+
+    def __init__(self, thing: Any) -> None:
+        walk = _Walk()
+        self._described = walk.describe(thing, 0)
+        self._code = f"{_PYTHON}:{digest(walk.code)}"
+        self.fingerprint = f"{self._code}-{digest(self._described)}"
+        if isinstance(thing, Fingerprinted):
+            self.fingerprint = f"files:{thing.fingerprint}"
+        self.functions, self.modules = walk.functions, walk.modules
+        self.passed_over: dict[str, str] = {}
+        for value in walk.passed_over:  # which grows meanwhile
+            definition = value if isinstance(value, type | types.FunctionType) else type(value)
+            self.modules.add(definition.__module__)
+            if _is_own(definition) and definition.__qualname__ not in self.passed_over:
+                (further := _Walk()).describe(definition, 0)
+                self.passed_over[definition.__qualname__] = f"{_PYTHON}:{digest(further.code)}"
+                walk.passed_over += further.passed_over
+                self.functions += further.functions
+                self.modules |= further.modules
+
+    def seen_from(self, home: Path) -> str:
+        """A fingerprint that stays the same if `home` is moved, with all that lies about it."""
+        if self.fingerprint.startswith("files:"):
+            return self.fingerprint
+        text = json.dumps(
+            self._described,
+            default=lambda part: part.seen_from(home) if isinstance(part, _Place) else str(part),
+        )
+        return f"{self._code}-{digest(text)}"
+
+
+def changed_by(function: Any) -> set[str]:
+    """The names, such as a parameter's, whose values a function's own code changes."""
+    code = getattr(inspect.unwrap(function), "__code__", None)
+    return _names(code)[1] if code else set()
+
+
+@dataclass(frozen=True)
+class _Place:
+    """An absolute path among the data, and what stands for it in a fingerprint."""
+
+    path: str
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+    def seen_from(self, home: Path) -> str:
+        with suppress(OSError, ValueError):
+            if (path := Path(self.path).resolve()).is_relative_to(home.parent):
+                return os.path.relpath(path, home)
+        return self.text
 
 
 def of_code(whole: str | None) -> str | None:
@@ -97,9 +160,14 @@ class _Walk:
         self._described: set[Any] = set()
         self._left = _MAX_OBJECTS
         self.code: list[Any] = []
+        self.functions: list[types.FunctionType] = []
+        self.modules: set[str] = set()
+        self.passed_over: list[Any] = []
 
     def describe(self, thing: Any, depth: int) -> Any:
         """As JSON data. An object that cannot be looked into stands by its type."""
+        if isinstance(thing, str) and os.path.isabs(thing):  # noqa: PTH117 (it is much quicker)
+            return _Place(thing, str.__str__(thing))
         if isinstance(thing, str | int | float | None):
             return thing
         self._left -= 1
@@ -114,6 +182,8 @@ class _Walk:
             self._open.remove(id(thing))
 
     def _contents(self, thing: Any, inner: Callable[[Any], Any]) -> Any:
+        if isinstance(thing, PurePath) and thing.is_absolute():
+            return _Place(str(thing), digest(repr(thing)))
         if isinstance(thing, bytes | complex | range | PurePath | np.generic | Enum):
             return digest(repr(thing))
         if isinstance(thing, Mapping) and thing is not os.environ:
@@ -146,16 +216,17 @@ class _Walk:
         return self._instance(thing, inner)
 
     def _definition(self, thing: Any, inner: Callable[[Any], Any]) -> Any:
-        if isinstance(thing, types.ModuleType) or thing in self._described:
+        is_module = isinstance(thing, types.ModuleType)
+        self.modules.add(thing.__name__ if is_module else getattr(thing, "__module__", ""))
+        if is_module or thing in self._described:
             return None
         if not _is_own(thing):
             return [thing.__name__, inner(getattr(thing, "__wrapped__", None))]
         self._described.add(thing)
         if isinstance(thing, type):
-            members = {
-                name: member for name, member in _members(thing) if name not in _changed_by(thing)
-            }
-            return inner(members)
+            self.modules |= {base.__module__ for base in thing.__mro__}
+            return inner(self._unchanged(dict(_members(thing)), _changed_by(thing)))
+        self.functions.append(thing)
         names, changed = _names(thing.__code__)
         cells = zip(thing.__code__.co_freevars, thing.__closure__ or (), strict=True)
         seen = {name: thing.__globals__[name] for name in names if name in thing.__globals__}
@@ -164,14 +235,20 @@ class _Walk:
                 seen[name] = cell.cell_contents
         for name, module in list(seen.items()):
             if isinstance(module, types.ModuleType) and _is_own(module):
+                self.modules.add(module.__name__)
                 seen[name] = {key: vars(module)[key] for key in names if key in vars(module)}
-        seen = {name: value for name, value in seen.items() if name not in changed}
+        seen = self._unchanged(seen, changed)
         self.code.append(code := digest(inner(thing.__code__)))
         return inner([code, thing.__defaults__, thing.__kwdefaults__, seen])
 
+    def _unchanged(self, values: Mapping[str, Any], changed: set[str]) -> dict[str, Any]:
+        self.passed_over += [value for name, value in values.items() if name in changed]
+        return {name: value for name, value in values.items() if name not in changed}
+
     def _instance(self, thing: Any, inner: Callable[[Any], Any]) -> Any:
-        kind = type(thing)
+        self.modules.add((kind := type(thing)).__module__)
         if isinstance(thing, Fingerprinted):
+            self.passed_over += getattr(thing, "__dict__", {}).values()
             return thing.fingerprint
         if isinstance(thing, Simulator):
             return inner(thing.function)
@@ -179,7 +256,7 @@ class _Walk:
             state = getattr(thing, "__dict__", None) or {
                 n: getattr(thing, n) for n in getattr(kind, "__slots__", ())
             }
-            return inner([kind, {n: v for n, v in state.items() if n not in _changed_by(kind)}])
+            return inner([kind, self._unchanged(state, _changed_by(kind))])
         if hasattr(kind, "get_params"):  # a scikit-learn estimator or kernel
             return [kind.__name__, inner(vars(thing))]
         if hasattr(kind, "to_numpy"):  # a table

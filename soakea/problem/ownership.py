@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 OURS, _STANDARD_LIBRARY = f"{Path(__file__).parents[1]}{os.sep}", sysconfig.get_path("stdlib")
+OUR_PACKAGES = {"soakea", "soakea_plugins", "soakea_simulators"}
 _INSTALLED = re.compile(r"([/\\](site|dist)-packages|\.egg)[/\\]|^<(frozen|__array_function__)")
 # What installers leave beside a library. A checkout's own egg-info has no version in its name.
 _RECORDS = ("*.dist-info/RECORD", "*-*.egg-info/top_level.txt")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from soakea import checks
+from soakea.problem.provenance import Provenance
 from soakea.problem.trial import Trial
 
 DEFAULT_STRATEGY, DEFAULT_OPTIMIZER, DEFAULT_BUDGET = "adaptive", "pso", 100
@@ -22,11 +23,12 @@ def _checked(check: Callable[..., Any], *limits: float, default: Any = None) -> 
 
 @dataclass(frozen=True, kw_only=True)
 class RunSettings:
-    """The arguments of `minimize` that are no part of the problem, checked, and two of our own.
+    """The arguments of `minimize` that are no part of the problem, checked, and some of our own.
 
     Attributes:
         persistent: Go on however many calls fail, unless a run that had worked shows an outage.
         controls: The inputs and the seed of each call that is to be made again before any other.
+        provenance: The simulator's, if it was taken in the process that hands out the runs.
     """
 
     budget: int | None = _checked(checks.whole_number, 0, MAX_BUDGET)
@@ -50,9 +52,11 @@ class RunSettings:
     retry_wait: float | None = _checked(checks.finite_number, 0)
     x0: Any = None
     earlier: Any = None
+    earlier_inputs: Mapping[str, Any] | None = None
     journal: str | os.PathLike[str] | None = None
     persistent: bool = False
     controls: Sequence[tuple[Any, int]] = ()
+    provenance: Provenance | None = None
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -62,6 +66,8 @@ class RunSettings:
                 vars(self)[setting.name] = check(setting.name, value, *limits)
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be a function of a trial, not {self.callback!r}")
+        if self.earlier_inputs and self.earlier is None:
+            raise ValueError("earlier_inputs is for the runs of `earlier`, and there are none")
         if not isinstance(self.executor, Executor | None):
             raise TypeError(
                 f"executor must be a concurrent.futures.Executor, not {self.executor!r}"

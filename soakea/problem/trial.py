@@ -16,6 +16,7 @@ import numpy as np
 
 from soakea.arrays import Array
 from soakea.problem.ownership import OURS, is_users_file
+from soakea.problem.provenance import Provenance
 from soakea.problem.space import Inputs, Key
 
 UNNAMED = "value"  # the name of the output of a simulator that returns one number
@@ -28,6 +29,8 @@ CONFIRM = "confirm"  # that of a fresh run of the winner under noise
 RACE = "race"  # of a run that chooses that winner
 RETRY = "retry"  # of a failed run made again
 CONTROL = "control"  # of a good run made again, to tell an outage from a failing region
+RERUN = "rerun"  # of a stored run made again, since the simulator has changed
+STANDING = "standing"  # the last column, where some stored runs do not count in full
 _MAX_TEXT = 2000
 COST_DIGITS = 9  # so that ten runs at a tenth cost exactly one
 _MAX_ROW = 100  # numbers in a bare sequence that become y1, y2, ...
@@ -35,6 +38,7 @@ MAX_NUMBERS = 1_000_000  # in the arrays of one trial
 _MAX_TRACEBACK = 8000  # characters
 
 Status = Literal["pending", "ok", "failed", "timeout", "withdrawn"]
+Standing = Literal["counts", "guides", "left_out"]
 Outputs = dict[str, Any]  # each a float, a read-only array, text or None
 
 
@@ -97,8 +101,8 @@ class Trial(Outcome):
         x: Its inputs: an array, or a dict if the variables are named.
         seed: What the simulator's `seed` or `rng` derives from.
         origin: Why it was run, such as "design", "probe", "global", "local", "screened",
-            "unscreened", "replicate", "race", "confirm", "retry", "control", "x0", "planned" or
-            "earlier".
+            "unscreened", "replicate", "race", "confirm", "retry", "control", "rerun", "x0",
+            "planned" or "earlier".
         status: "pending", "ok", "failed", "timeout" or "withdrawn".
         value: The (first) objective, or NaN unless the status is "ok".
         outputs: What the simulator returned, by name. All but finite numbers and arrays of numbers
@@ -118,6 +122,9 @@ class Trial(Outcome):
         asked: The variables' values that were asked for, if others were really used.
         diagnostics: What the search noted when it chose it. An evolutionary step notes the
             objective that the model "predicted", and the "spread" of the parents.
+        standing: "counts"; or for a stored run of a problem that has changed, "guides" if it
+            informs the search but must be run again to be the answer, or "left_out".
+        change: What has changed since it was run, if anything has or may have.
         folder: Where a program or an FMU ran. That of a run which worked may be gone since.
         job: The id of its batch job, if it has one.
 
@@ -141,6 +148,9 @@ class Trial(Outcome):
     cost: float = 1.0
     asked: Key | None = field(default=None, repr=False)
     diagnostics: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    standing: Standing = field(default="counts", repr=False)
+    change: str = field(default="", repr=False)
+    provenance: Provenance = field(default=Provenance(), repr=False)  # for our own use
 
     def __eq__(self, other: object) -> bool:
         """Equal trials are the same call with the same outcome, whenever it was made."""
@@ -208,7 +218,17 @@ def copied(x: Inputs) -> Inputs:
 
 def is_evidence(trial: Trial) -> bool:
     """Whether it worked at the dearest fidelity, and is no mere repeat of a run with its seed."""
-    return trial.status == "ok" and trial.origin != CONTROL and trial.cost == 1
+    is_run = trial.status == "ok" and trial.standing != "left_out"
+    return is_run and trial.origin != CONTROL and trial.cost == 1
+
+
+def may_be_answer(trial: Trial) -> bool:
+    return is_evidence(trial) and trial.allowed and trial.standing == "counts"
+
+
+def is_used(trial: Trial) -> bool:
+    """Whether a search and a result take any notice of it."""
+    return trial.status != "withdrawn" and trial.standing != "left_out"
 
 
 def is_charged(trial: Trial) -> bool:

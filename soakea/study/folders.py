@@ -14,7 +14,7 @@ from typing import Any
 from soakea.problem.definition import Problem
 from soakea.problem.folders import WorksInFolders, trial_name
 from soakea.problem.pareto import merits
-from soakea.problem.trial import Outcome, Trial, is_evidence
+from soakea.problem.trial import Outcome, Trial, may_be_answer
 from soakea.study.results.result import Result
 
 
@@ -49,7 +49,7 @@ class TrialFolders:
         if self._policy is None or self._policy.keep or trial.status != "ok" or not trial.folder:
             return
         self._removable.append(trial)
-        goal, candidates = self._problem.goal, [t for t in trials if is_evidence(t) and t.allowed]
+        goal, candidates = self._problem.goal, list(filter(may_be_answer, trials))
         if not candidates:
             return
         merit = merits(goal.losses(candidates), goal.violations(candidates))

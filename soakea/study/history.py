@@ -1,6 +1,7 @@
 """The trials of a study, with the counts that it needs at every step."""
 
 from collections import Counter
+from collections.abc import Iterable
 
 from soakea.problem.space import Key, Space
 from soakea.problem.trial import CONTROL, EARLIER, Trial, is_charged
@@ -11,25 +12,37 @@ class TrialHistory:
 
     Attributes:
         cost: That of the trials that count against the budget, in runs at the dearest level.
-        visited: The allowed inputs that have a trial, with how many.
+        visited: The allowed inputs that have a trial which counts, with how many.
         pending: The numbers of the trials without an outcome.
     """
 
     def __init__(self, space: Space, retries: int) -> None:
         self._space, self._retries = space, retries
         self.trials: list[Trial] = []
-        self.cost = 0.0
+        self.restate([])
+
+    def restate(self, trials: Iterable[Trial]) -> None:
+        """Become the history in which there have only ever been these trials."""
+        trials, self.cost = list(trials), 0.0
         self.visited: Counter[Key] = Counter()
         self.pending: set[int] = set()
         self._attempts: Counter[tuple[Key, int]] = Counter()
         self._to_retry: dict[tuple[Key, int], Trial] = {}
+        self.trials[:] = trials  # in place, since others hold the list
+        for trial in trials:
+            self._count(trial)
 
     def add(self, trial: Trial) -> None:
-        run = self._run(trial)
         self.trials.append(trial)
+        self._count(trial)
+
+    def _count(self, trial: Trial) -> None:
+        run = self._run(trial)
         if trial.status == "withdrawn":
             return
         self.cost += is_charged(trial) * trial.cost
+        if trial.standing != "counts":
+            return
         if trial.allowed:
             self.visited[run[0]] += 1
         self.pending.add(trial.number)
@@ -49,13 +62,6 @@ class TrialHistory:
         failed = trial.status != "ok" and trial.allowed and trial.origin not in (EARLIER, CONTROL)
         if failed and self._attempts[run] <= self._retries:
             self._to_retry[run] = trial
-
-    def revised(self, trial: Trial) -> "TrialHistory":
-        """The history in which a trial had always been this one."""
-        history = TrialHistory(self._space, self._retries)
-        for each in self.trials:
-            history.add(trial if each.number == trial.number else each)
-        return history
 
     @property
     def is_exhaustive(self) -> bool:

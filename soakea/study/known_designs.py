@@ -50,7 +50,8 @@ def still_to_run(
     designs: Sequence[tuple[Key, str]], trials: Sequence[Trial], space: Space
 ) -> list[tuple[Key, str]]:
     """Those of the designs, each with its origin, that a resumed study has not asked for yet."""
-    asked = Counter(t.asked or space.as_key(t.x) for t in trials if t.origin in (X0, PLANNED))
+    made = (t for t in trials if t.origin in (X0, PLANNED) and t.standing == "counts")
+    asked = Counter(trial.asked or space.as_key(trial.x) for trial in made)
     left = []
     for key, origin in designs:
         asked[key] -= 1

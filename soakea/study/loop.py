@@ -58,7 +58,7 @@ def drive(session: Session, runner: Runner, folders: TrialFolders) -> Result:
             folders.observe(trial, list(session.history.trials))
         stops.observe(trial)
 
-    for number in session.collected:
+    for number in session.store.collected:
         folders.observe(session.history.trials[number], session.history.trials)
     # SIGTERM unwinds, and so ends the workers, where it would otherwise end us on the spot.
     unwinding = handling_sigterm(lambda number, _: sys.exit(128 + number))

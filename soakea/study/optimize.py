@@ -8,14 +8,16 @@ from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import replace
 from functools import wraps
-from typing import Any
+from typing import Any, NamedTuple
 
 from soakea import checks
 from soakea.docstrings import borrows_arguments
 from soakea.problem.arguments import with_arguments
+from soakea.problem.call import Call
 from soakea.problem.contracts import Strategy
-from soakea.problem.definition import Constraints, define_problem
+from soakea.problem.definition import Constraints, Problem, define_problem
 from soakea.problem.goal import Objective, directions
+from soakea.problem.overrides import overridden
 from soakea.problem.settings import (
     DEFAULT_BUDGET,
     DEFAULT_CONFIDENCE,
@@ -64,6 +66,7 @@ def minimize(
     retries: int = 0,
     retry_wait: float | None = None,
     earlier: Any = None,
+    earlier_inputs: Mapping[str, Any] | None = None,
     journal: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Minimize an expensive black-box simulator, by default with Bayesian optimization.
@@ -77,7 +80,8 @@ def minimize(
             generator, and `seed` an integer. An exception from it is a failed trial.
         variables: The search space. With (low, high) pairs, the simulator gets one array. With a
             dict of such pairs or of `Real`, `Integer`, `Ordered`, `Choice`, `Vector` and
-            `Fidelity`, it gets keyword arguments. By default they are the simulator's own.
+            `Fidelity`, it gets keyword arguments. By default they are the simulator's own, of
+            which a dict may change just some.
         x0: A known design, or a list of them, to run first and to compare the answer with.
         args: More arguments of the simulator: a tuple follows the inputs; a dict gives keywords.
         budget: The most simulator calls to make, failures and replications included. With 0, the
@@ -117,6 +121,8 @@ def minimize(
             wait is twice as long. By default it is a tenth of a typical call.
         earlier: Results for a warm start, which cost none of the budget: `(X, y)`, a data frame, a
             table from `read_table`, a `Result`, or the path of a table or a journal.
+        earlier_inputs: The value that those runs had for each input that is new. Without it, that
+            of the `args` that they were made with serves, or the simulator's own default.
         journal: A file that records every trial. The same call again resumes from it, and one
             with other constraints judges its runs anew and goes on under those.
 
@@ -172,15 +178,43 @@ def maximize(
     return optimize(arguments, Registry(), maximize=True)
 
 
+class Prepared(NamedTuple):
+    """A study whose arguments are checked. `function` is the simulator with its `args`."""
+
+    problem: Problem
+    settings: RunSettings
+    function: Callable[..., Any]
+    call: Call
+
+
 def optimize(arguments: Mapping[str, Any], registry: Registry, maximize: bool = False) -> Result:
-    """Run what the arguments of `minimize` describe. The simulator fills in what they leave out."""
+    """Run what the arguments of `minimize` describe."""
+    problem, settings, function, call = prepare(arguments, registry, maximize)
+    plan = arguments.get("batch")
+    runner = BatchRunner(plan, settings) if plan else make_runner(call, settings)
+    with closing(Session(problem, settings, registry, function)) as session:
+        if isinstance(runner, BatchRunner):
+            runner.serve(session)
+        elif jobs := [t.job for t in session.history.trials if t.job and t.status == "pending"]:
+            message = f"the trials of the batch jobs {', '.join(jobs)} are run again here"
+            warnings.warn(f"{message}; cancel those jobs if they have not ended", stacklevel=3)
+        return drive(session, runner, TrialFolders(function, problem))
+
+
+def prepare(arguments: Mapping[str, Any], registry: Registry, maximize: bool = False) -> Prepared:
+    """The simulator fills in what the arguments leave out."""
     settings = RunSettings.among({"budget": DEFAULT_BUDGET, **arguments})
     checks.whole_number("budget", settings.budget, low=0)
     simulator = registry.simulator(arguments["simulator"], {})
     stated = ("variables", "objective", "constraints")
     given = {name: value for name in stated if (value := arguments.get(name)) is not None}
     if simulator.maximize and not maximize and "objective" not in given:
-        warnings.warn("this simulator is meant for `maximize`, but is minimized", stacklevel=3)
+        warnings.warn("this simulator is meant for `maximize`, but is minimized", stacklevel=4)
+    args = arguments.get("args", ())
+    if "variables" in given and (
+        isinstance(args, Mapping) or (isinstance(args, tuple) and not args)
+    ):
+        given["variables"] = overridden(simulator, given["variables"], fixed=args)
     simulator, noisy = replace(simulator, **given), arguments.get("noisy")
     if simulator.variables is None:
         raise TypeError("give the simulator's variables: (low, high) pairs, or a dict")
@@ -191,20 +225,13 @@ def optimize(arguments: Mapping[str, Any], registry: Registry, maximize: bool = 
         settings.is_noisy((simulator.noisy or None) if noisy is None else noisy),
         simulator,
     )
-    if not (isinstance(args := arguments.get("args", ()), tuple) and not args):
+    function = simulator.function
+    if not isinstance(args, tuple) or args:
         with checks.located("args"):
             names = problem.space.names if problem.space.named else ()
-            simulator = replace(simulator, function=with_arguments(simulator.function, args, names))
-    call = problem.bind(simulator.function)
+            function = with_arguments(function, args, names)
+    call = problem.bind(function)
     if call.is_seeded and not problem.noisy and noisy is None:
         message = f"the simulator takes `{call.randomness[0]}` but is not declared noisy; {ADVICE}"
-        warnings.warn(f"{message}. If it is not random, say noisy=False", stacklevel=3)
-    plan = arguments.get("batch")
-    runner = BatchRunner(plan, settings) if plan else make_runner(call, settings)
-    with closing(Session(problem, settings, registry, simulator.function)) as session:
-        if isinstance(runner, BatchRunner):
-            runner.serve(session)
-        elif jobs := [t.job for t in session.history.trials if t.job and t.status == "pending"]:
-            message = f"the trials of the batch jobs {', '.join(jobs)} are run again here"
-            warnings.warn(f"{message}; cancel those jobs if they have not ended", stacklevel=3)
-        return drive(session, runner, TrialFolders(simulator.function, problem))
+        warnings.warn(f"{message}. If it is not random, say noisy=False", stacklevel=4)
+    return Prepared(problem, settings, function, call)

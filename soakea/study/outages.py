@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from soakea.problem.trial import CONTROL, EARLIER, Trial, is_charged
+from soakea.problem.trial import CONTROL, EARLIER, Trial, is_charged, is_used
 
 _SUSPICIOUS = 1e-3  # the chance of a streak at which a control is run
 _CERTAIN = 1e-4  # and, with the failed controls, at which the run stops
@@ -23,7 +23,9 @@ _MAX_CONTROLS = 3
 
 def failing_streak(trials: Sequence[Trial]) -> list[Trial]:
     """The trials after the last that worked or was supplied, pending ones included."""
-    streak = takewhile(lambda t: t.status != "ok" and is_charged(t), reversed(trials))
+    streak = takewhile(
+        lambda t: t.status != "ok" and is_charged(t) and is_used(t), reversed(trials)
+    )
     return list(streak)[::-1]
 
 
@@ -58,7 +60,8 @@ def control_for(trials: Sequence[Trial]) -> Trial | None:
 
     One among failures may have worked only by luck.
     """
-    worked = [t for t in reversed(trials) if t.status == "ok" and t.origin != EARLIER and t.allowed]
+    own = (t for t in reversed(trials) if t.origin != EARLIER and t.standing == "counts")
+    worked = [trial for trial in own if trial.status == "ok" and trial.allowed]
     failed = [trial.point for trial in trials if trial.status in ("failed", "timeout")]
     if not (worked and failed):
         return next(iter(worked), None)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soakea.claims.answer import best_of
+from soakea.claims.answer import best_of, candidates_among
 from soakea.claims.samples import fresh_samples
 from soakea.problem.definition import Problem
-from soakea.problem.trial import Trial, is_charged, is_evidence, spent
+from soakea.problem.trial import Trial, is_charged, spent
 from soakea.study.storage.reader import Opening
 
 _ROUNDS_FOR_A_PACE = 2  # of all workers, after which the clock says more than the calls' times
@@ -62,7 +62,7 @@ class RunProgress:
         return BestSoFar(means[row], len(groups[row]), is_feasible, is_confirmed, len(front))
 
     def _contenders(self) -> tuple[list[list[Trial]], bool]:
-        worked = [trial for trial in self.trials if is_evidence(trial) and trial.allowed]
+        worked = candidates_among(self.trials, self.problem.noisy)
         if not self.problem.noisy:
             return [[trial] for trial in worked], False
         if fresh := fresh_samples(self.trials, self.problem.goal):

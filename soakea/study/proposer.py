@@ -1,5 +1,6 @@
 """A strategy as a study uses it: wrapped for noise, fidelity and a tolerance, and checked."""
 
+from collections import Counter
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,7 +17,7 @@ from soakea.problem.contracts import (
     lender,
 )
 from soakea.problem.space import Key
-from soakea.problem.trial import Trial, renumbered
+from soakea.problem.trial import Trial, is_used, renumbered
 from soakea.strategies.convergence import UntilConverged
 from soakea.strategies.dearest import DearestOnly
 from soakea.strategies.domain import Domain
@@ -25,6 +26,7 @@ from soakea.surrogates.observations import Observations
 from soakea.threads import one_thread
 
 _MAX_REJECTIONS = 1000
+_STANDINGS = "soakea.standings"  # our key in a strategy's memory, which it never sees
 
 
 class Proposer:
@@ -52,12 +54,17 @@ class Proposer:
     ) -> tuple[Key, Proposal] | None:
         """A plugin's strategy is asked again if it breaks a constraint or repeats a point.
 
-        It sees no withdrawn trials, and so numbers the others in its own way.
+        It sees no trials that are withdrawn or left out, and so numbers the others in its own way.
+        Its memory is dropped if the stored runs had other standings when it was formed.
         """
         space, rng = self._setup.space, proposal_generator(self._setup.seed, len(trials))
         if not space.dimension:
             return space.keys(np.empty((1, 0)))[0], Proposal(np.empty(0), "design")
-        numbers = [trial.number for trial in trials if trial.status != "withdrawn"] + [len(trials)]
+        standings = Counter(trial.standing for trial in trials if trial.standing != "counts")
+        stamp, memory = {_STANDINGS: dict(standings)} if standings else {}, dict(memory)
+        if memory.pop(_STANDINGS, {}) != standings:
+            memory = {}
+        numbers = [trial.number for trial in trials if is_used(trial)] + [len(trials)]
         if len(numbers) <= len(trials):
             trials = renumbered(trials[number] for number in numbers[:-1])
         self.is_stuck = False
@@ -68,7 +75,8 @@ class Proposer:
                 return None
             key, memory = self._key(proposal), proposal.memory
             if key is not None and (self._setup.noisy or key not in visited):
-                return key, replace(proposal, seed_of=lender(proposal, numbers))
+                seed_of = lender(proposal, numbers)
+                return key, replace(proposal, seed_of=seed_of, memory={**memory, **stamp})
         self.is_stuck = True
         return None
 

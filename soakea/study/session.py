@@ -1,12 +1,10 @@
-"""The inside of a study: it numbers what a strategy proposes, and journals every step."""
+"""The inside of a study: it decides what to run next, and when nothing more is to be run."""
 
 import math
 import secrets
-import threading
 import time
 import warnings
-from collections import Counter, deque
-from collections.abc import Mapping
+from collections import deque
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,33 +20,40 @@ from soakea.problem.contracts import (
     Setup,
 )
 from soakea.problem.definition import Problem
+from soakea.problem.provenance import Provenances
 from soakea.problem.settings import RunSettings
-from soakea.problem.space import Key, Space
+from soakea.problem.space import Key
 from soakea.problem.trial import (
     CONTROL,
     EARLIER,
     PLANNED,
+    RERUN,
     RETRY,
     X0,
     Outcome,
     Trial,
     detached,
+    is_charged,
+    is_used,
+    renumbered,
+    spent,
 )
 from soakea.registry import Registry
-from soakea.study.history import TrialHistory
 from soakea.study.known_designs import read_x0, still_to_run
 from soakea.study.outages import control_for
-from soakea.study.proposer import Proposer, simulator_seed
+from soakea.study.proposer import Proposer
 from soakea.study.results.randomness import warn_if_random
 from soakea.study.results.result import Result
+from soakea.study.reuse.inputs import InputChanges
+from soakea.study.reuse.reruns import best_guide, next_rerun
+from soakea.study.reuse.survey import survey_study
 from soakea.study.storage.journal import (
     Journal,
     describe_opening,
     describe_study,
-    take_fingerprints,
 )
-from soakea.study.storage.spool import read_outcome
-from soakea.study.warm_start import read_warm_start
+from soakea.study.trial_store import TrialStore
+from soakea.study.warm_start import WarmStart, read_warm_start
 
 _ROUND_OFF = 1e-7  # of a sum of costs
 
@@ -59,8 +64,7 @@ class Session:
     Attributes:
         setup: Its budget is the number of calls, without earlier results.
         strategy: The user's own, without the parts that handle noise around it.
-        interrupted: The trials that a journal shows as pending, which are asked again first.
-        collected: Those that it showed as pending, but that have ended since.
+        history, interrupted: Those of its `store`.
     """
 
     def __init__(
@@ -95,129 +99,84 @@ class Session:
             confidence=settings.confidence,
             margin=settings.margin,
         )
-        self.history, self._lock = TrialHistory(space, settings.retries), threading.Lock()
-        self.memory: Mapping[str, Any] = {}
-        self.interrupted: list[int] = []
-        self.collected: list[int] = []
-        self._stale = 0
-        supplied = [] if earlier is None else read_warm_start(earlier, space, goal)
+        provenances = survey_study(problem, settings, registry, simulator)
+        inputs = InputChanges(space, settings.earlier_inputs, simulator, provenances.simulator)
+        warm = None if earlier is None else read_warm_start(earlier, goal, inputs)
+        repeats = range(settings.replications or 1)
+        self._known_designs = [(key, X0) for key in problem.baseline for _ in repeats]
+        self._known_designs += [(key, PLANNED) for key in warm.planned] if warm else []
         self.journal = None if settings.journal is None else Journal(Path(settings.journal), space)
         try:
-            if self.journal:
-                self._resume(self.journal, simulator)
-            self._warm_start([row for row in supplied if row[1].status != "pending"])
-            designs = [
-                (key, X0) for key in problem.baseline for _ in range(settings.replications or 1)
-            ]
-            designs += [(key, PLANNED) for key, outcome in supplied if outcome.status == "pending"]
-            self._designs = deque(still_to_run(designs, self.history.trials, space))
-            for x, seed in settings.controls:
-                self.interrupted.append(len(self.history.trials))
-                self.history.add(replace(self._trial(space.checked_key(x), CONTROL), seed=seed))
-            if settings.budget == 0 and not self.history.trials:
-                raise ValueError("budget must be at least 1, unless there are earlier runs to rank")
-            self._start()
+            self._open(provenances, warm, is_driven=simulator is not None)
         except BaseException:
             self.close()
             raise
 
-    def _resume(self, journal: Journal, simulator: Any) -> None:
-        """Take up what the journal holds, and hold it to today's constraint functions."""
-        if self.settings.seed is None and journal.found:
+    def _open(self, provenances: Provenances, warm: WarmStart | None, is_driven: bool) -> None:
+        """Take in the journal's runs and the earlier ones. Nothing is written unless all is well."""
+        settings, journal = self.settings, self.journal
+        if settings.seed is None and journal and journal.found:
             self.setup = replace(self.setup, seed=journal.found.settings["seed"])
-        space = self.setup.space
-        header = describe_study(self.problem, self.settings, self.setup.seed)
-        fingerprints = take_fingerprints(self.problem, self.settings, simulator)
-        opening = describe_opening(self.settings, is_driven=simulator is not None)
-        recorded = journal.resume(header, opening, fingerprints, self.problem)
-        self.problem = replace(self.problem, inherited=recorded.problem.inherited)
-        self.setup = replace(self.setup, inherited=recorded.problem.inherited)
-        self.memory, self._stale = recorded.memory, recorded.stale
-        allowed = space.allows([space.as_key(trial.x) for trial in recorded.trials])
-        if allowed != [trial.allowed for trial in recorded.trials]:
-            journal.forbid([number for number, is_allowed in enumerate(allowed) if not is_allowed])
-        settled = {}
-        for trial in recorded.trials:
-            self.history.add(replace(trial, allowed=allowed[trial.number]))
-            if trial.status == "pending" and trial.origin != EARLIER:
-                if stranded := read_outcome(journal.spool_file(trial)):
-                    settled[trial.number] = stranded
-                elif not allowed[trial.number]:
-                    settled[trial.number] = Outcome(
-                        status="failed", reason="not run: it breaks a changed constraint"
-                    )
-                else:
-                    self.interrupted.append(trial.number)
-        if settled:
+        self.store = store = TrialStore(
+            self.problem, self.setup.seed, settings.retries, provenances.simulator, journal
+        )
+        self.history, self.interrupted = store.history, store.interrupted
+        if journal:
+            header = describe_study(self.problem, settings, self.setup.seed)
+            opening, intake = describe_opening(settings, is_driven), warm.intake if warm else None
+            recorded = journal.resume(header, opening, provenances, self.problem, intake)
+            self.problem = replace(self.problem, inherited=recorded.problem.inherited)
+            store.resume(journal, recorded)
+        if warm:
+            store.warm_start(warm)
+        for x, seed in settings.controls:
+            self.interrupted.append(len(self.history.trials))
+            self.history.add(
+                replace(store.new(self.setup.space.checked_key(x), CONTROL), seed=seed)
+            )
+        if settings.budget == 0 and not self.history.trials:
+            raise ValueError("budget must be at least 1, unless there are earlier runs to rank")
+        self._start()
+        if journal:
             journal.flush()
-        for number, outcome in settled.items():
-            self.record(number, outcome)
-        self.collected = list(settled)
-        journal.discard_spool_files(self.history.trials[number] for number in self.interrupted)
-
-    def _warm_start(self, results: list[tuple[Key, Outcome]]) -> None:
-        """Add the earlier results that are not there yet."""
-        space = self.setup.space
-        known = [(space.as_key(t.x), t) for t in self.history.trials if t.origin == EARLIER]
-        held = Counter(key for key, _ in known)
-        cut_off = {key: trial.number for key, trial in known if trial.status == "pending"}
-        for (key, outcome), allowed in zip(
-            results, space.allows([k for k, _ in results]), strict=True
-        ):
-            held[key] -= 1
-            if held[key] < 0:
-                self._supply(key, outcome, allowed)
-            elif key in cut_off and not held[key]:  # a crash came between its two lines
-                self.record(cut_off[key], outcome)
-
-    def _supply(self, key: Key, outcome: Outcome, allowed: bool) -> None:
-        trial = replace(self._trial(key, EARLIER), allowed=allowed)
-        outcome = self._comparable(trial, outcome)
-        self.history.add(self.setup.goal.judge(trial, outcome))
-        if self.journal:
-            self.journal.asked(trial, self.memory, told=outcome)
 
     def add(self, key: Key, outcome: Outcome) -> Trial:
         """A run that nobody asked for, which is taken as an earlier result."""
-        self._supply(key, outcome, self.setup.space.allows([key])[0])
+        self.store.add(key, outcome)
         self._start()
         return self.history.trials[-1]
 
+    def record(self, number: int, outcome: Outcome, key: Key | None = None) -> Trial:
+        return self.store.record(number, outcome, key)
+
     def revise(self, number: int, outcome: Outcome, key: Key | None = None) -> Trial:
-        """Replace an outcome. The strategy's memory may rest on the old one, and is cleared."""
-        trial = self._moved(self.history.trials[number], key)
-        trial = replace(trial, value=math.nan, residuals=None)
-        outcome = self._comparable(trial, outcome)
-        if self.journal:
-            self.journal.revised(trial, outcome)
-        self.history, self.memory = self.history.revised(self.setup.goal.judge(trial, outcome)), {}
-        self.interrupted = [other for other in self.interrupted if other != number]
+        self.store.revise(number, outcome, key)
         self._start()
         return self.history.trials[number]
-
-    def _moved(self, trial: Trial, key: Key | None) -> Trial:
-        space = self.setup.space
-        if key is None or key == (old := space.as_key(trial.x)):
-            return trial
-        return replace(
-            trial, **_placed(space, key), allowed=space.allows([key])[0], asked=trial.asked or old
-        )
 
     def expect(self, keys: list[Key]) -> None:
         """Take note of runs that are under way elsewhere."""
         for key, allowed in zip(keys, self.setup.space.allows(keys), strict=True):
-            self.history.add(replace(self._trial(key, EARLIER), allowed=allowed))
+            self.history.add(replace(self.store.new(key, EARLIER), allowed=allowed))
+
+    def _judge_again(self) -> None:
+        """A run that was made again may have shown that the stored ones no longer hold."""
+        if self.store.has_outdated and self.store.judge():
+            self._start()
 
     def _start(self) -> None:
-        """Make the strategy, now that the seed and the earlier results are known."""
+        """Make the strategy, now that the seed and the stored runs are known."""
         trials, budget = self.history.trials, self.setup.budget
-        earlier = sum(trial.origin == EARLIER and trial.status != "withdrawn" for trial in trials)
-        setup = replace(self.setup, budget=budget and budget + earlier)
+        used = list(filter(is_used, trials))
+        lost = spent(trial for trial in trials if is_charged(trial) and not is_used(trial))
+        earlier = sum(trial.origin == EARLIER for trial in used)
+        inherited = sum(t.number < self.problem.inherited or t.standing == "guides" for t in used)
+        budget = budget and max(int(budget - lost), 1) + earlier
+        setup = replace(self.setup, budget=budget, inherited=inherited)
         with checks.located("strategy"):
             self.strategy = self._make_strategy(setup)
         self._proposer = Proposer(self.strategy, setup)
-        if self.journal:
-            self.journal.flush()
+        self._designs = deque(still_to_run(self._known_designs, trials, setup.space))
 
     def close(self) -> None:
         if self.journal:
@@ -225,46 +184,22 @@ class Session:
 
     def ask(self, count: int) -> list[Trial]:
         trials: list[Trial] = []
-        while len(trials) < count and (trial := self._reissued() or self._new_trial()):
-            trials.append(trial)
-        if self.journal:
-            self.journal.flush(running=len(self.history.pending))
+        self._judge_again()
+        try:
+            with self.store.writing():
+                while len(trials) < count and (trial := self._reissued() or self._new_trial()):
+                    trials.append(trial)
+        except BaseException:
+            self._start()  # the strategy may remember trials that have been taken back
+            raise
         return trials
 
     def control(self) -> list[Trial]:
         """A run that has worked, to be made again; none if the budget is spent."""
-        worked = control_for(self.history.trials)
-        trials = [self._issued(self._again(worked, CONTROL))] if worked and self._may_call() else []
-        if self.journal:
-            self.journal.flush(running=1)
-        return trials
-
-    def record(self, number: int, outcome: Outcome, key: Key | None = None) -> Trial:
-        """`key` gives the inputs that were really used, if others were asked for."""
-        asked = self._moved(self.history.trials[number], key)
-        outcome = self._comparable(asked, outcome)
-        if self.journal:
-            self.journal.told(asked, outcome)
-        finished = self.setup.goal.judge(asked, outcome)
-        with self._lock:
-            self.history.finish(finished)
-            if number in self.interrupted:
-                self.interrupted.remove(number)
-        return finished
-
-    def _comparable(self, asked: Trial, outcome: Outcome) -> Outcome:
-        """A run with fewer residuals than the others has failed, or it would win by that."""
-        goal = self.setup.goal
-        if not goal.measurements or goal.measurements.series:
-            return outcome
-        first = next((trial for trial in self.history.trials if trial.status == "ok"), None)
-        own = goal.judge(asked, outcome).residuals
-        if first is None or first.residuals is None or own is None:
-            return outcome
-        if len(own) == len(first.residuals):
-            return outcome
-        reason = f"{len(own):,} residuals, but trial {first.number} had {len(first.residuals):,}"
-        return replace(outcome, status="failed", reason=reason)
+        if not (worked := control_for(self.history.trials)) or not self._may_call():
+            return []
+        with self.store.writing():
+            return [self.store.issue(self._again(worked, CONTROL))]
 
     def finish(self, stop: str | None, detail: str) -> Result:
         own = self.strategy.stop if isinstance(self.strategy, ExplainsStop) else "strategy"
@@ -282,23 +217,32 @@ class Session:
         return self.result(reason, detail)
 
     def result(self, stop: str, detail: str = "") -> Result:
+        self._judge_again()
         trials = tuple(map(detached, self.history.trials))
         if not self.setup.noisy:
             warn_if_random(trials)
-        return Result(self.problem, trials, self.setup.seed, stop, detail=detail, stale=self._stale)
+        return Result(
+            self.problem, trials, self.setup.seed, stop, detail=detail, intake=self.store.intake
+        )
 
     def ending(self) -> str | None:
         """Why nothing more will be asked, unless that is the strategy's own doing."""
         if not self._proposer.converged or self.history.pending:
             return self.exhaustion()
-        return "converged" if has_converged(self.history.trials, self.problem) else "stalled"
+        current = renumbered(t for t in self.history.trials if t.standing == "counts")
+        return "converged" if has_converged(current, self.problem) else "stalled"
 
     def exhaustion(self) -> str | None:
         """What has run out, if anything."""
-        with self._lock:
-            if not self.setup.noisy and self.history.is_exhaustive:
-                return None if self.history.next_retry() and self._may_call() else "exhausted"
+        with self.store.lock:
+            if self._is_exhaustive:
+                is_due = self.history.next_retry() or self._rerun(self.history.trials, True)
+                return None if is_due and self._may_call() else "exhausted"
         return None if self._may_call() else "budget"
+
+    @property
+    def _is_exhaustive(self) -> bool:
+        return not self.setup.noisy and self.history.is_exhaustive
 
     def _may_call(self, cost: float = 1.0) -> bool:
         """A new run needs room for one at the dearest fidelity, as the answer must be."""
@@ -313,25 +257,42 @@ class Session:
     def _new_trial(self) -> Trial | None:
         if self.exhaustion():
             return None
-        with self._lock:
+        with self.store.lock:
             trials, failed = list(self.history.trials), self.history.next_retry()
         began, began_cpu = time.perf_counter(), time.process_time()
         if failed:
             trial = self._again(failed, RETRY)
+        elif outdated := self._rerun(trials, has_ended=self._is_exhaustive):
+            trial = outdated
         elif design := self._next_design():
-            trial = self._trial(*design)
-        elif proposed := self._proposer.next(trials, self.memory, self.history.visited):
+            trial = self.store.new(*design)
+        elif proposed := self._proposer.next(trials, self.store.memory, self.history.visited):
             key, proposal = proposed
             trial = replace(
-                self._trial(key, proposal.origin, proposal.seed_of),
+                self.store.new(key, proposal.origin, proposal.seed_of),
                 overhead=time.perf_counter() - began,
                 overhead_cpu=time.process_time() - began_cpu,
                 diagnostics=dict(proposal.diagnostics),
             )
-            self.memory = proposal.memory
+            self.store.memory = proposal.memory
+        elif outdated := self._rerun(trials, has_ended=True):
+            trial = outdated
         else:
             return None
-        return self._issued(trial)
+        return self.store.issue(trial)
+
+    def _rerun(self, trials: list[Trial], has_ended: bool) -> Trial | None:
+        """An outdated run to make again. When the search `has_ended`, none is put off."""
+        if not self.store.has_outdated or (has_ended and self.history.pending):
+            return None
+        is_last = has_ended or not self.setup.budget  # without one, any call may be the last
+        left = 0 if is_last else int((self.setup.budget or 0) - self.history.cost)
+        old = next_rerun(trials, self.problem, left)
+        if has_ended and self.setup.space.size < math.inf and not self.setup.noisy:
+            old = old or best_guide(trials, self.problem)  # no new point is left
+        if old and self.setup.noisy:
+            return self.store.new(self.setup.space.as_key(old.x), RERUN)
+        return old and self._again(old, RERUN)
 
     def _next_design(self) -> tuple[Key, str] | None:
         while self._designs:
@@ -341,33 +302,7 @@ class Session:
         return None
 
     def _again(self, trial: Trial, origin: str) -> Trial:
-        return replace(self._trial(self.setup.space.as_key(trial.x), origin), seed=trial.seed)
-
-    def _issued(self, trial: Trial) -> Trial:
-        if self.journal:
-            self.journal.asked(trial, self.memory)
-        with self._lock:
-            self.history.add(trial)
-        return trial
-
-    def _trial(self, key: Key, origin: str, seed_of: int | None = None) -> Trial:
-        """The trial `seed_of` may have borrowed its own seed, or have kept that of a failed run."""
-        space, number = self.setup.space, len(self.history.trials)
-        seed = simulator_seed(self.setup.seed, number)
-        if seed_of is not None and seed_of < number:
-            seed = self.history.trials[seed_of].seed
-        return Trial(
-            number=number,
-            **_placed(space, key),
-            seed=seed,
-            origin=origin,
-            started=time.time(),
-        )
-
-
-def _placed(space: Space, key: Key) -> dict[str, Any]:
-    """The fields of a trial that follow from its inputs."""
-    return {"x": space.as_inputs(key), "point": space.points([key])[0], "cost": space.cost(key)}
+        return replace(self.store.new(self.setup.space.as_key(trial.x), origin), seed=trial.seed)
 
 
 def _refuse_what_cannot_work(problem: Problem, settings: RunSettings) -> None:

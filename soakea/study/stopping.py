@@ -27,7 +27,8 @@ class StoppingRules:
         design = session.strategy.initial if isinstance(session.strategy, HasInitialDesign) else 0
         # The points that may fail before any has worked: a usual design, or a larger within reason.
         self._patience: float = max(usual, min(design, 20))
-        if settings.persistent or any(is_evidence(t) and t.origin != EARLIER for t in trials):
+        own = (t for t in trials if t.origin != EARLIER and t.standing == "counts")
+        if settings.persistent or any(map(is_evidence, own)):
             self._patience = math.inf
         # With only one point, a control says no more than the calls that failed there.
         self._has_controls = bool(setup.space.dimension) or not settings.persistent
@@ -69,7 +70,7 @@ class StoppingRules:
 
     def _reaches_target(self, trial: Trial) -> bool:
         """Under noise one run may be luck, so the interval of a point's mean has to."""
-        if self._target is None or not trial.allowed:
+        if self._target is None or not trial.allowed or trial.standing != "counts":
             return False
         goal, tried = self._goal, self._runs[trial.point.tobytes()]
         tried.append(trial)

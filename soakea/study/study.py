@@ -88,6 +88,7 @@ class Study:
         retries: int = 0,
         x0: Any = None,
         earlier: Any = None,
+        earlier_inputs: Mapping[str, Any] | None = None,
         journal: str | os.PathLike[str] | None = None,
         name: str | None = None,
     ) -> None:

@@ -7,29 +7,34 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields, replace
 from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from soakea import checks
+from soakea.claims.reuse import Intake
+from soakea.display import cell
 from soakea.files.table import Table, read_table
 from soakea.files.tables.sheet import folded, listed, position
 from soakea.files.variables import read_values
 from soakea.problem.goal import Goal
+from soakea.problem.provenance import Provenance
 from soakea.problem.space import Key, Space
 from soakea.problem.trial import (
     BOOKKEEPING,
     CONTROL,
     FOLDER,
+    STANDING,
     UNNAMED,
     Outcome,
     Trial,
 )
 from soakea.study.outages import lost_to_outage
+from soakea.study.reuse.inputs import InputChanges
+from soakea.study.reuse.supplies import EarlierRun
 from soakea.study.storage.reader import read_journal
 from soakea.surrogates.region import REACH
 
-Row = tuple[Any, Outcome]  # the inputs by name or in order, and what came of them
 FAILURE_WORDS = (
     r"(fail|error|crash|abort|cancel|kill|diverg|prun|time.?out|timed.out|invalid|not.conv).*"
 )
@@ -40,41 +45,70 @@ _MARKS |= dict.fromkeys(["success", "succeeded", "ok", "converged"], _IF_FALSE)
 _MARKS |= dict.fromkeys(["failed", "crashed"], _IF_TRUE)
 FAILURE_MARKS = {heading: meanings["failed"] for heading, meanings in _MARKS.items()}
 _LEFT_OUT = ("pending", "withdrawn")
-_OWN_COLUMNS = ("trial", *BOOKKEEPING, FOLDER)  # of `Result.to_frame`
+_OWN_COLUMNS = ("trial", *BOOKKEEPING, FOLDER, STANDING)  # of `Result.to_frame`
 
 
-def read_warm_start(source: Any, space: Space, goal: Goal) -> list[tuple[Key, Outcome]]:
-    """Each result in or near the space. The others are left out, with a warning.
+class SourceRow(NamedTuple):
+    """The inputs by name or in order, and what came of them. Only a trial knows what made it."""
 
-    A row without outputs is a point to run, and its outcome is pending.
+    x: Any
+    outcome: Outcome
+    provenance: Provenance | None = None
+    is_outdated: bool = False
+
+
+class WarmStart(NamedTuple):
+    """The `runs` in or near the space, and the points that are `planned` but have no outputs yet.
+
+    `name` is that of a table's file.
     """
-    results, placeless = [], []
+
+    runs: list[EarlierRun]
+    planned: list[Key]
+    name: str
+    intake: Intake
+
+
+def read_warm_start(source: Any, goal: Goal, inputs: InputChanges) -> WarmStart:
+    """Results that cannot be placed in or near the space are left out, with a warning."""
+    space, runs, placeless = inputs.space, list[EarlierRun](), list[str]()
     with checks.located("earlier"):
-        rows = list(_rows(source, space, goal))
-        worked = [outcome.outputs for _, (_, outcome) in rows if outcome.status == "ok"]
+        rows = list(_rows(source, goal, inputs))
+        worked = [row.outcome.outputs for _, row in rows if row.outcome.status == "ok"]
         if worked and not any(map(goal.has_outputs, worked)):
             goal.require_outputs(max(worked, key=len))
-        for number, (inputs, outcome) in rows:
+        for number, row in rows:
             try:
-                results.append((within_reach(space.checked_key(inputs), space), outcome))
+                x, made_by = inputs.carried_over(row.x, row.provenance)
+                made_by = replace(made_by, is_outdated=True) if row.is_outdated else made_by
+                key = within_reach(space.checked_key(x), space)
+                runs.append(EarlierRun(key, row.outcome, made_by))
             except ValueError as error:
                 placeless.append(f"row {number}, {error}")
             except TypeError as error:
                 raise ValueError(f"row {number}, {error}") from None
+        if rows:
+            inputs.require_all_used()
     if placeless:
         message = f"{len(placeless)} earlier results lie outside the space and are left out"
         warnings.warn(f"{message}; the first is {placeless[0]}", stacklevel=2)
-    planned = [key for key, outcome in results if outcome.status == "pending"]
+    planned = [run.key for run in runs if run.outcome.status == "pending"]
     if barred := {key for key, ok in zip(planned, space.allows(planned), strict=True) if not ok}:
         message = (
             f"{len(barred)} earlier rows without outputs lie outside the bounds or constraints"
         )
         warnings.warn(f"{message}, and are not run", stacklevel=2)
-        results = [(k, o) for k, o in results if o.status != "pending" or k not in barred]
-    if forbidden := space.allows([key for key, _ in results]).count(False):
+    runs = [run for run in runs if run.outcome.status != "pending"]
+    if forbidden := space.allows([run.key for run in runs]).count(False):
         message = f"{forbidden} earlier results lie outside the bounds or constraints"
         warnings.warn(f"{message}; they inform the model, but cannot be the answer", stacklevel=2)
-    return results
+    left_out = {"they lie outside the space": len(placeless)} if placeless else {}
+    assumed = {name: cell(value) for name, value in inputs.assumed.items()}
+    is_table = isinstance(source, str | os.PathLike) and not is_journal(Path(source))
+    planned = [key for key in planned if key not in barred]
+    return WarmStart(
+        runs, planned, Path(source).name if is_table else "", Intake(left_out, assumed)
+    )
 
 
 def within_reach(key: Key, space: Space) -> Key:
@@ -89,16 +123,17 @@ def within_reach(key: Key, space: Space) -> Key:
     return key
 
 
-def _rows(source: Any, space: Space, goal: Goal) -> Iterable[tuple[int, Row]]:
+def _rows(source: Any, goal: Goal, inputs: InputChanges) -> Iterable[tuple[int, SourceRow]]:
     """Each row with the number by which the user knows it."""
+    space = inputs.space
     if isinstance(source, Table):
-        return _table_rows(source, space, goal)
+        return _table_rows(source, goal, inputs)
     if isinstance(source, str | os.PathLike):
         if not is_journal(Path(source)):
-            return _table_rows(read_table(source), space, goal)
+            return _table_rows(read_table(source), goal, inputs)
         source = read_journal(Path(source))
     if hasattr(source, "columns"):
-        return _table_rows(_frame_table(source, space, goal), space, goal) if len(source) else []
+        return _table_rows(_frame_table(source, space, goal), goal, inputs) if len(source) else []
     source, stop = getattr(source, "trials", source), getattr(source, "stop", None)
     if isinstance(source, list | tuple) and all(isinstance(trial, Trial) for trial in source):
         return enumerate(_trial_rows(source, stop), start=1)
@@ -133,18 +168,21 @@ def is_journal(path: Path) -> bool:
         return True  # a run's folder, or else the journal's reader says what is wrong
 
 
-def _table_rows(table: Table, space: Space, goal: Goal) -> list[tuple[int, Row]]:
+def _table_rows(table: Table, goal: Goal, changes: InputChanges) -> list[tuple[int, SourceRow]]:
+    space, standing = changes.space, _own_column(table, STANDING)
     reason, states = _own_column(table, "reason"), _statuses(table, space, goal)
     if count := sum(state in _LEFT_OUT for state in states):
         table.notes.append(f"{count} unfinished runs are left out")
         table = table.where([state not in _LEFT_OUT for state in states])
-    inputs = table_inputs(table, space)
+    inputs, dropped = changes.read_from(table, goal)
+    standings = table.texts(standing) if standing else ["counts"] * len(table)
+    others = [name for name in _other_columns(table, space) if name not in dropped]
     states = [state for state in states if state not in _LEFT_OUT]
-    pairs = zip(states, _are_blank(table, space, goal), strict=True)
+    pairs = zip(states, _are_blank(table, others, goal), strict=True)
     states = ["planned" if state == "ok" and is_blank else state for state, is_blank in pairs]
     reasons = table.texts(reason) if reason else [""] * len(table)
-    outputs = _outputs(table.where([state == "ok" for state in states]), space, goal)
-    rows: list[tuple[int, Row]] = []
+    outputs = _outputs(table.where([state == "ok" for state in states]), others, goal)
+    rows: list[tuple[int, SourceRow]] = []
     for index, (line, state) in enumerate(zip(table.lines, states, strict=True)):
         if state == "ok":
             outcome = Outcome.of(next(outputs), 0, 0)
@@ -154,15 +192,15 @@ def _table_rows(table: Table, space: Space, goal: Goal) -> list[tuple[int, Row]]
             outcome = Outcome(
                 status="timeout" if state == "timeout" else "failed", reason=reasons[index]
             )
-        rows.append((line, ({name: values[index] for name, values in inputs.items()}, outcome)))
+        x = {name: values[index] for name, values in inputs.items()}
+        rows.append((line, SourceRow(x, outcome, is_outdated=standings[index] != "counts")))
     for note in table.notes:
         warnings.warn(f"{table.source}: {note}", stacklevel=2)
     return rows
 
 
-def _are_blank(table: Table, space: Space, goal: Goal) -> list[bool]:
+def _are_blank(table: Table, others: list[str], goal: Goal) -> list[bool]:
     """Whether each row has none of the needed outputs. A remark beside them does not count."""
-    others = _other_columns(table, space)
     if not others:
         return [True] * len(table)
     try:
@@ -173,9 +211,7 @@ def _are_blank(table: Table, space: Space, goal: Goal) -> list[bool]:
 
 
 def _other_columns(table: Table, space: Space) -> list[str]:
-    inputs = [
-        n for n in space.variables if n != space.fidelity or position(n, table.names) is not None
-    ]
+    inputs = [name for name in space.variables if position(name, table.names) is not None]
     taken = {*map(table.find, inputs), *(_own_column(table, n) for n in _OWN_COLUMNS)}
     return [name for name in table.names if name not in taken and name not in table.run_numbers]
 
@@ -220,11 +256,10 @@ def _own_column(table: Table, name: str) -> str | None:
     return name if {name, "origin", "status"} <= set(table.names) else None
 
 
-def _outputs(table: Table, space: Space, goal: Goal) -> Iterator[dict[str, Any]]:
+def _outputs(table: Table, others: list[str], goal: Goal) -> Iterator[dict[str, Any]]:
     """The needed outputs must be numbers or missing. Other columns come along as they are."""
     if not len(table):
         return iter([])
-    others = _other_columns(table, space)
     needed = _needed_columns(table, others, goal)
     columns: dict[str, Any] = {}
     for name, column in needed.items():
@@ -251,15 +286,16 @@ def _output_column(table: Table, name: str, others: list[str], goal: Goal) -> st
     return table.find(name)
 
 
-def _trial_rows(trials: Sequence[Trial], stop: str | None) -> Iterator[Row]:
+def _trial_rows(trials: Sequence[Trial], stop: str | None) -> Iterator[SourceRow]:
     """A trial that has outputs is judged anew: it may have failed only by the old goal's names."""
     for trial in trials[: len(trials) - len(lost_to_outage(trials, stop))]:
         if trial.status not in _LEFT_OUT and trial.origin != CONTROL:
             outcome = Outcome(**{key.name: vars(trial)[key.name] for key in fields(Outcome)})
-            yield trial.x, replace(outcome, status="ok", reason="") if trial.outputs else outcome
+            outcome = replace(outcome, status="ok", reason="") if trial.outputs else outcome
+            yield SourceRow(trial.x, outcome, trial.provenance)
 
 
-def _array_rows(inputs: Any, outputs: Any, space: Space, goal: Goal) -> Iterator[Row]:
+def _array_rows(inputs: Any, outputs: Any, space: Space, goal: Goal) -> Iterator[SourceRow]:
     inputs, outputs = (
         table.to_dict("records") if hasattr(table, "columns") else list(table)
         for table in (inputs, outputs)
@@ -273,4 +309,4 @@ def _array_rows(inputs: Any, outputs: Any, space: Space, goal: Goal) -> Iterator
             and not (goal.measurements or goal.derived)
         ):
             y = dict(zip(goal.objectives, y, strict=True))
-        yield x, Outcome() if y is None else Outcome.of(y, 0, 0)
+        yield SourceRow(x, Outcome() if y is None else Outcome.of(y, 0, 0))

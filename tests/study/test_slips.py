@@ -76,7 +76,7 @@ def test_telling_the_whole_list():
 
 
 def test_every_door_hands_on_all_its_settings():
-    of_comparisons = {"persistent", "controls"}
+    of_comparisons = {"persistent", "controls", "provenance"}
     settings = {setting.name for setting in dataclasses.fields(RunSettings)} - of_comparisons
     problem = {
         "simulator",

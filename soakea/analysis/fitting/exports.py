@@ -9,6 +9,7 @@ import numpy as np
 from soakea.analysis.fitting.dependence import dependence
 from soakea.arrays import Array, Mask
 from soakea.files.table import Table
+from soakea.problem.trial import STANDING
 
 _RUN, _STEP = "[run number]", "[step]"
 _DAKOTA_RESPONSE = re.compile(r"(response_fn|obj_fn|least_sq_term|nln_(in)?eq_con)(_\d+)?")
@@ -24,6 +25,9 @@ def finished_rows(table: Table, inputs: Sequence[str], notes: list[str]) -> Mask
     if table.bookkeeping:
         kept = np.array(table.texts(table.bookkeeping["status"])) == "ok"
         what = "trials that did not succeed"
+        if standing := table.bookkeeping.get(STANDING):
+            kept &= np.array(table.texts(standing)) != "left_out"
+            what += " or are outdated"
     elif table.export == "optuna" and "state" in table.names:
         kept = np.array([state.endswith("COMPLETE") for state in table.texts("state")])
         what = "Optuna's trials that are not COMPLETE"

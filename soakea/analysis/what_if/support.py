@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from soakea.arrays import Array
 from soakea.display import cell, digits_apart
 from soakea.problem.space import Space
-from soakea.problem.trial import Trial, is_evidence
+from soakea.problem.trial import Trial, is_evidence, is_used
 from soakea.problem.variables import Choice
 
 _ROUND_OFF = 1e-9  # in the unit cube
@@ -21,7 +21,9 @@ class Support:
     def __init__(self, trials: Sequence[Trial], space: Space) -> None:
         self._space = space
         self._worked = list(filter(is_evidence, trials))
-        self._failed = [t for t in trials if t.status in ("failed", "timeout") and t.cost == 1]
+        self._failed = [
+            t for t in trials if t.status in ("failed", "timeout") and t.cost == 1 and is_used(t)
+        ]
         self._all = np.array([trial.point for trial in self._worked])
         self.points = np.unique(self._all, axis=0)
         self.low, self.high = self.points.min(axis=0), self.points.max(axis=0)

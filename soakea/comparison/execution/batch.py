@@ -11,9 +11,9 @@ from typing import Any
 from soakea import checks
 from soakea.comparison.cases import Case, Source, load_case
 from soakea.comparison.execution.errands import Delivery, Errand, deliver
+from soakea.comparison.origins import digest
 from soakea.comparison.request import Request
 from soakea.comparison.runs import Entrant, enter
-from soakea.comparison.store import digest
 from soakea.comparison.variants import list_variants
 from soakea.files.batch_plan import BatchPlan, BatchSection
 from soakea.files.settings import checked

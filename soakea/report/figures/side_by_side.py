@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from soakea.problem.trial import is_charged, is_evidence
+from soakea.problem.trial import is_charged, may_be_answer
 from soakea.report.figures.drawing import COLOURS, Panel, legend_above, literal
 from soakea.study.progress import RunProgress
 
@@ -24,7 +24,7 @@ def _best_so_far(runs: Mapping[str, RunProgress], objective: str, axes: Axes) ->
     drawn: list[float] = []
     for (title, run), colour in zip(runs.items(), COLOURS, strict=False):
         goal = run.problem.goal
-        rows = [row for row, t in enumerate(run.trials) if is_evidence(t) and t.allowed]
+        rows = [row for row, t in enumerate(run.trials) if may_be_answer(t)]
         feasible = np.all(goal.violations([run.trials[row] for row in rows]) <= 0, axis=1)
         rows = [row for row, is_feasible in zip(rows, feasible, strict=True) if is_feasible]
         if objective not in goal.objectives or not rows:

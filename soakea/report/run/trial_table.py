@@ -42,6 +42,7 @@ def trial_table(run: RunFacts) -> TrialTable:
         *_inputs(run),
         *map(_output, others[:_MAX_OTHER_OUTPUTS]),
         _Column("origin", lambda t: t.origin),
+        *([_Column("standing", _standing)] if any(t.change for t in trials) else []),
         _Column("seconds", lambda t: None if t.status == "pending" else t.seconds, 3),
         *([_Column("folder", _folder)] if any(t.folder for t in trials) else []),
         *([_Column("reason", lambda t: t.reason)] if run.failed else []),
@@ -85,6 +86,10 @@ def _inputs(run: RunFacts) -> list[_Column]:
         _Column(name, partial(of, place, name), run.space.digits(name))
         for place, name in enumerate(list(run.space.variables)[:_MAX_INPUTS])
     ]
+
+
+def _standing(trial: Trial) -> str:
+    return trial.standing.replace("_", " ")
 
 
 def _folder(trial: Trial) -> str:

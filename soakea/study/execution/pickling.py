@@ -19,10 +19,10 @@ import cloudpickle
 
 from soakea.files.python_file import USERS_FILES, FileFunction
 from soakea.problem.call import Call
-from soakea.problem.ownership import is_users_file
+from soakea.problem.ownership import OUR_PACKAGES, is_users_file
 from soakea.study.execution.sources import ModuleSource, SourceImporter, gather_sources, imported_by
 
-_NEVER_SENT = {"soakea", "soakea_plugins", "soakea_simulators", "__main__", "__mp_main__"}
+_NEVER_SENT = {*OUR_PACKAGES, "__main__", "__mp_main__"}
 _LOCAL = ("__builtins__", "__loader__", "__spec__")  # of a module, and of no use in another process
 
 

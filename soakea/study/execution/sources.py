@@ -3,13 +3,18 @@
 import dis
 import importlib.util
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import lru_cache
 from importlib.abc import SourceLoader
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, NamedTuple
+
+_REMEMBERED_FILES = 1000
+_IMPORTERS = {"import_module", "__import__"}
 
 
 class ModuleSource(NamedTuple):
@@ -55,9 +60,11 @@ def imported_by(code: CodeType, package: str | None) -> Iterator[str]:
             with suppress(ImportError):  # a relative import outside a package
                 name = importlib.util.resolve_name("." * level.argval + step.argval, package)
                 yield from (name, *(f"{name}.{member}" for member in members.argval or ()))
-    for nested in code.co_consts:
-        if isinstance(nested, CodeType):
-            yield from imported_by(nested, package)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from imported_by(constant, package)
+        elif isinstance(constant, str) and _IMPORTERS.intersection(code.co_names):
+            yield from [constant] * all(map(str.isidentifier, constant.split(".")))
 
 
 def gather_sources(
@@ -78,9 +85,14 @@ def gather_sources(
         elif spec.origin and is_own(name, spec.origin):
             with suppress(OSError, SyntaxError, ValueError):  # for the import to report, if it runs
                 sources[name] = ModuleSource(spec.origin, Path(spec.origin).read_bytes(), folders)
-                code = compile(sources[name].text, spec.origin, "exec")
-                waiting.update(imported_by(code, spec.parent))
+                waiting.update(imports_of(sources[name].text, spec.parent))
     return sources
+
+
+@lru_cache(maxsize=_REMEMBERED_FILES)
+def imports_of(text: bytes, package: str | None) -> frozenset[str]:
+    with warnings.catch_warnings(action="ignore"):  # importing it has warned already, or will
+        return frozenset(imported_by(compile(text, "<module>", "exec"), package))
 
 
 def _find(name: str) -> ModuleSpec | None:

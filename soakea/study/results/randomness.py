@@ -12,7 +12,7 @@ ADVICE = "if it is random, set noisy=True, or the answer is merely the luckiest 
 
 
 def warn_if_random(trials: Sequence[Trial]) -> None:
-    worked = [trial for trial in trials if trial.status == "ok" and trial.cost == 1]
+    worked = [t for t in trials if t.status == "ok" and t.cost == 1 and not t.change]
     first: dict[bytes, Trial] = {}
     for trial in worked:
         other = first.setdefault(trial.point.tobytes(), trial)

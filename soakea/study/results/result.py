@@ -21,6 +21,7 @@ from soakea.claims.noise import understated_errors
 from soakea.claims.notes import find_baseline, on_a_standstill, on_the_baseline
 from soakea.claims.parameters import estimate_parameters, parameter_claims
 from soakea.claims.remarks import Remark, by_code
+from soakea.claims.reuse import Intake, reuse_cautions, reuse_notes
 from soakea.claims.review import RunReview
 from soakea.metamodels.estimates import RunModels
 from soakea.metamodels.metamodel import Metamodel
@@ -30,12 +31,14 @@ from soakea.problem.trial import (
     BOOKKEEPING,
     EARLIER,
     FOLDER,
+    STANDING,
     Outputs,
     Trial,
     as_number,
     at_fidelity,
     copied,
     is_charged,
+    is_used,
     spent,
 )
 from soakea.strategies.lead import decisions
@@ -72,9 +75,10 @@ class Result:
         lead: Which kind of step the default strategy chose to lead with, "evolution" or "local".
             It is None where it had no such choice, or has not made it yet.
         notes: Sentences on how the answer differs from the baseline, why each kind of step led,
-            and how far a claim of convergence reaches. Each has a `code`.
+            how far a claim of convergence reaches, and which stored runs do not count in full.
+            Each has a `code`.
         success: Whether there is an answer that meets the constraints, from a run that was not
-            abandoned.
+            abandoned, and that the present simulator has given.
         stop: What ended the run: "budget", "converged", "stalled", "target", "time_limit",
             "callback", "exhausted", "accuracy", "strategy", "failures" or "unavailable"; "open" if
             nothing has.
@@ -114,11 +118,12 @@ class Result:
         stop: str,
         *,
         detail: str = "",
-        stale: int = 0,
+        intake: Intake | None = None,
         checked: bool = True,
     ) -> None:
         self.problem, self._space, self._goal = problem, problem.space, problem.goal
         self.trials, self.seed, self.stop, self.detail = trials, seed, stop, detail
+        self.intake = intake or Intake()
         self.variables, self.models = problem.space.variables, RunModels(trials, problem)
         calls = [trial for trial in trials if is_charged(trial) and trial.status != "pending"]
         self.nfev, self.cost = len(calls), spent(calls)
@@ -140,12 +145,14 @@ class Result:
         self.undetermined: list[str] = []
         self.doubts = list(understated_errors(answer.sample)) if answer and answer.sample else []
         self.doubts += self._calibrated(answer.trial) if answer and self._goal.measurements else []
+        self.doubts += reuse_cautions(answer, trials, problem) if answer else []
         self._take_notes()
         is_whole = stop not in ("failures", "unavailable")
-        self.success = bool(answer) and all(self.constraints.values()) and is_whole
+        is_current = answer is not None and answer.trial.standing == "counts"
+        self.success = is_current and all(self.constraints.values()) and is_whole
         said = [ending(trials, stop, detail, failing_streak(trials)), answer and answer.remark]
         said += self.doubts
-        if stale:
+        if stale := sum(t.status == "ok" and is_charged(t) and bool(t.change) for t in trials):
             said.append(f"{stale} of the runs came from another simulator, or before an edit")
         if answer and not checked and answer.trial.origin == EARLIER:
             said.append("the answer is an earlier run that no constraint function has checked")
@@ -153,8 +160,9 @@ class Result:
         self.message = "; ".join(filter(None, said))
 
     def _calibrated(self, answer: Trial) -> list[Remark]:
+        used = at_fidelity(filter(is_used, self.trials), 1)
         with one_thread():
-            found = estimate_parameters(answer, at_fidelity(self.trials, 1), self.problem)
+            found = estimate_parameters(answer, used, self.problem)
         pairs = dict(zip(self.variables, map(tuple, found.interval.tolist()), strict=True))
         self.x_interval = pairs if self._space.named else found.interval
         self.x_correlation, self.undetermined = found.correlation, found.undetermined
@@ -169,6 +177,7 @@ class Result:
             *on_the_baseline(baseline, self.outputs, trials, problem),
             *(Remark("lead", str(decision)) for decision in made),
             *on_a_standstill(trials, problem, self.stop),
+            *reuse_notes(trials, self.intake),
         ]
         if problem.inherited:
             said = f"The first {problem.inherited:,} runs were made for another goal"
@@ -245,7 +254,7 @@ class Result:
         Returns:
             A data frame with a row for each trial. Its columns are the inputs, the outputs, and
             then `status`, `reason`, `origin`, `seed` and `seconds`; for a program or an FMU, also
-            `folder`.
+            `folder`; and `standing` if some stored runs do not count in full.
         """
         import pandas as pd
 
@@ -257,6 +266,8 @@ class Result:
             columns.append((name, [getattr(trial, name) for trial in self.trials]))
         if any(trial.folder for trial in self.trials):
             columns.append((FOLDER, list(map(kept_folder, self.trials))))
+        if any(trial.standing != "counts" for trial in self.trials):
+            columns.append((STANDING, [trial.standing for trial in self.trials]))
         for name, values in columns:
             while name in frame:
                 name += "_"
@@ -313,7 +324,7 @@ def result_of(study: RecordedStudy) -> Result:
         seed,
         stop,
         detail=study.detail,
-        stale=study.stale,
+        intake=study.intake,
         checked=study.checked,
     )
 

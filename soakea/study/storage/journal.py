@@ -7,20 +7,23 @@ import re
 import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from soakea import __version__
+from soakea.claims.reuse import Intake
 from soakea.files.append_only import AppendOnlyFile
 from soakea.files.variables import describe_space
 from soakea.problem.definition import Problem
-from soakea.problem.fingerprints import differ, fingerprint
+from soakea.problem.provenance import Provenances
 from soakea.problem.settings import RunSettings
 from soakea.problem.space import Space
 from soakea.problem.trial import CONTROL, Outcome, Trial, outcome_record
 from soakea.registry import described
 from soakea.study.outages import lost_to_outage
+from soakea.study.reuse.edits import warn_of_edits
 from soakea.study.storage.reader import (
     CLAIM_KEYS,
     FORMAT,
@@ -54,6 +57,8 @@ class Journal:
         self._space, self._file = space, AppendOnlyFile(path.absolute())
         self._unwritten: list[bytes] = []
         self._memory: dict[str, Any] = {}
+        self._written_memory = self._memory
+        self._source: dict[str, Any] = {}  # the provenance of the last row of `earlier`
         self._room = _ROOM_PER_OUTCOME
         try:
             content = self._file.read(MAX_BYTES)
@@ -63,15 +68,16 @@ class Journal:
             if sound and not content.endswith(b"\n", 0, sound):
                 self._file.append(b"\n")
         except BaseException:
-            self.close()
+            self._file.close()
             raise
 
     def resume(
         self,
         settings: dict[str, Any],
         opening: Opening,
-        fingerprints: dict[str, str],
+        provenances: Provenances,
         problem: Problem,
+        intake: Intake | None,
     ) -> RecordedStudy:
         """The study to go on from, which must be the same one.
 
@@ -121,10 +127,11 @@ class Journal:
         start |= {"x0": problem.baseline} if problem.baseline else {}
         stated = (key for key in CLAIM_KEYS if getattr(problem, key) != getattr(Problem, key))
         start |= {key: getattr(problem, key) for key in stated}
-        self._note(start | {"fingerprints": fingerprints})
+        start |= {"earlier": vars(intake)} if intake else {}
+        self._note(start | provenances.record())
         study = self._study()
         if found:
-            _warn_of_edits(found, study, settings["simulator"])
+            warn_of_edits(found.provenances, study.provenances, study.trials, found.problem)
         if found and is_rejudged and opening.budget != 0:
             said = "the constraints have changed; the journal's runs are judged by the new ones"
             warnings.warn(said, stacklevel=2)
@@ -149,8 +156,10 @@ class Journal:
         assert study is not None
         return study
 
-    def asked(self, trial: Trial, memory: Mapping[str, Any], told: Outcome | None = None) -> None:
-        """Note a new trial, which the next `flush` writes."""
+    def asked(
+        self, trial: Trial, memory: Mapping[str, Any], told: Outcome | None = None, source: str = ""
+    ) -> None:
+        """Note a new trial, which the next `flush` writes. A row of `earlier` has a `source`."""
         line = {
             "event": "ask",
             "trial": trial.number,
@@ -161,6 +170,10 @@ class Journal:
         line |= {"origin": trial.origin, "started": trial.started, "overhead": trial.overhead}
         line |= {"overhead_cpu": trial.overhead_cpu} if trial.overhead else {}
         line |= {"diagnostics": trial.diagnostics} if trial.diagnostics else {}
+        if source:
+            made_by = trial.provenance.record()
+            line |= {"source": source, "provenance": difference(self._source, made_by)}
+            self._source = made_by
         stored = json.loads(_line(dict(memory)))
         changes, self._memory = difference(self._memory, stored), stored
         self._unwritten.append(_line(line | ({"memory": changes} if changes else {})))
@@ -172,8 +185,24 @@ class Journal:
         content = b"".join(self._unwritten)
         if content:
             self._file.require_room(len(content) + running * self._room, MAX_BYTES)
-            self._file.append(content)
-            self._unwritten.clear()
+            size = self._file.size
+            try:
+                self._file.append(content)
+            finally:  # an interrupt may come when they have been written
+                if self._file.size > size:
+                    self._unwritten, self._written_memory = [], self._memory
+
+    def forget_unwritten(self) -> bool:
+        """Take back what was noted since the last write, and say whether there was anything."""
+        had, self._unwritten, self._memory = bool(self._unwritten), [], self._written_memory
+        return had
+
+    def gone(self, trial: Trial) -> None:
+        """Note that a trial is withdrawn, since its row is no longer among the earlier results."""
+        self._unwritten.append(
+            _outcome_line(trial.number, trial, {"event": "revise", "gone": True})
+        )
+        self._memory = {}
 
     def spool_file(self, trial: Trial) -> Path:
         """Where a worker leaves a trial's outcome until it is in the journal."""
@@ -204,28 +233,30 @@ class Journal:
 
     def revised(self, trial: Trial, outcome: Outcome) -> None:
         """Write another outcome in place of the first. This clears the strategy's memory."""
-        self.told(trial, outcome, "revise")
-        self._memory = {}
+        self.told(trial, outcome, event="revise")
+        self._memory = self._written_memory = {}
 
-    def told(self, trial: Trial, outcome: Outcome, event: str = "tell") -> None:
+    def told(self, trial: Trial, outcome: Outcome, **marks: Any) -> None:
         """Write an outcome, with the inputs if others were asked for. Any thread may call this."""
         moved = {"x": self._space.by_name(trial.x), "allowed": trial.allowed} if trial.asked else {}
-        line = _outcome_line(
-            trial.number, outcome, {"event": event} | moved | self._folder_of(outcome)
-        )
+        line = _outcome_line(trial.number, outcome, marks | moved | self._folder_of(outcome))
         self._room = max(self._room, 2 * len(line))
         try:
             self._file.append(line)
         except OSError as error:
             rescue = f"{error.strerror}; to keep the last result, append: {line.decode().strip()}"
             raise OSError(error.errno, rescue, error.filename) from None
-        self.spool_file(trial).unlink(missing_ok=True)
+        with suppress(OSError):  # the outcome is safe, so the call must not seem to have failed
+            self.spool_file(trial).unlink()
 
     def stopped(self, reason: str, detail: str) -> None:
         self._file.append(_line({"event": "stop", "reason": reason, "detail": detail}))
 
     def close(self) -> None:
-        self._file.close()
+        try:
+            self._file.secure()
+        finally:
+            self._file.close()
 
 
 def describe_study(problem: Problem, settings: RunSettings, seed: int) -> dict[str, Any]:
@@ -248,22 +279,6 @@ def describe_opening(settings: RunSettings, is_driven: bool) -> Opening:
     return replace(opening, host=platform.node(), pid=os.getpid()) if is_driven else opening
 
 
-def take_fingerprints(problem: Problem, settings: RunSettings, simulator: Any) -> dict[str, str]:
-    """Of the code behind a study, where the header has only names."""
-    search = [
-        settings.strategy,
-        settings.strategy_options or {},
-        settings.optimizer,
-        settings.optimizer_options or {},
-    ]
-    parts = {
-        "search": [sorted(part.items()) if isinstance(part, Mapping) else part for part in search],
-        "constraints": [test.function for test in problem.space.tests],
-        "simulator": simulator,
-    }
-    return {name: fingerprint(part) for name, part in parts.items() if part is not None}
-
-
 def _is_fruitless(study: RecordedStudy) -> bool:
     return all(trial.status != "ok" for trial in study.trials)
 
@@ -272,27 +287,6 @@ def _can_be_judged_again(study: RecordedStudy, altered: set[str], problem: Probl
     """Whether only constraints are new, and some runs have the outputs that those name."""
     judged = (t for t in study.trials if t.status == "ok" and problem.goal.has_outputs(t.outputs))
     return altered <= {"constraints", "rules"} and any(judged)
-
-
-def _warn_of_edits(before: RecordedStudy, now: RecordedStudy, simulator: str | None) -> None:
-    was, said = before.settings["simulator"], []
-    named = f": {was}" if was else ""
-    if now.stale or len({was, simulator} - {None}) > 1:
-        said.append(
-            f"the journal's trials came from another simulator, or before an edit{named}. "
-            "If its results have changed, use a new journal or folder (--out)"
-        )
-    edits = {
-        "constraints": "a constraint function has changed; old trials are held to the new one",
-        "search": "the strategy, optimizer or model has changed since the last run",
-    }
-    said += [
-        text
-        for part, text in edits.items()
-        if differ(before.fingerprints.get(part), now.fingerprints.get(part))
-    ]
-    for message in said:
-        warnings.warn(message, stacklevel=2)
 
 
 def _outcome_line(number: int, outcome: Outcome, more: dict[str, Any]) -> bytes:

@@ -4,25 +4,30 @@ import io
 import json
 import math
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+from soakea.claims.reuse import Intake
 from soakea.files.text import read_bytes
 from soakea.files.variables import read_space
 from soakea.problem.definition import Problem
 from soakea.problem.equalities import Equalities
-from soakea.problem.fingerprints import differ
 from soakea.problem.goal import Goal
 from soakea.problem.inequalities import parse_stored
+from soakea.problem.provenance import Provenance, Provenances, completed
 from soakea.problem.space import Key
 from soakea.problem.trial import CONFIRM, EARLIER, RACE, Outcome, Trial, recorded_outcome
+from soakea.study.reuse.standing import judged
+from soakea.study.reuse.supplies import EarlierRun
 
 FORMAT, VERSION = "soakea-journal", 2
 MAX_BYTES = 4 * 10**9
 GOAL_KEYS = ("objectives", "constraints", "rules", "formulas", "measurements")
 CLAIM_KEYS = ("confidence", "margin", "tolerance")  # of a `Problem`, which each start may change
 _ASK_KEYS = ("seed", "origin", "started", "overhead")
+# The last row of `earlier` since a start: its provenance as stored, and as read.
+_NO_SOURCE: tuple[dict[str, Any], Provenance] = {}, Provenance()
 _OPENING = json.dumps({"format": FORMAT}, separators=(",", ":"))[:-1].encode()
 
 
@@ -48,8 +53,8 @@ class RecordedStudy:
 
     Attributes:
         settings: Those that a resumed run must share.
-        fingerprints: Of the simulator, the constraint functions and the search at the last start.
-        stale: How many good trials came from a simulator with another fingerprint.
+        provenances: Those of the last start, by which the trials are judged.
+        supplied: By their trials' numbers, the rows of `earlier` as they first came.
         stop, detail: What ended it, if anything has.
         checked: Whether earlier runs were held against the constraint functions.
     """
@@ -58,8 +63,9 @@ class RecordedStudy:
     problem: Problem
     trials: list[Trial]
     memory: dict[str, Any]
-    fingerprints: dict[str, str]
-    stale: int
+    provenances: Provenances
+    supplied: dict[int, EarlierRun]
+    intake: Intake
     stop: str | None
     detail: str
     checked: bool
@@ -116,8 +122,9 @@ class _Entry:
     key: Key
     fields: dict[str, Any]
     memory: dict[str, Any]
+    provenance: Provenance
+    source: str | None  # of a row of `earlier`
     outcome: Outcome | None = None
-    simulator: str | None = None
     asked: Key | None = None
 
 
@@ -134,7 +141,9 @@ class Replay:
         if "format" in line:
             self._settings, self._space = line["study"], read_space(line["study"])
             self._entries, self._memory = list[_Entry](), dict[str, Any]()
-            self._fingerprints, self._stop, self._checked = dict[str, str](), {}, False
+            self._present = Provenances(Provenance(self._settings["simulator"]))
+            self._supplied, self._intake = dict[int, EarlierRun](), Intake()
+            self._source, self._stop, self._checked = _NO_SOURCE, {}, False
             self._baseline: tuple[Key, ...] = ()
             self._opening, self._claims, self._inherited = Opening(), dict[str, Any](), 0
             self._define()
@@ -152,6 +161,7 @@ class Replay:
             case "job":
                 job = {"job": line["job"], "folder": line.get("folder", "")}
                 self._entries[line["trial"]].fields |= job
+                self._entries[line["trial"]].provenance = self._present.simulator
             case "revise":
                 self._tell(line)
                 self._memory = {}
@@ -176,26 +186,27 @@ class Replay:
                 point=points[number],
                 cost=space.cost(entry.key),
                 asked=entry.asked,
+                provenance=entry.provenance,
                 **entry.fields,
             )
             trials.append(self._goal.judge(trial, entry.outcome) if entry.outcome else trial)
-        own = [t.number for t in trials if t.status == "ok" and t.origin != EARLIER]
-        current = self._fingerprints.get("simulator")
+        problem = Problem(
+            space,
+            self._goal,
+            self._settings["noisy"],
+            self._settings["simulator"],
+            self._baseline,
+            inherited=min(self._inherited, len(trials)),
+            **self._claims,
+        )
         return RecordedStudy(
             self._settings,
-            Problem(
-                space,
-                self._goal,
-                self._settings["noisy"],
-                self._settings["simulator"],
-                self._baseline,
-                inherited=min(self._inherited, len(trials)),
-                **self._claims,
-            ),
-            trials,
+            problem,
+            judged(trials, self._present.simulator, problem),
             self._memory,
-            self._fingerprints,
-            stale=sum(differ(self._entries[number].simulator, current) for number in own),
+            self._present,
+            {number: run for number, run in self._supplied.items() if number < len(trials)},
+            self._intake,
             stop=self._stop.get("reason"),
             detail=self._stop.get("detail", ""),
             checked=self._checked or not self._has_functions,
@@ -218,12 +229,20 @@ class Replay:
     def _start(self, line: dict[str, Any]) -> None:
         self._checked = "version" in line
         self._opening = Opening(**{f.name: line[f.name] for f in fields(Opening) if f.name in line})
-        self._fingerprints = self._fingerprints | line.get("fingerprints", {})
         self._baseline = tuple(map(self._space.checked_key, line.get("x0", ())))
         self._claims = {key: float(line[key]) for key in CLAIM_KEYS if key in line}
-        # Version 1 had no fingerprints, so the first one stands for its trials too.
+        self._intake = Intake(**line["earlier"]) if "earlier" in line else self._intake
+        self._source = _NO_SOURCE
+        stated, before = Provenances.recorded(line), self._present.simulator
+        now = stated.simulator
+        if not now.function:  # a `Study` has no simulator, and a release wrote less of it
+            now = replace(before, **now.record())
+            now = replace(now, function=(), code={}) if stated.simulator.fingerprint else now
+        self._present = stated._replace(simulator=now)
+        made_by = {id(entry.provenance): entry.provenance for entry in self._entries}
+        made_by = {key: completed(each, now) for key, each in made_by.items()}
         for entry in self._entries:
-            entry.simulator = entry.simulator or self._fingerprints.get("simulator")
+            entry.provenance = made_by[id(entry.provenance)]
 
     def _ask(self, line: dict[str, Any]) -> None:
         if line["trial"] != len(self._entries):
@@ -235,12 +254,31 @@ class Replay:
         fields = {name: line[name] for name in _ASK_KEYS} | {"allowed": allowed}
         fields["overhead_cpu"] = line.get("overhead_cpu", math.nan if line["overhead"] else 0.0)
         fields["diagnostics"] = dict(line.get("diagnostics", {}))
-        self._entries.append(_Entry(key, fields, self._memory))
+        entry = _Entry(key, fields, self._memory, self._present.simulator, line.get("source"))
+        self._supplied.pop(line["trial"], None)  # that of a trial which was taken back
+        if entry.source is not None:
+            if changes := line.get("provenance"):
+                record = merged(self._source[0], changes)
+                self._source = record, Provenance.recorded(record)
+            entry.provenance = self._source[1]
+            self._supplied[line["trial"]] = EarlierRun(key, Outcome(), source=entry.source)
+        self._entries.append(entry)
 
     def _tell(self, line: dict[str, Any]) -> None:
         entry = self._entries[range(len(self._entries))[line["trial"]]]
-        entry.outcome = recorded_outcome(line)
-        entry.simulator = self._fingerprints.get("simulator")
+        entry.outcome, is_first = recorded_outcome(line), line["event"] == "tell"
+        # The releases named no source, but only a table's rows lack the time of their run.
+        if is_first and entry.fields["origin"] == EARLIER and not entry.outcome.started:
+            entry.source = entry.source or "#0"
+        if is_first and entry.source is not None:
+            self._supplied[line["trial"]] = EarlierRun(
+                entry.key, entry.outcome, source=entry.source
+            )
+        elif is_first and not line.get("collected"):
+            entry.provenance = self._present.simulator
+        elif line.get("gone"):
+            self._supplied.pop(line["trial"], None)
+            entry.source = None
         if "x" in line:
             entry.key, entry.asked = self._key(line["x"]), entry.asked or entry.key
             entry.fields["allowed"] = line.get("allowed", True)

@@ -1,0 +1,103 @@
+"""What a result says of stored runs: which of them count, and why the others do not."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from soakea.claims.answer import Answer
+from soakea.claims.claim import MODEL
+from soakea.claims.remarks import Remark
+from soakea.problem.definition import Problem
+from soakea.problem.pareto import merits
+from soakea.problem.trial import Standing, Trial, is_evidence, is_used
+
+
+@dataclass(frozen=True)
+class Intake:
+    """How `earlier` was read. The fields are a stored format.
+
+    Attributes:
+        left_out: How many of its rows did not become trials, by the reason.
+        assumed: As text, the value of each new input that the user did not give.
+    """
+
+    left_out: Mapping[str, int] = field(default_factory=dict)
+    assumed: Mapping[str, str] = field(default_factory=dict)
+
+
+class Tally(NamedTuple):
+    """So many stored `runs` have this standing, for this reason."""
+
+    standing: Standing
+    runs: int
+    reason: str
+
+    def __str__(self) -> str:
+        runs, s = f"{self.runs:,} stored run{'s' * (self.runs > 1)}", "s" * (self.runs == 1)
+        if self.standing == "left_out":
+            return f"{runs} {'is' if s else 'are'} left out: {self.reason}."
+        if self.standing == "guides":
+            said = f"{runs} may guide the search, but must be run again to be the answer"
+            return f"{said}: {self.reason}."
+        return f"{runs} count{s} in full" + f", although {self.reason}" * bool(self.reason) + "."
+
+
+def tallies(trials: Sequence[Trial], intake: Intake) -> list[Tally]:
+    counts = Counter(
+        (t.standing, t.change) for t in trials if t.status not in ("pending", "withdrawn")
+    )
+    counts.update({("left_out", reason): runs for reason, runs in intake.left_out.items()})
+    return [Tally(standing, runs, reason) for (standing, reason), runs in sorted(counts.items())]
+
+
+def reuse_notes(trials: Sequence[Trial], intake: Intake) -> Iterator[Remark]:
+    for tally in tallies(trials, intake):
+        if tally.standing == "left_out":
+            yield Remark("left_out_runs", str(tally))
+        elif tally.standing == "guides":
+            yield Remark("guiding_runs", str(tally))
+        elif tally.reason:
+            yield Remark("doubtful_runs", str(tally))
+    yield from on_assumed_inputs(intake)
+
+
+def on_assumed_inputs(intake: Intake) -> Iterator[Remark]:
+    if intake.assumed:
+        values = ", ".join(f"{name} = {value}" for name, value in intake.assumed.items())
+        said = f"The earlier runs are taken to have had {values}. If not, give earlier_inputs."
+        yield Remark("assumed_inputs", said)
+
+
+def reuse_cautions(answer: Answer, trials: Sequence[Trial], problem: Problem) -> Iterator[Remark]:
+    """In the form of a result's message."""
+    outdated = [trial for trial in trials if trial.change and is_used(trial)]
+    if not outdated:
+        return
+    if causes := _changes_behind(answer, outdated):
+        said = f"the answer rests on stored runs that may no longer hold, since {causes[0]}"
+        yield Remark("outdated_answer", f"{said}; more calls can check it")
+    elif not problem.noisy and (rivals := _better_guides(answer, trials, problem)):
+        said = f"{rivals:,} of the stored runs seemed as good as the answer or better"
+        yield Remark("unchecked_runs", f"{said}, but were not run again; more calls will do so")
+
+
+def _changes_behind(answer: Answer, outdated: list[Trial]) -> list[str]:
+    if any(claim.method == MODEL for claim in answer.claims.values()):
+        return [outdated[0].change]
+    runs = [answer.trial, *answer.pareto, *(answer.sample.runs if answer.sample else ())]
+    return [trial.change for trial in runs if trial.change]
+
+
+def _better_guides(answer: Answer, trials: Sequence[Trial], problem: Problem) -> int:
+    done = {trial.point.tobytes() for trial in trials if not trial.change and is_evidence(trial)}
+    guides = [
+        trial
+        for trial in trials
+        if trial.standing == "guides" and is_evidence(trial) and trial.allowed
+        if trial.point.tobytes() not in done
+    ]
+    own = list(answer.pareto or [answer.trial])
+    merit = merits(problem.goal.losses(own + guides), problem.goal.violations(own + guides))
+    is_better = merit[len(own) :] == merit.min() if answer.pareto else merit[1:] < merit[0]
+    return int(is_better.sum())

@@ -1,0 +1,38 @@
+"""Changing some of a simulator's own variables, without retyping the others."""
+
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from typing import Any
+
+from soakea import checks
+from soakea.problem.simulator import Simulator
+from soakea.problem.space import Space, Variables
+
+
+def own_variables(simulator: Simulator) -> dict[str, Any]:
+    """By name. Those in a row are x1, x2 and so on."""
+    own = simulator.variables
+    return {} if own is None else dict(own if isinstance(own, Mapping) else Space(own).variables)
+
+
+def overridden(simulator: Simulator, given: Variables, fixed: Collection[str] = ()) -> Variables:
+    """The simulator's own with the `given` ones in their places, if it cannot do with just those.
+
+    Otherwise they replace all of its own, and it holds any others at their defaults. Those that
+    `args` have `fixed` are no variables.
+    """
+    if not isinstance(given, Mapping) or not given:
+        return given
+    own = {name: each for name, each in own_variables(simulator).items() if name not in fixed}
+    required, taken = set[str](), set[str]()
+    with suppress(ValueError, TypeError):  # compiled functions may not tell
+        parameters = checks.signature(simulator.function).parameters
+        required = {name for name, each in parameters.items() if each.default is each.empty}
+        is_open = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+        taken = set(given if is_open else parameters)
+    if not given.keys() <= own.keys():
+        return given
+    if isinstance(simulator.variables, Mapping):
+        return own | dict(given) if required & (own.keys() - given.keys()) else given
+    row: Any = list((own | dict(given)).values())
+    return given if given.keys() <= taken else row

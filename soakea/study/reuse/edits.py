@@ -1,0 +1,42 @@
+"""The warnings of a study that is resumed or warm-started after an edit."""
+
+import warnings
+from collections.abc import Sequence
+
+from soakea.claims.reuse import Intake, tallies
+from soakea.problem.definition import Problem
+from soakea.problem.provenance import Provenances, change_between
+from soakea.problem.trial import Trial
+from soakea.study.reuse.standing import generations
+
+
+def warn_of_edits(
+    was: Provenances, now: Provenances, trials: Sequence[Trial], problem: Problem
+) -> None:
+    """The `trials` have been judged by the present provenance, and `problem` is the stored one."""
+    said = []
+    if outdated := generations(trials):
+        latest, named = outdated[-1][0], f": {problem.simulator}" * bool(problem.simulator)
+        fate = "The best of them is run again before it can be the answer"
+        if latest.standing == "counts":
+            fate = "If its results have changed, use a new journal or folder (--out)"
+        said.append(
+            f"the journal's trials came from another simulator, or before an edit{named} "
+            f"({latest.change}). {fate}"
+        )
+    if change_between(was.constraints, now.constraints):
+        said.append("a constraint function has changed; old trials are held to the new one")
+    if change_between(was.search, now.search):
+        said.append("the strategy, optimizer or model has changed since the last run")
+    for message in said:
+        warnings.warn(message, stacklevel=3)
+
+
+def warn_of_earlier(new: Sequence[Trial], gone: int) -> None:
+    """Of the `new` earlier results that do not count in full, and of those that are `gone`."""
+    if gone:
+        said = f"{gone:,} of the earlier results have been changed or deleted at their source"
+        warnings.warn(f"{said}, and the journal now follows it", stacklevel=3)
+    for tally in tallies(new, Intake()):
+        if tally.reason:
+            warnings.warn(f"earlier: {tally}", stacklevel=3)

@@ -1,0 +1,91 @@
+"""Keeping a journal's earlier results as their source has them now."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from soakea.problem.provenance import UNKNOWN, Provenance
+from soakea.problem.space import Key, Space
+from soakea.problem.trial import EARLIER, Outcome, Trial
+
+
+class EarlierRun(NamedTuple):
+    """A row of `earlier`. `source` tells the table that it came from apart from others."""
+
+    key: Key
+    outcome: Outcome
+    provenance: Provenance = UNKNOWN
+    source: str = ""
+
+
+class SourceEdits(NamedTuple):
+    """How a source differs from the earlier results that a journal took from it.
+
+    Attributes:
+        gone: The trials whose rows were changed or deleted.
+        cut_off: The outcomes of those that a crash left without one.
+    """
+
+    new: list[EarlierRun]
+    gone: list[int]
+    cut_off: dict[int, Outcome]
+
+
+def source_edits(
+    rows: Sequence[EarlierRun],
+    name: str,
+    supplied: Mapping[int, EarlierRun],
+    trials: Sequence[Trial],
+    space: Space,
+) -> SourceEdits:
+    """`supplied` has the rows as they first came, so that a correction by hand is not undone.
+
+    `name` is that of the table's file, if there is one. The results of another source stay.
+    """
+    stored = defaultdict[Hashable, list[int]](list)
+    for number, run in sorted(supplied.items(), reverse=True):
+        stored[run.key, _numbers(run.outcome)].append(number)
+    # A run that was added by hand may have been entered in the table too.
+    added = Counter(
+        space.as_key(t.x) for t in trials if t.origin == EARLIER and t.number not in supplied
+    )
+    new, cut_off = [], {}
+    for row in rows:
+        if same := stored[row.key, _numbers(row.outcome)]:
+            same.pop()
+        elif unfinished := stored[row.key, _numbers(Outcome())]:
+            cut_off[unfinished.pop()] = row.outcome
+        elif added[row.key]:
+            added[row.key] -= 1
+        else:
+            new.append(row)
+    sources = _same_sources(rows, name, supplied)
+    unused = (f"#{n}" for n in count(1) if all(r.source != f"#{n}" for r in supplied.values()))
+    source = name or min(sources, default="") or next(unused)
+    gone = sorted(n for left in stored.values() for n in left if supplied[n].source in sources)
+    return SourceEdits([row._replace(source=source) for row in new], gone, cut_off)
+
+
+def _same_sources(
+    rows: Sequence[EarlierRun], name: str, supplied: Mapping[int, EarlierRun]
+) -> set[str]:
+    """Those of that name, and those of whose rows half are still there, by inputs or by outputs."""
+    keys = {row.key for row in rows}
+    outputs = Counter(_numbers(row.outcome) for row in rows if row.outcome.outputs)
+    votes = Counter[str]()
+    for run in supplied.values():
+        votes[run.source] += 1 if run.key in keys or outputs[_numbers(run.outcome)] == 1 else -1
+    return {source for source, vote in votes.items() if vote >= 0 or (name and source == name)}
+
+
+def _numbers(outcome: Outcome) -> Hashable:
+    """What it says, without any remarks in words."""
+    numbers = (
+        (name, value.tobytes() if isinstance(value, np.ndarray) else value)
+        for name, value in outcome.outputs.items()
+        if isinstance(value, float | np.ndarray)
+    )
+    return outcome.status, frozenset(numbers)

@@ -1,0 +1,221 @@
+"""A study's trials, in memory and in its journal. Memory never holds what could not be written."""
+
+import math
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from soakea.claims.reuse import Intake
+from soakea.problem.definition import Problem
+from soakea.problem.provenance import Provenance
+from soakea.problem.space import Key
+from soakea.problem.trial import EARLIER, Outcome, Trial, is_used
+from soakea.study.history import TrialHistory
+from soakea.study.proposer import simulator_seed
+from soakea.study.reuse.edits import warn_of_earlier
+from soakea.study.reuse.standing import judged
+from soakea.study.reuse.supplies import EarlierRun, source_edits
+from soakea.study.storage.journal import Journal
+from soakea.study.storage.reader import RecordedStudy
+from soakea.study.storage.spool import read_outcome
+from soakea.study.warm_start import WarmStart
+
+
+class TrialStore:
+    """One thread makes trials, and any may record an outcome.
+
+    Attributes:
+        present: The provenance of a run that is made now.
+        memory: The strategy's, which is journaled with each trial.
+        interrupted: The trials that a journal shows as pending, which are asked again first.
+        collected: Those that it showed as pending, but that have ended since.
+        has_outdated: Whether any run that is still used was made before a change.
+        lock: To be held while the history is read, if other threads record.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        seed: int,
+        retries: int,
+        present: Provenance,
+        journal: Journal | None,
+    ) -> None:
+        self._problem, self._space, self._goal = problem, problem.space, problem.goal
+        self._seed, self.present, self.journal = seed, present, journal
+        self.history, self.lock = TrialHistory(problem.space, retries), threading.Lock()
+        self.memory: Mapping[str, Any] = {}
+        self.interrupted: list[int] = []
+        self.collected: list[int] = []
+        self.intake, self.has_outdated = Intake(), False
+        self._supplied: Mapping[int, EarlierRun] = {}
+
+    def resume(self, journal: Journal, recorded: RecordedStudy) -> None:
+        """Take up what the journal holds, and hold it to today's constraint functions."""
+        self.memory, self.intake = recorded.memory, recorded.intake
+        self.present, self._supplied = recorded.provenances.simulator, recorded.supplied
+        allowed = self._space.allows([self._space.as_key(trial.x) for trial in recorded.trials])
+        if allowed != [trial.allowed for trial in recorded.trials]:
+            journal.forbid([number for number, is_allowed in enumerate(allowed) if not is_allowed])
+        settled = {}
+        for trial in recorded.trials:
+            self.history.add(replace(trial, allowed=allowed[trial.number]))
+            if trial.status == "pending" and trial.origin != EARLIER:
+                if stranded := read_outcome(journal.spool_file(trial)):
+                    settled[trial.number] = stranded
+                elif not allowed[trial.number]:
+                    settled[trial.number] = Outcome(
+                        status="failed", reason="not run: it breaks a changed constraint"
+                    )
+                else:
+                    self.interrupted.append(trial.number)
+        if settled:
+            journal.flush()
+        for number, outcome in settled.items():
+            self.record(number, outcome, is_collected=True)
+        self.collected += settled
+        journal.discard_spool_files(self.history.trials[number] for number in self.interrupted)
+        self.judge()
+
+    def warm_start(self, warm: WarmStart) -> None:
+        """Bring the earlier results into line with their source as it is now."""
+        space, trials = self._space, self.history.trials
+        new, gone, cut_off = source_edits(warm.runs, warm.name, self._supplied, trials, space)
+        self.intake, withdrawn = warm.intake, vars(Outcome(status="withdrawn"))
+        for number, outcome in cut_off.items():  # a crash came between its two lines
+            self.record(number, outcome, is_collected=True)
+        for number in gone:
+            trials[number] = replace(trials[number], **withdrawn, value=math.nan, residuals=None)
+            if self.journal:
+                self.journal.gone(trials[number])
+        if gone:
+            self.memory = {}
+            self.history.restate(trials)
+        for run, allowed in zip(new, space.allows([run.key for run in new]), strict=True):
+            self._supply(run, allowed)
+        self.judge()
+        warn_of_earlier(trials[len(trials) - len(new) :], len(gone))
+
+    def add(self, key: Key, outcome: Outcome) -> None:
+        with self.writing():
+            self._supply(EarlierRun(key, outcome, self.present), self._space.allows([key])[0])
+        self.judge()
+
+    def _supply(self, run: EarlierRun, allowed: bool) -> None:
+        trial = replace(self.new(run.key, EARLIER), allowed=allowed, provenance=run.provenance)
+        outcome = self._comparable(trial, run.outcome)
+        if self.journal:
+            self.journal.asked(trial, self.memory, outcome, run.source)
+        self.history.add(self._goal.judge(trial, outcome))
+
+    def new(self, key: Key, origin: str, seed_of: int | None = None) -> Trial:
+        """The next trial, which is not kept until it is issued.
+
+        The trial `seed_of` may have borrowed its own seed, or have kept that of a failed run.
+        """
+        number = len(self.history.trials)
+        seed = simulator_seed(self._seed, number)
+        if seed_of is not None and seed_of < number:
+            seed = self.history.trials[seed_of].seed
+        known = {"seed": seed, "origin": origin, "provenance": self.present} | self._placed(key)
+        return Trial(number=number, started=time.time(), **known)
+
+    def issue(self, trial: Trial) -> Trial:
+        """Keep a new trial. This belongs within `writing`."""
+        if self.journal:
+            self.journal.asked(trial, self.memory)
+        with self.lock:
+            self.history.add(trial)
+        return trial
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Journal the trials that are made within. If that fails, it is as if they never were."""
+        history, memory, interrupted = self.history, self.memory, list(self.interrupted)
+        count = len(history.trials)
+        try:
+            yield
+            if self.journal:
+                self.journal.flush(running=len(history.pending))
+        except BaseException:
+            with self.lock:
+                is_unwritten = not self.journal or self.journal.forget_unwritten()
+                if is_unwritten or len(history.trials) == count:
+                    history.restate(history.trials[:count])
+                    self.memory = memory
+                self.interrupted[:] = [
+                    number for number in interrupted if number in history.pending
+                ]
+            raise
+
+    def record(
+        self, number: int, outcome: Outcome, key: Key | None = None, is_collected: bool = False
+    ) -> Trial:
+        """`key` gives the inputs that were really used, if others were asked for.
+
+        An outcome that `is_collected` came from the simulator as it was before this start.
+        """
+        asked = self._moved(self.history.trials[number], key)
+        outcome = self._comparable(asked, outcome)
+        is_collected = is_collected or (bool(asked.job) and outcome.job == asked.job)
+        if self.journal:
+            self.journal.told(asked, outcome, **{"collected": True} if is_collected else {})
+        asked = asked if is_collected else replace(asked, provenance=self.present)
+        finished = self._goal.judge(asked, outcome)
+        with self.lock:
+            self.history.finish(finished)
+            self.has_outdated |= is_collected
+            if number in self.interrupted:
+                self.interrupted.remove(number)
+        return finished
+
+    def revise(self, number: int, outcome: Outcome, key: Key | None = None) -> None:
+        """Replace an outcome. The strategy's memory may rest on the old one, and is cleared."""
+        trials = self.history.trials
+        trial = replace(self._moved(trials[number], key), value=math.nan, residuals=None)
+        outcome = self._comparable(trial, outcome)
+        if self.journal:
+            self.journal.revised(trial, outcome)
+        trials[number], self.memory = self._goal.judge(trial, outcome), {}
+        self.history.restate(trials)
+        self.interrupted[:] = [other for other in self.interrupted if other != number]
+        self.judge()
+
+    def judge(self) -> bool:
+        """Give the stored runs the standings that all runs so far show. Say if any has changed."""
+        with self.lock:
+            was = self.history.trials
+            now = judged(was, self.present, self._problem)
+            is_new = [(t.standing, t.change) for t in now] != [(t.standing, t.change) for t in was]
+            if is_new:
+                self.history.restate(now)
+            self.has_outdated = any(trial.change and is_used(trial) for trial in now)
+        return is_new
+
+    def _moved(self, trial: Trial, key: Key | None) -> Trial:
+        if key is None or key == (old := self._space.as_key(trial.x)):
+            return trial
+        allowed = self._space.allows([key])[0]
+        return replace(trial, **self._placed(key), allowed=allowed, asked=trial.asked or old)
+
+    def _placed(self, key: Key) -> dict[str, Any]:
+        """The fields of a trial that follow from its inputs."""
+        space = self._space
+        return {"x": space.as_inputs(key), "point": space.points([key])[0], "cost": space.cost(key)}
+
+    def _comparable(self, asked: Trial, outcome: Outcome) -> Outcome:
+        """A run with fewer residuals than the others has failed, or it would win by that."""
+        goal = self._goal
+        if not goal.measurements or goal.measurements.series:
+            return outcome
+        peers = (t for t in self.history.trials if t.status == "ok" and t.standing == "counts")
+        first, own = next(peers, None), goal.judge(asked, outcome).residuals
+        if first is None or first.residuals is None or own is None:
+            return outcome
+        if len(own) == len(first.residuals):
+            return outcome
+        reason = f"{len(own):,} residuals, but trial {first.number} had {len(first.residuals):,}"
+        return replace(outcome, status="failed", reason=reason)
