@@ -170,8 +170,10 @@ class RunReview:
 
     def _gain_since(self, number: int) -> str | None:
         early = np.array([trial.number < number for trial in self.worked], dtype=bool)
-        if not self.feasible[~early].any() or (self.coarse and not early.any()):
-            return None  # a search of coarse runs may keep its full ones for the end
+        # A search of coarse runs may keep its full ones for the end, and outdated runs are gone.
+        is_late_start = self.coarse or any(trial.change for trial in self.result.trials)
+        if not self.feasible[~early].any() or (is_late_start and not early.any()):
+            return None
         if not self.feasible[early].any():
             return "found its first feasible point"
         if len(self.goal.objectives) > 1:

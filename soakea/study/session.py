@@ -113,7 +113,7 @@ class Session:
             raise
 
     def _open(self, provenances: Provenances, warm: WarmStart | None, is_driven: bool) -> None:
-        """Take in the journal's runs and the earlier ones. Nothing is written unless all is well."""
+        """Take in the journal's runs and the earlier ones, and then make the strategy."""
         settings, journal = self.settings, self.journal
         if settings.seed is None and journal and journal.found:
             self.setup = replace(self.setup, seed=journal.found.settings["seed"])

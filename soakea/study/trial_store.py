@@ -120,8 +120,14 @@ class TrialStore:
         seed = simulator_seed(self._seed, number)
         if seed_of is not None and seed_of < number:
             seed = self.history.trials[seed_of].seed
-        known = {"seed": seed, "origin": origin, "provenance": self.present} | self._placed(key)
-        return Trial(number=number, started=time.time(), **known)
+        return Trial(
+            number=number,
+            **self._placed(key),
+            seed=seed,
+            origin=origin,
+            started=time.time(),
+            provenance=self.present,
+        )
 
     def issue(self, trial: Trial) -> Trial:
         """Keep a new trial. This belongs within `writing`."""

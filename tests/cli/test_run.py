@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -162,3 +163,15 @@ def test_a_check_tries_the_dearest_level_too(cli, tmp_path):
     )
     found = cli("run", "study.toml", "--check", "--json").json
     assert (found["nfev"], found["x"]["mesh"], found["success"]) == (2, 64, False)
+
+
+def test_check_says_which_stored_runs_count_and_leaves_them_alone(cli, data):
+    shutil.copytree(data / "resumed", ".", dirs_exist_ok=True)
+    assert "2 stored runs count in full." in cli("run", "study.toml", "--check").out
+    Path("study.run").mkdir(exist_ok=True)
+    journal = Path(shutil.copy("edited.jsonl", "study.run/journal.jsonl"))
+    found = cli("run", "study.toml", "--check", "--json").json["stored_runs"]
+    assert found[-1] == {"standing": "left_out", "runs": 6, "reason": "physics.py was edited"}
+    other = cli("run", "study.toml", "--check", "--seed", "1")
+    assert other.status == 0 and "left out: they belong to a different study (seed" in other.out
+    assert journal.read_bytes() == Path("edited.jsonl").read_bytes()

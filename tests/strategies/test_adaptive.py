@@ -99,7 +99,7 @@ def test_a_batch_spreads_out(seed):
     for trial in study.ask(10):
         study.tell(trial, soakea.load_simulator("branin")(trial.x))
     assert pdist([trial.point for trial in study.ask(6)]).min() > 1e-3
-    assert json.loads(json.dumps(study._session.memory)) == study._session.memory
+    assert json.loads(json.dumps(study._session.store.memory)) == study._session.store.memory
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def sides(name, values):
     for value in [*design, *values]:
         (trial,) = study.ask()
         study.tell(trial, value)
-        seen.append((study._session.memory.get(name, {}).get("side"), trial.origin))
+        seen.append((study._session.store.memory.get(name, {}).get("side"), trial.origin))
     return seen[len(design) :]
 
 

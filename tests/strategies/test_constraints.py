@@ -129,7 +129,7 @@ def test_many_constraints_share_a_model_and_their_corner_is_found():
     study = soakea.Study([(-2, 2)] * 2, objective="f", constraints=constraints, budget=35, seed=0)
     while trials := study.ask():
         study.tell(trials[0], simulate(trials[0].x))
-    models, result = study._session.memory["models"], study.result()
+    models, result = study._session.store.memory["models"], study.result()
     assert "shared" in models["global limit 0"] and not models["global limit 1"]
     assert result.success
     assert result.fun == pytest.approx(-2, abs=1e-3)

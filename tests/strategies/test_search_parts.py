@@ -94,7 +94,7 @@ def test_the_state_is_flat_and_has_a_version_and_a_slot_for_each_part():
     for _ in range(10):
         (trial,) = study.ask()
         study.tell(trial, float(np.sum(trial.x**2)))
-    state = study._session.memory
+    state = study._session.store.memory
     assert set(state) == {"version", "tolerance", "trust_region", "successes", "models"}
     assert recalled(state, None) == state
     assert recalled(state | {"version": 1}, None) == {"version": 2, "tolerance": 0}

@@ -9,6 +9,12 @@ from soakea.problem.provenance import Provenances, change_between
 from soakea.problem.trial import Trial
 from soakea.study.reuse.standing import generations
 
+_FATES = {
+    "counts": "If its results have changed, use a new journal or folder (--out)",
+    "guides": "They are run again before they can be the answer",
+    "left_out": "They are left out",
+}
+
 
 def warn_of_edits(
     was: Provenances, now: Provenances, trials: Sequence[Trial], problem: Problem
@@ -17,12 +23,9 @@ def warn_of_edits(
     said = []
     if outdated := generations(trials):
         latest, named = outdated[-1][0], f": {problem.simulator}" * bool(problem.simulator)
-        fate = "The best of them is run again before it can be the answer"
-        if latest.standing == "counts":
-            fate = "If its results have changed, use a new journal or folder (--out)"
         said.append(
             f"the journal's trials came from another simulator, or before an edit{named} "
-            f"({latest.change}). {fate}"
+            f"({latest.change}). {_FATES[latest.standing]}"
         )
     if change_between(was.constraints, now.constraints):
         said.append("a constraint function has changed; old trials are held to the new one")

@@ -28,7 +28,8 @@ def preview(
             shutil.copyfile(journal, copy)
         try:
             with closing(Session(problem, settings, registry, function)) as session:
-                return tallies(session.history.trials, session.intake), session.intake
+                intake = session.store.intake
+                return tallies(session.history.trials, intake), intake
         except DifferentStudy as error:
             runs = sum(tally.runs for tally in tallies(read_journal(journal).trials, Intake()))
             cure = "to keep them, run with a new --out and with this folder as --earlier"

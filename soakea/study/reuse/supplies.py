@@ -45,13 +45,14 @@ def source_edits(
 
     `name` is that of the table's file, if there is one. The results of another source stay.
     """
-    stored = defaultdict[Hashable, list[int]](list)
-    for number, run in sorted(supplied.items(), reverse=True):
-        stored[run.key, _numbers(run.outcome)].append(number)
     # A run that was added by hand may have been entered in the table too.
     added = Counter(
         space.as_key(t.x) for t in trials if t.origin == EARLIER and t.number not in supplied
     )
+    supplied = {n: run for n, run in supplied.items() if run.outcome.status != "withdrawn"}
+    stored = defaultdict[Hashable, list[int]](list)
+    for number, run in sorted(supplied.items(), reverse=True):
+        stored[run.key, _numbers(run.outcome)].append(number)
     new, cut_off = [], {}
     for row in rows:
         if same := stored[row.key, _numbers(row.outcome)]:

@@ -131,7 +131,8 @@ class Journal:
         self._note(start | provenances.record())
         study = self._study()
         if found:
-            warn_of_edits(found.provenances, study.provenances, study.trials, found.problem)
+            own = [trial for trial in study.trials if trial.number not in study.supplied]
+            warn_of_edits(found.provenances, study.provenances, own, found.problem)
         if found and is_rejudged and opening.budget != 0:
             said = "the constraints have changed; the journal's runs are judged by the new ones"
             warnings.warn(said, stacklevel=2)

@@ -54,7 +54,8 @@ class RecordedStudy:
     Attributes:
         settings: Those that a resumed run must share.
         provenances: Those of the last start, by which the trials are judged.
-        supplied: By their trials' numbers, the rows of `earlier` as they first came.
+        supplied: By their trials' numbers, the rows of `earlier` as they first came, or
+            withdrawn if they have left it since.
         stop, detail: What ended it, if anything has.
         checked: Whether earlier runs were held against the constraint functions.
     """
@@ -277,8 +278,7 @@ class Replay:
         elif is_first and not line.get("collected"):
             entry.provenance = self._present.simulator
         elif line.get("gone"):
-            self._supplied.pop(line["trial"], None)
-            entry.source = None
+            self._supplied[line["trial"]] = EarlierRun(entry.key, entry.outcome)
         if "x" in line:
             entry.key, entry.asked = self._key(line["x"]), entry.asked or entry.key
             entry.fields["allowed"] = line.get("allowed", True)

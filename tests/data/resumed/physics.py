@@ -1,0 +1,2 @@
+def stress(a, load):
+    return load * (a - 0.3) ** 2
