@@ -27,7 +27,7 @@ FUNCTIONS = {  # none of them was used to choose the method
 EDITS = {"A small edit": (0.02, 0.05), "A large edit": (0.12, 0.5)}
 OTHERS = {"cold": "A cold start", "kept": "Old runs kept in the model"}
 SEEDS, LEAST_GAP = range(10, 18), 1e-3
-STORED, REPETITIONS = 10_000, 3
+STORED, REPETITIONS = 10_000, 7
 
 
 def jobs() -> list[Job]:

@@ -62,7 +62,8 @@ class TrialStore:
             journal.forbid([number for number, is_allowed in enumerate(allowed) if not is_allowed])
         settled = {}
         for trial in recorded.trials:
-            self.history.add(replace(trial, allowed=allowed[trial.number]))
+            is_same = trial.allowed == allowed[trial.number]
+            self.history.add(trial if is_same else replace(trial, allowed=allowed[trial.number]))
             if trial.status == "pending" and trial.origin != EARLIER:
                 if stranded := read_outcome(journal.spool_file(trial)):
                     settled[trial.number] = stranded

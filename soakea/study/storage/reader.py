@@ -127,6 +127,7 @@ class _Entry:
     source: str | None  # of a row of `earlier`
     outcome: Outcome | None = None
     asked: Key | None = None
+    trial: Trial | None = None  # as last built, until a line changes it
 
 
 class Replay:
@@ -174,23 +175,30 @@ class Replay:
                 self._change_goal(line)
             case "reopen":
                 self._reopen(line)
+        if line["event"] in ("forbidden", "goal", "reopen"):
+            for entry in self._entries:
+                entry.trial = None
+        elif line["event"] in ("tell", "job", "revise"):
+            self._entries[line["trial"]].trial = None
 
     def study(self) -> RecordedStudy | None:
         if not self._settings:
             return None
-        space, trials = self._space, list[Trial]()
-        points = space.points([entry.key for entry in self._entries])
-        for number, entry in enumerate(self._entries):
+        space, entries = self._space, self._entries
+        new = [number for number, entry in enumerate(entries) if entry.trial is None]
+        for number, point in zip(new, space.points([entries[n].key for n in new]), strict=True):
+            entry = entries[number]
             trial = Trial(
                 number=number,
                 x=space.as_inputs(entry.key),
-                point=points[number],
+                point=point,
                 cost=space.cost(entry.key),
                 asked=entry.asked,
                 provenance=entry.provenance,
                 **entry.fields,
             )
-            trials.append(self._goal.judge(trial, entry.outcome) if entry.outcome else trial)
+            entry.trial = self._goal.judge(trial, entry.outcome) if entry.outcome else trial
+        trials = [entry.trial for entry in entries if entry.trial]
         problem = Problem(
             space,
             self._goal,
@@ -243,7 +251,8 @@ class Replay:
         made_by = {id(entry.provenance): entry.provenance for entry in self._entries}
         made_by = {key: completed(each, now) for key, each in made_by.items()}
         for entry in self._entries:
-            entry.provenance = made_by[id(entry.provenance)]
+            if (known := made_by[id(entry.provenance)]) is not entry.provenance:
+                entry.provenance, entry.trial = known, None
 
     def _ask(self, line: dict[str, Any]) -> None:
         if line["trial"] != len(self._entries):
