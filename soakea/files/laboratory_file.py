@@ -62,7 +62,9 @@ def laboratory_of(schema: StudySchema, path: Path) -> LaboratoryFile:
     if not variables:
         raise ValueError("there are no [variables] to optimize")
     run, folder = schema.run, path.with_suffix(".run")
-    settings = RunSettings.among(run.model_dump(exclude_none=True) | {"earlier": run.earlier or None})
+    settings = RunSettings.among(
+        run.model_dump(exclude_none=True) | {"earlier": run.earlier or None}
+    )
     settings = replace(settings, journal=folder / "journal.jsonl")
     if run.earlier:
         table = TableFile(path.parent / run.earlier, run.sheet, run.encoding, run.decimal)
