@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from soakea.problem.trial import CONTROL, Trial, is_evidence
+from soakea.problem.trial import CONTROL, Trial
 
 STOPS = {
     "budget": "the budget is spent",
@@ -35,7 +35,7 @@ def ending(trials: Sequence[Trial], stop: str, detail: str, streak: Sequence[Tri
         return f"all {len(finished)} calls failed; the last: {finished[-1].reason}"
     if worked and not any(trial.allowed for trial in worked):
         return f"{said}; no run that worked lies within the bounds and constraints"
-    if worked and not any(map(is_evidence, worked)):
+    if worked and all(trial.cost < 1 for trial in worked):
         said += "; no run at the dearest fidelity has worked"
     streak = [trial for trial in streak if trial.status != "pending"]
     if streak and streak[-1].origin == CONTROL:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from soakea.claims.answer import Answer
 from soakea.claims.claim import MODEL
-from soakea.claims.remarks import Remark
+from soakea.claims.remarks import Remark, listed
 from soakea.problem.definition import Problem
 from soakea.problem.pareto import merits
-from soakea.problem.trial import Standing, Trial, is_evidence, is_used
+from soakea.problem.trial import EARLIER, Standing, Trial, is_evidence, is_used
 
 
 @dataclass(frozen=True)
@@ -71,15 +71,34 @@ def on_assumed_inputs(intake: Intake) -> Iterator[Remark]:
 
 def reuse_cautions(answer: Answer, trials: Sequence[Trial], problem: Problem) -> Iterator[Remark]:
     """In the form of a result's message."""
+    if columns := _unknown_columns(answer.trial, trials):
+        yield Remark(
+            "unknown_columns",
+            f"the answer is a row of `earlier` whose {listed(columns)} the simulator does not "
+            "return; if that was an input, the row may no longer hold",
+        )
     outdated = [trial for trial in trials if trial.change and is_used(trial)]
     if not outdated:
         return
     if causes := _changes_behind(answer, outdated):
         said = f"the answer rests on stored runs that may no longer hold, since {causes[0]}"
-        yield Remark("outdated_answer", f"{said}; more calls can check it")
+        cure = "if that has changed the results, use a new journal"
+        cure = "raise the budget to run it again" if answer.trial.standing == "guides" else cure
+        yield Remark("outdated_answer", f"{said}; {cure}")
     elif not problem.noisy and (rivals := _better_guides(answer, trials, problem)):
         said = f"{rivals:,} of the stored runs seemed as good as the answer or better"
-        yield Remark("unchecked_runs", f"{said}, but were not run again; more calls will do so")
+        yield Remark(
+            "unchecked_runs", f"{said}, but were not run again; a larger budget will do so"
+        )
+
+
+def _unknown_columns(answer: Trial, trials: Sequence[Trial]) -> list[str]:
+    """A table cannot tell an input that has been dropped from an output or a remark."""
+    own = next((t for t in trials if t.origin != EARLIER and is_evidence(t)), None)
+    if answer.origin != EARLIER or not own:
+        return []
+    numbers = (name for name, value in answer.outputs.items() if isinstance(value, float))
+    return [name for name in numbers if name not in own.outputs]
 
 
 def _changes_behind(answer: Answer, outdated: list[Trial]) -> list[str]:

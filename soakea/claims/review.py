@@ -164,6 +164,8 @@ class RunReview:
         if len(searched) < 5 or self.result.stop in ("exhausted", "target", "converged", "stalled"):
             return None
         count = max(len(searched) // 5, 2)
+        if self.result.trials[searched[-count]].standing != "counts":
+            return None  # that was the search of another simulator
         with np.errstate(all="ignore"), one_thread():  # values may be near the largest float
             gain = self._gain_since(searched[-count]) if self.worked else None
         return gain and f"its last {count} calls {gain}"

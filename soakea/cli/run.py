@@ -110,7 +110,9 @@ def _run(study: StudyFile, output: CommandOutput) -> None:
         raise
     output.document = _document(result) | {"folder": study.folder, "report": None}
     output.text = str(result)
-    if not calls and result.nfev:
+    if not calls and result.codes.keys() & {"guiding_runs", "left_out_runs"} and result.nfev:
+        output.text += "\nNo new calls: the budget is spent. To go on, raise --budget"
+    elif not calls and result.nfev:
         output.text += "\nNo new calls: the journal had them all. For a fresh run, use --out"
     output.text += f"\nFolder: {study.folder}"
     output.status = 0 if result.success else FAILED

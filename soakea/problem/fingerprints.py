@@ -46,6 +46,8 @@ _MUTATORS = frozenset(
         "put",
     }
 )
+# Their objects are values, such as a spline, a distribution or a date, and no counters or handles.
+_VALUE_PACKAGES = {"numpy", "scipy", "pandas", "xarray", "datetime", "decimal", "fractions", "pint"}
 _WRITES = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR", "STORE_SUBSCR", "STORE_SLICE")
 
 
@@ -91,10 +93,11 @@ class Survey:
     def __init__(self, thing: Any) -> None:
         walk = _Walk()
         self._described = walk.describe(thing, 0)
-        self._code = f"{_PYTHON}:{digest(walk.code)}"
-        self.fingerprint = f"{self._code}-{digest(self._described)}"
+        self.fingerprint = f"{_PYTHON}:{digest(walk.code)}-{digest(self._described)}"
         if isinstance(thing, Fingerprinted):
             self.fingerprint = f"files:{thing.fingerprint}"
+        self._details = [walk.describe(each, 0) for each in walk.details]  # which grows meanwhile
+        self._code = f"{_PYTHON}:{digest(walk.code)}"
         self.functions, self.modules = walk.functions, walk.modules
         self.passed_over: dict[str, str] = {}
         for value in walk.passed_over:  # which grows meanwhile
@@ -107,13 +110,15 @@ class Survey:
                 self.functions += further.functions
                 self.modules |= further.modules
 
-    def seen_from(self, home: Path) -> str:
-        """A fingerprint that stays the same if `home` is moved, with all that lies about it."""
+    def seen_from(self, home: Path | None) -> str:
+        """A fingerprint with more details. It stays the same if `home` is moved with its files."""
         if self.fingerprint.startswith("files:"):
             return self.fingerprint
         text = json.dumps(
-            self._described,
-            default=lambda part: part.seen_from(home) if isinstance(part, _Place) else str(part),
+            [self._described, self._details],
+            default=lambda part: (
+                part.seen_from(home) if home and isinstance(part, _Place) else str(part)
+            ),
         )
         return f"{self._code}-{digest(text)}"
 
@@ -158,11 +163,13 @@ class _Walk:
     def __init__(self) -> None:
         self._open: set[int] = set()
         self._described: set[Any] = set()
+        self._valued: dict[int, Any] = {}
         self._left = _MAX_OBJECTS
         self.code: list[Any] = []
         self.functions: list[types.FunctionType] = []
         self.modules: set[str] = set()
         self.passed_over: list[Any] = []
+        self.details: list[Any] = []  # data that released fingerprints leave out
 
     def describe(self, thing: Any, depth: int) -> Any:
         """As JSON data. An object that cannot be looked into stands by its type."""
@@ -225,6 +232,7 @@ class _Walk:
         self._described.add(thing)
         if isinstance(thing, type):
             self.modules |= {base.__module__ for base in thing.__mro__}
+            self.details.append(self._unchanged(dict(_private_members(thing)), _changed_by(thing)))
             return inner(self._unchanged(dict(_members(thing)), _changed_by(thing)))
         self.functions.append(thing)
         names, changed = _names(thing.__code__)
@@ -259,6 +267,14 @@ class _Walk:
             return inner([kind, self._unchanged(state, _changed_by(kind))])
         if hasattr(kind, "get_params"):  # a scikit-learn estimator or kernel
             return [kind.__name__, inner(vars(thing))]
+        state = getattr(thing, "__dict__", {})
+        self.passed_over += [
+            each for each in state.values() if isinstance(each, types.FunctionType)
+        ]
+        if kind.__module__.partition(".")[0] in _VALUE_PACKAGES and id(thing) not in self._valued:
+            self._valued[id(thing)] = thing
+            with suppress(Exception):
+                self.details.append(_value_of(thing))
         if hasattr(kind, "to_numpy"):  # a table
             return inner(thing.to_numpy())
         return inner(thing.__wrapped__) if hasattr(thing, "__wrapped__") else kind.__qualname__
@@ -276,6 +292,30 @@ def _is_own(thing: Any) -> bool:
         if file
         else name == "__main__" or (name not in sys.modules and isinstance(thing, type))
     )
+
+
+def _value_of(thing: Any) -> Any:
+    """What makes a library's object what it is, without its caches and its random state."""
+    if type(thing).__module__.startswith("numpy.random") or isinstance(thing, np.vectorize):
+        return None
+    if hasattr(thing, "to_numpy"):  # whose numbers the fingerprint has
+        return [list(map(str, axis)) for axis in getattr(thing, "axes", ())]
+    arguments, state = [*thing.__reduce_ex__(2), None][1:3]
+    if isinstance(state, tuple) and all(isinstance(part, dict | None) for part in state):
+        state = {name: value for part in state for name, value in (part or {}).items()}  # slots
+    if isinstance(state, dict):
+        arrays = {name for name, value in state.items() if isinstance(value, np.ndarray)}
+        is_hidden = all(name.startswith("_") for name in arrays)
+        kept = (n for n in state if not n.startswith("_") or (is_hidden and n in arrays))
+        state = {name: state[name] for name in kept}
+    return [arguments, state]
+
+
+def _private_members(kind: type) -> Iterator[tuple[str, Any]]:
+    for owner in filter(_is_own, reversed(kind.__mro__)):
+        for name, member in vars(owner).items():
+            if name.startswith("_") and not name.endswith("_"):
+                yield name, member.fget if isinstance(member, property) else member
 
 
 def _argument(code: types.CodeType, step: dis.Instruction) -> Any:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 from soakea.problem.fingerprints import differ, of_code
 
 Mark = float | str | None  # a number as it is, and anything else as its digests
-_FROM_A_FILE = re.compile(r".*\.py:\w+ \(checksum \w+\)", re.IGNORECASE)
+_FROM_A_FILE = re.compile(r"(.*\.py):\w+ \(checksum \w+\)", re.IGNORECASE)
 _MAX_NAMED = 3  # files or arguments in a reason
 
 
@@ -22,14 +22,14 @@ class Provenance:
     Attributes:
         name: The simulator's own, with a registered one's options.
         fingerprint: Of the function and its `args`. Release 0.2 stored only this and the name.
-        function: The fingerprint without `args`, and the same as seen from the code's own folder.
+        function: A fuller fingerprint without `args`, and the same as seen from its own folder.
         code: By name, the digests of the user's modules that it imports, and of the definitions
             that a fingerprint passes over.
         script: The digest of the running script and its imports, if it holds some of that code.
         arguments: Its `args` by name, and the inputs that have since been dropped.
         defaults: Those of its other parameters.
         timeout: In seconds, or 0 if there was none.
-        is_outdated: Whether a table of trials marked the run as made by an older simulator.
+        is_outdated: Whether the source of an earlier run marked it as made by an older simulator.
     """
 
     name: str | None = None
@@ -110,7 +110,7 @@ class Discrepancy(NamedTuple):
 def change_between(was: Provenance, now: Provenance) -> Discrepancy | None:
     """The first difference that can change a result. What either side does not know is none."""
     if was.is_outdated:
-        return Discrepancy("their table marks them as made by an older simulator")
+        return Discrepancy("their source marks them as made by an older simulator")
     is_detailed = bool(was.function and now.function)
     shared = [name for name in was.code if differ(was.code[name], now.code.get(name))]
     if files := [name for name in shared if was.code[name].startswith("files:")]:
@@ -123,7 +123,9 @@ def change_between(was: Provenance, now: Provenance) -> Discrepancy | None:
     if differ(of_code(was.fingerprint), of_code(now.fingerprint)):
         return Discrepancy("the code has changed", is_certain=False)
     if _are_two(was.name, now.name):
-        return Discrepancy(f"they came from {was.name}", is_certain=False)
+        file = _FROM_A_FILE.match(was.name or "")
+        reason = f"{file[1]} has changed" if file else f"they came from {was.name}"
+        return Discrepancy(reason, is_certain=False)
     return _of_data(is_certain=False) if differ(was.fingerprint, now.fingerprint) else None
 
 

@@ -84,7 +84,9 @@ class TrialStore:
     def warm_start(self, warm: WarmStart) -> None:
         """Bring the earlier results into line with their source as it is now."""
         space, trials = self._space, self.history.trials
-        new, gone, cut_off = source_edits(warm.runs, warm.name, self._supplied, trials, space)
+        new, gone, cut_off = source_edits(
+            warm.runs, warm.name, warm.dropped, self._supplied, trials, space
+        )
         self.intake, withdrawn = warm.intake, vars(Outcome(status="withdrawn"))
         for number, outcome in cut_off.items():  # a crash came between its two lines
             self.record(number, outcome, is_collected=True)

@@ -60,12 +60,13 @@ class SourceRow(NamedTuple):
 class WarmStart(NamedTuple):
     """The `runs` in or near the space, and the points that are `planned` but have no outputs yet.
 
-    `name` is that of a table's file.
+    `name` is that of a table's file, and `dropped` are its columns that are no longer inputs.
     """
 
     runs: list[EarlierRun]
     planned: list[Key]
     name: str
+    dropped: list[str]
     intake: Intake
 
 
@@ -80,7 +81,9 @@ def read_warm_start(source: Any, goal: Goal, inputs: InputChanges) -> WarmStart:
         for number, row in rows:
             try:
                 x, made_by = inputs.carried_over(row.x, row.provenance)
-                made_by = replace(made_by, is_outdated=True) if row.is_outdated else made_by
+                # Its own provenance tells better, if there is a simulator to hold it against.
+                if row.is_outdated and not (row.provenance and inputs.present.function):
+                    made_by = replace(made_by, is_outdated=True)
                 key = within_reach(space.checked_key(x), space)
                 runs.append(EarlierRun(key, row.outcome, made_by))
             except ValueError as error:
@@ -107,7 +110,11 @@ def read_warm_start(source: Any, goal: Goal, inputs: InputChanges) -> WarmStart:
     is_table = isinstance(source, str | os.PathLike) and not is_journal(Path(source))
     planned = [key for key in planned if key not in barred]
     return WarmStart(
-        runs, planned, Path(source).name if is_table else "", Intake(left_out, assumed)
+        runs,
+        planned,
+        Path(source).name if is_table else "",
+        inputs.dropped,
+        Intake(left_out, assumed),
     )
 
 
@@ -292,7 +299,7 @@ def _trial_rows(trials: Sequence[Trial], stop: str | None) -> Iterator[SourceRow
         if trial.status not in _LEFT_OUT and trial.origin != CONTROL:
             outcome = Outcome(**{key.name: vars(trial)[key.name] for key in fields(Outcome)})
             outcome = replace(outcome, status="ok", reason="") if trial.outputs else outcome
-            yield SourceRow(trial.x, outcome, trial.provenance)
+            yield SourceRow(trial.x, outcome, trial.provenance, trial.standing != "counts")
 
 
 def _array_rows(inputs: Any, outputs: Any, space: Space, goal: Goal) -> Iterator[SourceRow]:

@@ -165,7 +165,8 @@ def test_a_check_tries_the_dearest_level_too(cli, tmp_path):
     assert (found["nfev"], found["x"]["mesh"], found["success"]) == (2, 64, False)
 
 
-def test_check_says_which_stored_runs_count_and_leaves_them_alone(cli, data):
+def test_check_says_which_stored_runs_count_and_leaves_them_alone(cli, data, request):
+    request.addfinalizer(lambda: sys.modules.pop("physics", None))
     shutil.copytree(data / "resumed", ".", dirs_exist_ok=True)
     assert "2 stored runs count in full." in cli("run", "study.toml", "--check").out
     Path("study.run").mkdir(exist_ok=True)

@@ -6,11 +6,15 @@ import subprocess
 import sys
 import warnings
 from collections import Counter
+from datetime import date
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse, stats
+from scipy.interpolate import CubicSpline
 
 import soakea
 from soakea.files.study_file import load_study
@@ -296,6 +300,79 @@ def test_a_table_of_trials_does_not_make_outdated_runs_current():
     mixed.to_frame().to_csv("trials.csv")
     for earlier in ("trials.csv", mixed.to_frame(), mixed):
         assert soakea.minimize(plant, A, budget=0, earlier=earlier).fun == mixed.fun >= 10
+
+
+def test_a_study_without_a_simulator_keeps_the_standings_of_its_source():
+    old = soakea.minimize(plant, A, args={"overtime": 1}, budget=4, seed=0)
+    mixed = soakea.minimize(plant, A, budget=1, seed=0, earlier=old)
+    assert soakea.Study(A, earlier=mixed).result().fun == mixed.fun >= 10
+
+
+VALUES = {
+    "spline": lambda k: CubicSpline([0, 1, 2], [0, k, 4]),
+    "distribution": lambda k: stats.norm(k),
+    "sparse": lambda k: sparse.csr_array([[k, 0]]),
+    "polynomial": lambda k: np.poly1d([1, k]),
+    "decimal": Decimal,
+    "date": lambda k: date(2020, 1, k),
+    "labels": lambda k: pd.Series([1.0], [k]),
+}
+
+
+@pytest.mark.parametrize("make", VALUES.values(), ids=VALUES)
+def test_a_librarys_object_among_the_args_counts_by_its_value(make):
+    def ran(k):
+        result = soakea.minimize(lambda x, _: x, LINE, args=(make(k),), budget=1, journal="j")
+        return result.trials[0].standing
+
+    assert [ran(1), ran(1), ran(2)] == ["counts", "counts", "guides"]
+
+
+def test_an_argument_that_the_function_changes_is_still_watched():
+    def total(x, p):
+        p = dict(p)
+        p["x"] = x
+        return sum(p[name] for name in p)
+
+    soakea.minimize(total, LINE, args=({"load": 0},), budget=4, seed=0, journal="j")
+    assert soakea.minimize(total, LINE, args=({"load": 9},), budget=7, journal="j").fun >= 9
+
+
+CELLS = {
+    "static": "class M:\n @staticmethod\n def _g(): return {}\n def f(s, x): return x + s._g()",
+    "constant": "class M:\n _K = {}\n def f(s, x): return x + s._K",
+    "vectorized": "g = np.vectorize(lambda x: x + {})\nclass M:\n def f(s, x): return float(g(x))",
+}
+
+
+@pytest.mark.parametrize("cell", CELLS.values(), ids=CELLS)
+def test_an_edit_to_a_private_part_of_a_notebooks_class_is_noticed(cell):
+    def changes(k):
+        exec(compile(cell.format(k), "<cell>", "exec"), names := {"__name__": "__main__", "np": np})
+        return soakea.minimize(names["M"]().f, LINE, budget=1, journal="j").trials[0].change
+
+    assert (changes(1), changes(1)) == ("", "") != (changes(2), "")
+
+
+def test_a_dropped_column_that_the_function_no_longer_has():
+    old = soakea.minimize(plant, A | {"overtime": (0, 1)}, budget=5, seed=0).to_frame()
+    settings = {"simulator": lambda a: plant(a), "variables": A, "budget": 2, "seed": 0}
+    assert soakea.minimize(**settings, earlier=old).fun >= 10
+    foreign = soakea.minimize(**settings, earlier=old[["a", "overtime", "value"]])
+    assert "whose overtime the simulator does not return" in foreign.codes["unknown_columns"]
+
+
+@pytest.mark.filterwarnings("ignore:.*changed or deleted at their source")
+def test_a_corrected_dropped_input_and_a_filtered_frame_are_followed():
+    def best(table):
+        return soakea.minimize(plant, A, budget=0, earlier=table, journal="j").fun
+
+    table = pd.DataFrame({"a": np.arange(5) / 5, "overtime": 0, "value": [1, 2, 3, 14, 15]})
+    assert (best(table), best(table.assign(overtime=[1, 0, 0, 0, 0])), best(table[3:])) == (
+        1,
+        2,
+        14,
+    )
 
 
 def rows(*pairs):

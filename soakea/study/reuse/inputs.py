@@ -1,6 +1,6 @@
 """Carrying earlier runs over to a problem that has gained or lost an input."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
@@ -14,7 +14,7 @@ from soakea.files.variables import read_values
 from soakea.problem.goal import Goal
 from soakea.problem.provenance import Mark, Provenance, completed, is_alike
 from soakea.problem.space import Space
-from soakea.problem.trial import BOOKKEEPING
+from soakea.problem.trial import BOOKKEEPING, UNNAMED
 from soakea.problem.variables import Choice, Ordered
 from soakea.study.reuse.survey import defaults_of, mark
 
@@ -27,6 +27,7 @@ class InputChanges:
     Attributes:
         given: The user's `earlier_inputs`.
         assumed: The value that each new input was taken to have, where the user did not say.
+        dropped: The inputs of a table that are no longer variables.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class InputChanges:
             self.given = _checked(given, space)
         self._defaults = defaults_of(simulator) if simulator and space.named else {}
         self._unused, self.assumed = set(self.given), dict[str, Any]()
+        self.dropped: list[str] = []
         self._names = [name for name in space.names if name != space.fidelity]
         self._fixed = {
             name: variable
@@ -74,12 +76,23 @@ class InputChanges:
             if name not in (*goal.sources, *table.bookkeeping.values())
             and position(name, table.names) is not None
         }
+        dropped |= {name: name for name in self._former_inputs(table, goal, dropped.values())}
+        self.dropped += dropped
         for name, column in dropped.items():
             try:
                 inputs[name] = table.numbers(column).tolist()
             except ValueError:
                 inputs[name] = [_FLAGS.get(text.lower(), text) for text in table.texts(column)]
         return inputs, list(dropped.values())
+
+    def _former_inputs(self, table: Table, goal: Goal, taken: Collection[str]) -> list[str]:
+        """A run's own table has its inputs first, and one output if that has no name."""
+        if not table.bookkeeping:
+            return []
+        names = [name for name in table.names if name not in ("trial", *table.run_numbers)]
+        known = [*self.space.variables, *[UNNAMED] * (list(goal.sources) == [UNNAMED])]
+        last = max((names.index(name) for name in known if name in names), default=0)
+        return [name for name in names[:last] if name not in (*known, *taken)]
 
     def _may_be_misspelt(self, name: str, table: Table, goal: Goal) -> bool:
         known = set(map(folded, [*self.space.variables, *goal.sources, *self.held, *BOOKKEEPING]))
@@ -103,7 +116,7 @@ class InputChanges:
             name: mark(value)
             for name, value in x.items()
             if name not in self._names and name not in space.variables
-            if is_trial or name in self.held
+            if is_trial or name in (*self.held, *self.dropped)
         }
         for name in self._names:
             if name not in x and space.vectors.get(name, [name])[0] not in x:

@@ -37,6 +37,7 @@ class SourceEdits(NamedTuple):
 def source_edits(
     rows: Sequence[EarlierRun],
     name: str,
+    dropped: Sequence[str],
     supplied: Mapping[int, EarlierRun],
     trials: Sequence[Trial],
     space: Space,
@@ -45,6 +46,10 @@ def source_edits(
 
     `name` is that of the table's file, if there is one. The results of another source stay.
     """
+
+    def inputs(run: EarlierRun) -> Hashable:
+        return run.key, tuple(map(run.provenance.arguments.get, dropped))
+
     # A run that was added by hand may have been entered in the table too.
     added = Counter(
         space.as_key(t.x) for t in trials if t.origin == EARLIER and t.number not in supplied
@@ -52,12 +57,12 @@ def source_edits(
     supplied = {n: run for n, run in supplied.items() if run.outcome.status != "withdrawn"}
     stored = defaultdict[Hashable, list[int]](list)
     for number, run in sorted(supplied.items(), reverse=True):
-        stored[run.key, _numbers(run.outcome)].append(number)
+        stored[inputs(run), _numbers(run.outcome)].append(number)
     new, cut_off = [], {}
     for row in rows:
-        if same := stored[row.key, _numbers(row.outcome)]:
+        if same := stored[inputs(row), _numbers(row.outcome)]:
             same.pop()
-        elif unfinished := stored[row.key, _numbers(Outcome())]:
+        elif unfinished := stored[inputs(row), _numbers(Outcome())]:
             cut_off[unfinished.pop()] = row.outcome
         elif added[row.key]:
             added[row.key] -= 1
@@ -73,13 +78,14 @@ def source_edits(
 def _same_sources(
     rows: Sequence[EarlierRun], name: str, supplied: Mapping[int, EarlierRun]
 ) -> set[str]:
-    """Those of that name, and those of whose rows half are still there, by inputs or by outputs."""
+    """Those of that name, of which the rows are a part, or of which half are among the rows."""
     keys = {row.key for row in rows}
     outputs = Counter(_numbers(row.outcome) for row in rows if row.outcome.outputs)
-    votes = Counter[str]()
+    votes, held = Counter[str](), defaultdict[str, set[Key]](set)
     for run in supplied.values():
+        held[run.source].add(run.key)
         votes[run.source] += 1 if run.key in keys or outputs[_numbers(run.outcome)] == 1 else -1
-    return {source for source, vote in votes.items() if vote >= 0 or (name and source == name)}
+    return {s for s, vote in votes.items() if vote >= 0 or s == name or (keys and keys <= held[s])}
 
 
 def _numbers(outcome: Outcome) -> Hashable:

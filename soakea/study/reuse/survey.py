@@ -52,8 +52,10 @@ def survey_simulator(
     simulator: Callable[..., Any], problem: Problem, timeout: float | None, registry: Registry
 ) -> Provenance:
     function, arguments = without_arguments(simulator)
-    survey, space = Survey(function), problem.space
-    home, unsteady = _home(survey), changed_by(function)
+    # An argument that the function changes, such as a list of its calls, counts only as its data.
+    unsteady = {name: arguments[name] for name in sorted(changed_by(function) & arguments.keys())}
+    survey = Survey([function, unsteady] if unsteady else function)
+    home, space = _home(survey), problem.space
     defaults = {
         name: mark(value, home)
         for name, value in defaults_of(function).items()
@@ -98,7 +100,7 @@ def mark(value: Any, home: Path | None = None) -> Mark:
             if abs(number := float(value)) < 2**53:  # beyond which whole numbers would merge
                 return number
     survey = Survey(value)
-    both = survey.fingerprint, survey.seen_from(home or Path.cwd())
+    both = survey.seen_from(None), survey.seen_from(home or Path.cwd())
     return " ".join(both if survey.functions else (f"data:{each[-12:]}" for each in both))
 
 
@@ -127,7 +129,7 @@ def _of(survey: Survey, registry: Registry) -> Provenance:
         for name, source in gather_sources(names, is_imported).items()
     }
     code |= survey.passed_over if scripts else {}  # those of a module are in its digest
-    both = survey.fingerprint, survey.seen_from(_home(survey))
+    both = survey.seen_from(None), survey.seen_from(_home(survey))
     script = _digest_of_scripts(scripts, is_own)
     return Provenance(None, survey.fingerprint, both, dict(sorted(code.items())), script)
 

@@ -271,7 +271,9 @@ class Replay:
                 record = merged(self._source[0], changes)
                 self._source = record, Provenance.recorded(record)
             entry.provenance = self._source[1]
-            self._supplied[line["trial"]] = EarlierRun(key, Outcome(), source=entry.source)
+            self._supplied[line["trial"]] = EarlierRun(
+                key, Outcome(), entry.provenance, entry.source
+            )
         self._entries.append(entry)
 
     def _tell(self, line: dict[str, Any]) -> None:
@@ -282,7 +284,7 @@ class Replay:
             entry.source = entry.source or "#0"
         if is_first and entry.source is not None:
             self._supplied[line["trial"]] = EarlierRun(
-                entry.key, entry.outcome, source=entry.source
+                entry.key, entry.outcome, entry.provenance, entry.source
             )
         elif is_first and not line.get("collected"):
             entry.provenance = self._present.simulator
