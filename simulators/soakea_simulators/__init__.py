@@ -41,7 +41,16 @@ def soakea_connectors() -> dict[str, Callable[..., Simulator]]:
 
 @hookimpl
 def soakea_simulators() -> dict[str, Callable[..., Simulator]]:
-    from soakea_simulators import functions, inventory, newsvendor, queueing
+    from soakea_simulators import (
+        activities,
+        functions,
+        inventory,
+        newsvendor,
+        portfolio,
+        production,
+        queueing,
+        repairs,
+    )
 
     return {
         "ackley": functions.ackley,
@@ -60,7 +69,11 @@ def soakea_simulators() -> dict[str, Callable[..., Simulator]]:
         "sphere": functions.sphere,
         "styblinski_tang": functions.styblinski_tang,
         "zakharov": functions.zakharov,
+        "activity_network": activities.activity_network,
         "inventory": inventory.inventory,
         "newsvendor": newsvendor.newsvendor,
+        "portfolio": portfolio.portfolio,
+        "production_line": production.production_line,
         "queue": queueing.queue,
+        "repair_shop": repairs.repair_shop,
     }
