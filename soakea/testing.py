@@ -70,6 +70,7 @@ _SEARCH_BUDGET = 1000
 _NEAR = 0.06  # even random points come this close to a minimum in a square within that budget
 _SIMULATED_POINTS = 5
 _PROPOSALS = 12
+_ROOT_LOGGER = "the root logger"
 _SPACES: dict[str, Variables] = {
     "two real inputs": [(0, 1), (-5, 5)],
     "one input": [(0, 1)],
@@ -277,6 +278,9 @@ def check_simulator(
 ) -> None:
     """Check a simulator against what it declares. It is run 15 times.
 
+    It may draw from the global generator of `random` or NumPy only if it first seeds that from
+    its `seed` or `rng`, as a Ciw model does.
+
     Args:
         simulator: A `Simulator`, a plain function or a registered name.
         variables: The inputs to try, if not the simulator's own.
@@ -304,8 +308,11 @@ def check_simulator(
             chosen, directions(loaded.objective), loaded.constraints, simulator=loaded
         ).goal
 
-    with _global_state_kept():
-        rounds = [[_simulate(call, goal, space, p, seed) for p in points] for seed in (1, 1, 2)]
+    rounds, states = [], [_global_state()]
+    for seed in (1, 1, 2):
+        rounds.append([_simulate(call, goal, space, point, seed) for point in points])
+        states.append(_global_state())
+    _check_seeds_what_it_uses(states)
     first, again, reseeded = (
         [outcome_record(trial)["outputs"] for trial in trials] for trials in rounds
     )
@@ -471,6 +478,23 @@ def _simulate(call: Call, goal: Goal | None, space: Space, point: Array, seed: i
     return trial
 
 
+def _check_seeds_what_it_uses(states: list[dict[str, object]]) -> None:
+    """From the global states at the start, after two rounds with one seed, and after another seed.
+
+    A generator that is seeded in each call ends in a state that depends on the seed alone.
+    """
+    for name in states[0]:
+        before, first, again, reseeded = (state[name] for state in states)
+        is_kept = before == first == again == reseeded
+        if name == _ROOT_LOGGER:
+            _require(is_kept, f"leave {name} alone")
+        else:
+            is_seeded = first == again != reseeded
+            _require(
+                is_kept or is_seeded, f"leave {name} alone, or set it from `seed` in each call"
+            )
+
+
 def _check_optimum(simulator: Simulator, trials: list[Trial]) -> None:
     if simulator.optimum is None or simulator.constraints:
         return
@@ -494,21 +518,22 @@ def _quiet() -> Iterator[None]:
         _require(not written, f"write no files; it wrote {written}")
 
 
+def _global_state() -> dict[str, object]:
+    root = logging.getLogger()
+    numpy_state = np.random.get_state(legacy=False)  # noqa: NPY002
+    with np.printoptions(threshold=10_000):
+        return {
+            "NumPy's global random state": repr(numpy_state),
+            "the state of the `random` module": random.getstate(),
+            _ROOT_LOGGER: (root.level, list(root.handlers)),
+        }
+
+
 @contextmanager
 def _global_state_kept() -> Iterator[None]:
-    def snapshot() -> dict[str, object]:
-        root = logging.getLogger()
-        numpy_state = np.random.get_state(legacy=False)  # noqa: NPY002
-        with np.printoptions(threshold=10_000):
-            return {
-                "NumPy's global random state": repr(numpy_state),
-                "the state of the `random` module": random.getstate(),
-                "the root logger": (root.level, list(root.handlers)),
-            }
-
-    before = snapshot()
+    before = _global_state()
     yield
-    for name, state in snapshot().items():
+    for name, state in _global_state().items():
         _require(state == before[name], f"leave {name} alone")
 
 

@@ -158,6 +158,47 @@ def test_a_broken_simulator_is_caught(message):
         check_simulator(BROKEN_SIMULATORS[message])
 
 
+@pytest.mark.parametrize("module", [random, np.random])
+def test_a_global_generator_may_be_used_only_if_each_call_seeds_it(module):
+    def seeded(x, seed):
+        module.seed(seed)
+        return x[0] + module.random()
+
+    def unseeded(x, seed):
+        return x[0] + module.random()
+
+    def seeded_too_late(x, seed):
+        return (module.random(), module.seed(seed))[0]
+
+    def draws_to_no_effect(x, seed):
+        return x[0] + seed + 0 * module.random()
+
+    def seeds_the_other(x, seed):
+        (np.random if module is random else random).seed(seed)
+        return unseeded(x, seed)
+
+    for _ in range(2):  # the second check starts from the state that the first one left
+        assert check_simulator(Simulator(seeded, SQUARE, noisy=True)) is None
+    for broken, message in [
+        (unseeded, "set it from `seed`"),
+        (lambda x: seeded(x, 7), "set it from `seed`"),
+        (draws_to_no_effect, "set it from `seed`"),
+        (seeds_the_other, "set it from `seed`"),
+        (seeded_too_late, "repeat itself"),
+    ]:
+        with pytest.raises(AssertionError, match=message):
+            check_simulator(Simulator(broken, SQUARE, noisy=True))
+
+
+def test_a_simulator_must_leave_the_root_logger_alone(monkeypatch):
+    def chatty(x, seed):
+        monkeypatch.setattr(logging.getLogger(), "level", seed)
+        return x[0]
+
+    with pytest.raises(AssertionError, match=r"leave the root logger alone$"):
+        check_simulator(chatty, SQUARE)
+
+
 def test_a_simulator_needs_variables():
     with pytest.raises(ValueError, match="declares no variables"):
         check_simulator(total)
