@@ -25,8 +25,9 @@ _NEAREST = 60  # runs, from which the shape of the noise at the answer is judged
 _EXPONENTIAL_REACH, _EXPONENTIAL_DEVIATION = 4, 0.48
 _MAX_TEXT = 100
 _CAUSES = (
-    "Most likely the simulator resets its own seed, ignores `rng` and `seed`, or has a generator "
-    "that each worker copies; let it draw from its parameter `rng` or `seed`."
+    "Most likely the simulator resets its own seed, ignores `rng` and `seed`, or draws from a "
+    "generator made at the top of its file, which each worker copies. Give it a parameter `rng` "
+    "or `seed`, and draw only from that."
 )
 
 

@@ -133,6 +133,19 @@ def test_copies_of_runs_count_once_but_equal_counts_are_no_copies(rng):
     assert "repeated_runs" not in counted.codes
 
 
+def test_a_generator_that_workers_copy_is_named_with_a_cure_that_works():
+    stream = np.random.default_rng(7)
+    settings = {"strategy": "direct", "noisy": True, "budget": 32, "seed": 0}
+    copied, cured = (
+        soakea.minimize(line, [(0, 1)], workers=2, synchronous=True, **settings)
+        for line in (lambda x: x[0] + stream.normal(), lambda x, rng: x[0] + rng.normal())
+    )
+    caution = copied.codes["repeated_runs"]
+    assert "a generator made at the top of its file, which each worker copies" in caution
+    assert "Give it a parameter `rng` or `seed`" in caution
+    assert "repeated_runs" not in cured.codes
+
+
 @pytest.mark.parametrize(
     ("constraint", "safer"),
     [
