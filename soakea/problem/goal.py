@@ -24,6 +24,12 @@ _WAYS = {"min", "max", "minimize", "maximize", "minimise", "maximise"}
 _PLAINLY_FORMULA = re.compile(
     rf"\s[+*^]\s|\*\*|__|[-+*/^(]\s*$|^\W*({'|'.join(FUNCTIONS)}|lambda)\b\s*[(:]|\(\(|\w\([\"']"
 )
+# A statistic as people write it. The names are listed because outputs such as V(out) look alike.
+_STATISTIC = re.compile(
+    r"\b(?:std|std_?dev|stdev|sd|sem|var|variance|mean|avg|average|median|iqr|cvar"
+    r"|p\d+|percentile|quantile|prob)\s*\((?P<argument>.+)\)",
+    re.IGNORECASE,
+)
 Objective = str | Sequence[str] | Mapping[str, str] | None
 
 
@@ -192,7 +198,8 @@ class Goal:
     def is_misnamed(self, outputs: Outputs) -> bool:
         """Whether a needed output is missing by a slip in its name, which no other call can mend.
 
-        An output that is merely absent may be the simulator's way to fail at one point.
+        An output that is merely absent may be the simulator's way to fail at one point. So may
+        one named `std(y)`, but beside an output `y` that name is taken to ask for a statistic.
         """
         outputs = self._renamed(outputs)
         missing, numbers = self._missing(outputs), float | np.ndarray
@@ -202,6 +209,7 @@ class Goal:
         return any(
             (name == UNNAMED and len(spare) > 1)
             or (name in _WAYS and UNNAMED in spare)
+            or _statistic_subject(name, outputs)
             or difflib.get_close_matches(name.lower(), map(str.lower, spare), cutoff=0.75)
             for name in missing
         )
@@ -414,6 +422,12 @@ def _number(name: str, formula: Formula, inputs: Mapping[str, Any], outputs: Out
     return values.item() if len(values) == 1 else values
 
 
+def _statistic_subject(name: str, outputs: Outputs) -> str | None:
+    """The output of which this name seems to ask for a statistic, as `std(y)` does of `y`."""
+    argument = form["argument"] if (form := _STATISTIC.search(name)) else ""
+    return next((n for n in outputs if re.search(rf"(?<!\w){re.escape(n)}(?!\w)", argument)), None)
+
+
 def _complaint(name: str, outputs: Outputs) -> str:
     if name in outputs:
         subject = "the simulator returned" if name == UNNAMED else f"the output {name!r} is"
@@ -427,4 +441,10 @@ def _complaint(name: str, outputs: Outputs) -> str:
         return f"the objective {name!r} is no output's name; for a direction, use `maximize`"
     if name == UNNAMED:
         return f"the outputs are {', '.join(outputs) or 'none'}; name one as the objective"
+    if output := _statistic_subject(name, outputs):
+        return (
+            f"{name!r} is neither an output nor a known statistic; write {output} for "
+            f"the mean, quantile({output}, 0.95) or prob({output} > 1) for a tail, or let the "
+            "simulator return the statistic as an output"
+        )
     return checks.unknown("output", name, outputs)

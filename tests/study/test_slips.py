@@ -44,6 +44,28 @@ def test_an_output_that_one_call_lacks_does_not_end_the_run():
     assert [trial.status for trial in result.trials] == ["failed", "ok", "failed", "ok"]
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["std(cost)", "Var(cost)", "Mean(cost)", "median(cost)", "CVaR(cost, 0.9)", "np.std(cost)"],
+)
+def test_an_unknown_statistic_costs_one_call(name):
+    result = soakea.minimize(plant, NAMED, objective=name, noisy=True, budget=20)
+    assert (result.nfev, result.stop) == (1, "failures")
+    assert "write cost for the mean, quantile(cost, 0.95) or prob(cost > 1)" in result.message
+    assert "return the statistic as an output" in result.message
+
+
+@pytest.mark.parametrize(
+    ("name", "first"),
+    [("V(out)", {"out": 1}), ("std(y)", {"error": 3}), ("std(y)", {"y": 1, "std(y)": None})],
+)
+def test_an_output_may_be_named_like_a_function_and_be_lacking_at_first(name, first):
+    answers = iter([first, {"y": 5, name: 2}, {"y": 6, name: 1}])
+    result = soakea.minimize(lambda a, b: next(answers), NAMED, objective=name, budget=3, seed=0)
+    assert [trial.status for trial in result.trials] == ["failed", "ok", "ok"]
+    assert result.fun == 1
+
+
 def test_a_direction_given_as_the_objective_is_not_minimized():
     result = soakea.minimize(sum, [(0, 1)], objective="max")
     assert (result.success, result.nfev) == (False, 1)
