@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from soakea.analysis.suggestion import suggest as suggest
     from soakea.analysis.validation.validate import validate as validate
     from soakea.comparison.result import compare as compare
+    from soakea.files.candidates import Candidates as Candidates
     from soakea.files.grid import read_grid as read_grid
     from soakea.files.model_file import load_model as load_model
     from soakea.files.model_file import save_model as save_model
@@ -57,6 +58,7 @@ _HOMES = {
     "analysis.suggestion": ["suggest"],
     "analysis.validation.validate": ["validate"],
     "comparison.result": ["compare"],
+    "files.candidates": ["Candidates"],
     "files.grid": ["read_grid"],
     "files.model_file": ["load_model", "save_model"],
     "files.table": ["read_table"],

@@ -7,6 +7,7 @@ from soakea.claims.endings import NO_ALLOWED_POINT
 from soakea.claims.noise import noise_cautions
 from soakea.claims.remarks import Remark, listed
 from soakea.claims.review import RunReview
+from soakea.claims.rivals import on_rivals
 
 _MANY_FAILURES = 0.2  # of the trials
 _TESTED_INPUTS, _TESTED_RUNS = 200, 5000  # the largest search that the benchmarks measure
@@ -26,6 +27,7 @@ def further_cautions(run: RunReview) -> list[Remark]:
 
 def _search_cautions(run: RunReview) -> Iterator[Remark]:
     ended = sum(trial.status not in ("pending", "withdrawn") for trial in run.result.trials)
+    yield from on_rivals(run.result.rivals)
     if run.edges:
         named = listed([f"{name} ({side})" for name, side in run.edges.items()])
         said = f"The answer lies on a bound of {named}. A wider range may hold a better one."
@@ -52,7 +54,7 @@ def _search_cautions(run: RunReview) -> Iterator[Remark]:
         yield Remark(
             "untried_points",
             "The constraints on the inputs may allow points that the search could not find. "
-            "If only listed designs may be run, make them the values of one Choice.",
+            "If only listed designs may be run, give them as Candidates.",
         )
 
 

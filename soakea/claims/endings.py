@@ -11,6 +11,7 @@ STOPS = {
     "accuracy": "the model is as accurate as asked",
     "converged": "it has converged: no gain of the size of the tolerance is to be expected nearby",
     "stalled": "it has stalled: the gains have stopped, but the runs do not show an optimum",
+    "selected": "the answer is selected: no other alternative is better by the tolerance",
     "target": "the target is reached",
     "time_limit": "the time limit is reached",
     "callback": "the callback asked to stop",

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from soakea.arrays import ROUND_OFF, Array
 from soakea.display import cell, digits_apart, digits_of_range
-from soakea.problem.trial import CONFIRM, EARLIER, RACE, Trial, is_charged, is_used
+from soakea.problem.trial import CONFIRM, EARLIER, PAIRED, RACE, SELECT, Trial, is_charged, is_used
 from soakea.problem.variables import Integer, Ordered, Real
 from soakea.threads import one_thread
 
@@ -26,6 +26,8 @@ _UNRESOLVED = 0.05  # of the distance to the nearest runs: a gap that the search
 _VISIBLE = 1e-5  # a relative change in the objective, which a repeat of the answer must not make
 _NEAR_ZERO = 1e-3  # of the values' spread, below which that change is no longer relative
 _MAX_DIGITS = 16
+_SETTLED = ("exhausted", "target", "converged", "stalled", "selected")
+_AFTER_THE_SEARCH = (SELECT, RACE, CONFIRM, PAIRED)
 _ENDED = ("ok", "failed", "timeout")
 
 
@@ -93,7 +95,7 @@ class RunReview:
     def edges(self) -> dict[str, str]:
         """The inputs of the answer that lie at their "lower" or "upper" bound."""
         edges = {}
-        for name, value in self.answer.items():
+        for name, value in self.answer.items() if self.space.listed is None else ():
             variable = self.space.variables[name]
             if variable.size <= 2 or value is None:
                 continue  # each of its values is a bound
@@ -160,8 +162,8 @@ class RunReview:
 
     def late_gain(self) -> str | None:
         """What the last fifth of the search gained, if that suggests that more was to be had."""
-        searched = [t.number for t in self.calls if t.origin not in (RACE, CONFIRM)]
-        if len(searched) < 5 or self.result.stop in ("exhausted", "target", "converged", "stalled"):
+        searched = [t.number for t in self.calls if t.origin not in _AFTER_THE_SEARCH]
+        if len(searched) < 5 or self.result.stop in _SETTLED:
             return None
         count = max(len(searched) // 5, 2)
         if self.result.trials[searched[-count]].standing != "counts":

@@ -13,7 +13,7 @@ from soakea.claims.claim import BINOMIAL, JACKKNIFE, ORDER_STATISTICS, STUDENT
 from soakea.claims.intervals import chance_interval, mean_interval, quantile_interval
 from soakea.problem.goal import Goal
 from soakea.problem.risk import Probability, Quantile
-from soakea.problem.trial import CONFIRM, CONTROL, EARLIER, RETRY, Trial, is_evidence
+from soakea.problem.trial import CONFIRM, CONTROL, EARLIER, PAIRED, RETRY, Trial, is_evidence
 
 _OPEN = 1e305  # stands for an open end, which a constraint cannot be worked out at
 _ROUND_OFF = 1e-12  # of an output; the inputs of replications can differ in their last digit
@@ -233,7 +233,7 @@ def fresh_samples(trials: Sequence[Trial], goal: Goal) -> list[PointSample]:
         run = trial.point.tobytes(), trial.seed
         if trial.origin == CONFIRM:
             attempts.setdefault(run, [])
-        elif trial.origin not in (RETRY, CONTROL, EARLIER) and trial.status == "ok":
+        elif trial.origin not in (RETRY, CONTROL, EARLIER, PAIRED) and trial.status == "ok":
             attempts = {}
         if run in attempts and trial.allowed:
             attempts[run].append(trial)

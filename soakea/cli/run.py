@@ -211,6 +211,8 @@ def _document(result: Result) -> dict[str, Any]:
     found = tallies(result.trials, result.intake)
     if any(each.reason for each in found):
         document["stored_runs"] = [each._asdict() for each in found]
+    if result.rivals:
+        document["contenders"] = result.contenders
     if result.lead:
         document["lead"] = result.lead
     if result.notes:

@@ -135,6 +135,7 @@ def _identity(case: Case, settings: dict[str, Any]) -> list[Any]:
     """All that decides the trials of a run, but for its seed and the simulator's code."""
     space, earlier = case.goal.space, settings.get("earlier")
     stated = settings | {"earlier": earlier and _contents(earlier)}
+    stated |= {"candidates": space.listed} if space.listed else {}
     if case.goal.formulas or case.goal.measurements:
         stated["goal"] = case.goal.description()
     return [case.simulator.name, describe_space(space), list(space.variables), stated]

@@ -47,7 +47,7 @@ def settings_on(case: Case, common: VariantEntry, variant: VariantEntry) -> dict
     """
     settings: dict[str, Any] = {"strategy_options": {}, "optimizer_options": {}, **_DEFAULTS}
     kept = (*settings, "objective", "constraints", "replications", "retries", "earlier", "x0")
-    kept += ("confidence", "margin", "earlier_inputs")
+    kept += ("confidence", "margin", "earlier_inputs", "common_random_numbers")
     settings |= {key: case.settings[key] for key in kept if key in case.settings}
     layers = (common, common.studies.get(case.name), variant, variant.studies.get(case.name))
     for layer in filter(None, layers):
@@ -58,6 +58,8 @@ def settings_on(case: Case, common: VariantEntry, variant: VariantEntry) -> dict
             settings[options] = settings[options] | getattr(layer, options)
         if layer.replications is not None:
             settings["replications"] = layer.replications
+    if settings["strategy"] == "select" and "tolerance" in case.settings:
+        settings["tolerance"] = case.settings["tolerance"]
     settings |= {"budget": case.budget, "noisy": case.noisy}
     run = RunSettings.among(settings | {"seed": 0, "provenance": case.provenance})
     run.is_noisy(case.noisy)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from soakea import checks
+from soakea.files.candidates import Candidates
 from soakea.files.settings import read_settings
 from soakea.files.study_file import objectives_of, study_name
 from soakea.files.study_schema import StudySchema
@@ -58,7 +59,8 @@ def load_laboratory(path: Path) -> LaboratoryFile:
 def laboratory_of(schema: StudySchema, path: Path) -> LaboratoryFile:
     if schema.goal.measured:
         raise ValueError("matching `measured` needs a [simulator]")
-    variables = read_variables(schema.model_dump(exclude_unset=True).get("variables", {}))
+    listed = None if schema.candidates is None else Candidates(path.parent / schema.candidates)
+    variables = listed or read_variables(schema.model_dump(exclude_unset=True).get("variables", {}))
     if not variables:
         raise ValueError("there are no [variables] to optimize")
     run, folder = schema.run, path.with_suffix(".run")

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from soakea import checks
 from soakea.files.batch_plan import BatchPlan, source_digests
+from soakea.files.candidates import Candidates
 from soakea.files.measured import read_measurements
 from soakea.files.python_file import load_python
 from soakea.files.settings import MAX_BYTES, checked, read_settings
@@ -135,12 +136,15 @@ def _assemble(
     tables = schema.model_dump(exclude_unset=True).get("variables", {})
     table = schema.simulator.model_extra or {}
     may_have_its_own = bool(table.keys() & {"name", "python"})
-    variables = {} if may_have_its_own else read_variables(tables)
+    listed = None if schema.candidates is None else Candidates(path.parent / schema.candidates)
+    variables = listed or ({} if may_have_its_own else read_variables(tables))
     with checks.located("simulator"):
         scratch = out.absolute() / trials
         simulator = _simulator(schema, variables, path.parent, scratch, registry)
     simulator = replace(simulator, name=simulator.name or json.dumps(table, default=str))
-    if tables:
+    if listed:
+        simulator = replace(simulator, variables=listed)
+    elif tables:
         simulator = replace(simulator, variables=_variables_of(simulator, tables))
     if simulator.variables is None:
         raise ValueError("there are no [variables] to optimize")
@@ -206,7 +210,9 @@ def _simulator(
         if not section.options:
             return found
         with checks.located("options"):
-            function = with_arguments(found.function, section.options, schema.variables)
+            function = with_arguments(
+                found.function, section.options, [*schema.variables, *variables]
+            )
         return replace(found, function=function, name=f"{found.name} {section.options}")
     if given == ["name"]:
         registered = checked(table, RegisteredSection)

@@ -119,6 +119,7 @@ class RunSection(_StudySection):
     retries: int | None = None
     retry_wait: float | None = None
     replications: int | None = None
+    common_random_numbers: bool | None = None
     noisy: bool | None = None
     earlier: str | None = None
     earlier_inputs: dict[str, Any] | None = None
@@ -130,6 +131,7 @@ class RunSection(_StudySection):
 
 class StudySchema(_StudySection):
     format: int = FORMAT
+    candidates: str | None = None
     simulator: SimulatorSection = SimulatorSection()
     variables: dict[str, VariableSection] = {}
     formulas: dict[str, str] = {}
@@ -144,6 +146,8 @@ class StudySchema(_StudySection):
 
     @model_validator(mode="after")
     def _one_word_on_noise(self) -> Self:
+        if self.candidates is not None and self.variables:
+            raise ValueError("give `candidates` or [variables], not both")
         if self.run.noisy is not None and not self.is_laboratory:
             raise ValueError("run: the key 'noisy' belongs under [simulator]")
         if {self.simulator.noisy, self.run.noisy} == {True, False}:

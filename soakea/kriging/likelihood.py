@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import fmin_l_bfgs_b
 
 from soakea.arrays import Array
+from soakea.kriging.common_noise import CommonNoise
 from soakea.kriging.kernels.base import Kernel, Pullback
 from soakea.kriging.noise import EXACT, Noise
 from soakea.kriging.prior import Prior
@@ -22,18 +23,25 @@ _IMPOSSIBLE = 1e10  # finite, so that a line search can step back from it
 
 @dataclass(frozen=True)
 class Parts:
-    """The structure of a model. Its θ holds the kernel's parameters and then the noise's."""
+    """The structure of a model. Its θ holds the parameters of each part in turn."""
 
     kernel: Kernel
     trend: Trend
     noise: Noise = EXACT
+    common: CommonNoise | None = None
 
     @cached_property
     def prior(self) -> Prior:
-        return self.kernel.prior + self.noise.prior
+        own = self.kernel.prior + self.noise.prior
+        return own + self.common.prior if self.common else own
 
     def split(self, theta: Array) -> tuple[Array, Array]:
-        return theta[: len(self.kernel.prior)], theta[len(self.kernel.prior) :]
+        """The kernel's and the noise's."""
+        at = len(self.kernel.prior)
+        return theta[:at], theta[at : at + len(self.noise.prior)]
+
+    def of_common(self, theta: Array) -> Array:
+        return theta[len(self.kernel.prior) + len(self.noise.prior) :]
 
 
 class Solution(NamedTuple):
@@ -85,8 +93,16 @@ class Likelihood:
         covariances, pullback = self._gram(of_kernel)
         run_noise = self.parts.noise.variances(of_noise, len(self.sites))
         np.fill_diagonal(covariances, covariances.diagonal() + run_noise / self.sites.counts)
+        if common := self.parts.common:
+            covariances[common.pairs] += self._shared(common, theta, run_noise)[0]
+            covariances.T[common.pairs] = covariances[common.pairs]
         system = KrigingSystem(covariances, self.terms, self.parts.kernel.definite)
         return self._solution(theta, system, run_noise, pullback)
+
+    def _shared(
+        self, common: CommonNoise, theta: Array, run_noise: Array
+    ) -> tuple[Array, Pullback]:
+        return common.covariances(self.parts.of_common(theta), run_noise / self.sites.counts)
 
     def start(self, theta: Array) -> Solution:
         """`solve`, after moving an overall variance that is in θ towards its likeliest value."""
@@ -127,10 +143,17 @@ class Likelihood:
         if self._repeats.any():
             twice_by_noise += self._repeats
             twice_by_noise -= self.sites.scatter / (solution.run_noise * solution.variance)
+        of_common: Array = np.empty(0)
+        if common := self.parts.common:
+            shared, pullback = self._shared(common, solution.theta, solution.run_noise)
+            by_log = twice_by_matrix[common.pairs] * shared
+            of_common = pullback(2 * by_log)
+            for side in common.pairs:
+                twice_by_noise += np.bincount(side, by_log, len(self.sites))
         of_noise = self.parts.noise.pullback(self.parts.split(solution.theta)[1], twice_by_noise)
         if self.parts.noise.known is not None:
             of_noise[0] += solution.dual @ self.right_side / solution.variance - self.freedom
-        twice = [solution.pullback(twice_by_matrix), of_noise]
+        twice = [solution.pullback(twice_by_matrix), of_noise, of_common]
         return 0.5 * np.concatenate(twice) + self.parts.prior.penalty(solution.theta)[1]
 
     def maximize(

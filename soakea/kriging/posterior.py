@@ -14,6 +14,7 @@ from soakea.kriging.likelihood import Likelihood, Solution
 Z95 = 1.96  # deviations from the mean to either end of a normal 95% interval
 _BLOCK_ENTRIES = 2**15  # of a points-by-sites matrix; small enough to stay in the cache
 _NEGLIGIBLE = 1e-10  # a miss at the sites, where responses have a deviation of 1
+_LEAST_NEW = 1e-4  # of a run's noise, which other runs on its seed never give away
 _MENDED = 0.1  # of a miss, left after a step. Round-off falls further; the jitter's smoothing stays
 
 
@@ -97,6 +98,36 @@ class Posterior:
             with_sites, with_anchors = np.hsplit(cross(points), [n])
             explained = self.right_sides(points, with_sites) @ weights.T
             return self.given(points, with_sites), self.variance * (with_anchors - explained)
+
+        return predict
+
+    def of_a_run(
+        self, anchors: Array, noise: Callable[[Array, Array], Array], shares: Array
+    ) -> Callable[[Array], tuple[Array, Array]]:
+        """points -> the variance of a run at each, and its covariance with the anchors' means.
+
+        `noise` gives a run's variance from the points and their means. The run has a seed that
+        has made these `shares` of each site's runs.
+        """
+        n, rows, common = len(self.sites), np.flatnonzero(shares), self.parts.common
+        cross = self.parts.kernel.toward(self._of_kernel, np.vstack([self.sites.points, anchors]))
+        weights = self.system.solve(self.right_sides(anchors, cross(anchors)[:, :n]))
+        loadings = shares[rows] * np.sqrt(self.run_noise[rows]) / self.variance
+
+        def predict(points: Array) -> tuple[Array, Array]:
+            with_sites, with_anchors = np.hsplit(cross(points), [n])
+            own = noise(
+                points, with_sites @ self.beta + self.parts.trend.terms(points) @ self.alpha
+            )
+            if common:
+                alike = common.toward(self.parts.of_common(self.theta), points, rows)
+                with_sites[:, rows] += np.sqrt(own)[:, None] * loadings * alike
+            sides = self.right_sides(points, with_sites)
+            shared = self.variance * (with_anchors - sides @ weights.T)
+            left = self.parts.kernel.variance(self._of_kernel, points) - self.system.quadratic(
+                sides
+            )
+            return np.maximum(self.variance * left + own, _LEAST_NEW * own), shared
 
         return predict
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from soakea import checks
-from soakea.arrays import Array, standard_deviation
+from soakea.arrays import TINY, Array, standard_deviation
 from soakea.kriging.posterior import Prediction
 from soakea.kriging.sites import Sites
 from soakea.metamodels.metamodel import Metamodel
@@ -76,7 +76,7 @@ class RunModels:
         """How far (2, points) the confidence interval reaches below the estimate, and above it."""
         (mean, deviation), level = self.estimate(output, points, bounded), self.problem.confidence
         if self.follows_from_numbers(output):
-            formula, means = self.problem.goal.derived[output], self._variables_at(points)
+            formula, means = self.problem.goal.derived[output], self.variables_at(points)
             sources = [name for name in formula.names if name not in means]
             means |= {name: self.estimate(name, points, bounded).mean for name in sources}
             total = np.zeros((2, len(points)))
@@ -100,13 +100,13 @@ class RunModels:
     def mean(self, output: str, points: Array) -> Array:
         """That of `estimate` without bounds, for many points: it spares the deviation's cost."""
         if self.follows_from_numbers(output):
-            formula, means = self.problem.goal.derived[output], self._variables_at(points)
+            formula, means = self.problem.goal.derived[output], self.variables_at(points)
             means |= {n: self.mean(n, points) for n in formula.names if n not in means}
             return formula(means)[:, 0]
         model = self.of(output)
         return model.kriging.fitted_.mean(points) if model else self.estimate(output, points).mean
 
-    def _variables_at(self, points: Array) -> dict[str, Any]:
+    def variables_at(self, points: Array) -> dict[str, Any]:
         space = self.problem.space
         return dict(zip(space.variables, zip(*space.keys(points), strict=True), strict=True))
 
@@ -125,7 +125,7 @@ class RunModels:
         space = self.problem.space
         outputs = [name for name in formula.names if name not in space.variables]
         sources = {name: self.estimate(name, points, bounded) for name in outputs}
-        means = self._variables_at(points)
+        means = self.variables_at(points)
         means |= {name: estimate.mean for name, estimate in sources.items()}
         centre, total = formula(means)[:, 0], np.zeros(len(points))
         for name, (mean, deviation) in sources.items():
@@ -166,7 +166,7 @@ def _fit(worked: Sequence[Trial], goal: Goal, output: str, noisy: bool) -> Metam
     with warnings.catch_warnings(), one_thread():
         warnings.simplefilter("ignore")  # they stay in its notes
         kriging.fit(points, np.where(absurd, sign * ceiling, values))
-    adopt(kriging, _widened(kriging.fitted_, noisy))
+    adopt(kriging, _widened(kriging.fitted_, noisy, points, [trial.seed for trial in trials]))
     if absurd.any():
         kriging.notes_.append(
             f"{absurd.sum()} values far beyond the rest are modelled as {sign * ceiling:g}"
@@ -181,7 +181,7 @@ def _fit(worked: Sequence[Trial], goal: Goal, output: str, noisy: bool) -> Metam
     return model
 
 
-def _widened(fitted: "KrigingFit", noisy: bool) -> "KrigingFit":
+def _widened(fitted: "KrigingFit", noisy: bool, points: Array, seeds: list[int]) -> "KrigingFit":
     """With deviations that also hold away from the runs."""
     sites = fitted.data.sites
     factor = (_NOISY_OFF_PATH if noisy else _OFF_PATH) + _FEW_SITES / len(sites)
@@ -189,4 +189,9 @@ def _widened(fitted: "KrigingFit", noisy: bool) -> "KrigingFit":
         left_out = fitted.typical.leave_one_out().deviation
         is_sure = np.sqrt(np.mean(left_out**2)) < _NEARLY_EXACT * sites.means.std()
         factor *= _FLATTERY if is_sure else 1
+    elif (runs := np.unique(seeds, return_counts=True)[1]).max() > 1:
+        # A prediction averages several runs, but the chance that two have one seed is `alike`.
+        alike = runs @ (runs - 1) / (len(seeds) * (len(seeds) - 1))
+        ratios = fitted.run_deviation(points) / (fitted.predict(points).deviation + TINY)
+        factor *= np.sqrt(1 + alike * min(np.median(ratios) ** 2, len(seeds)))
     return replace(fitted, calibration=factor * fitted.calibration)

@@ -115,6 +115,8 @@ class Setup:
         confidence: That with which the answer is to be judged.
         margin: The standard errors that a noisy answer is to keep from a limit, if the user has
             said.
+        target: The value that is good enough, if the user has said.
+        common_random_numbers: Whether runs at different points are to share seeds.
 
     Example:
         >>> import soakea
@@ -138,6 +140,8 @@ class Setup:
     tolerance: float | None = None
     confidence: float = DEFAULT_CONFIDENCE
     margin: float | None = None
+    target: float | None = None
+    common_random_numbers: bool = False
     inherited: int = 0  # the first trials, which were made for another goal
 
 
@@ -240,6 +244,11 @@ class ChoosesFidelity(Protocol):
 @runtime_checkable
 class DeclaresAim(Protocol):
     seeks_optimum: bool  # if not, no runs are set aside to select and confirm a winner
+
+
+@runtime_checkable
+class Selects(Protocol):
+    selects: bool  # whether it replicates, selects and measures a noisy answer by itself
 
 
 class Finalists(NamedTuple):

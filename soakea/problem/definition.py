@@ -9,6 +9,7 @@ from soakea.problem.call import Call
 from soakea.problem.formulas import parse_formula
 from soakea.problem.goal import Goal
 from soakea.problem.inequalities import Inequality, parse_inequalities
+from soakea.problem.listed import ListedSpace
 from soakea.problem.restricted import RestrictedSpace
 from soakea.problem.settings import DEFAULT_CONFIDENCE
 from soakea.problem.simulator import Simulator
@@ -99,7 +100,9 @@ def define_problem(
             _check_fit_for_use(inequality, space)
     outputs = {each.text for each in parsed if set(each.names) - space.variables.keys()}
     on_inputs = [each for each in parsed if each.text not in outputs]
-    if on_inputs or tests:
+    if candidates := getattr(variables, "listed", None):
+        space = ListedSpace(space, candidates, on_inputs, tests)
+    elif on_inputs or tests:
         space = RestrictedSpace(space, on_inputs, tests)
     on_outputs = [each for each in parsed if each.text in outputs]
     goal = Goal(

@@ -21,7 +21,7 @@ def overridden(simulator: Simulator, given: Variables, fixed: Collection[str] = 
     Otherwise they replace all of its own, and it holds any others at their defaults. Those that
     `args` have `fixed` are no variables.
     """
-    if not isinstance(given, Mapping) or not given:
+    if not isinstance(given, Mapping) or not given or hasattr(given, "listed"):
         return given
     own = {name: each for name, each in own_variables(simulator).items() if name not in fixed}
     required, taken = set[str](), set[str]()

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Collection, Sequence
-from itertools import combinations, product
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -32,16 +32,9 @@ class RestrictedSpace(Space):
     def __init__(
         self, space: Space, constraints: Sequence[Inequality], tests: Sequence[Callable[..., Any]]
     ) -> None:
-        vars(self).update(vars(space))
-        self._inequalities = [each for each in constraints if not each.is_equality]
-        if equalities := [each for each in constraints if each.is_equality]:
-            self.equalities = Equalities(equalities, self.variables, self.columns)
-        self.tests = [Call(test, self, "constraint") for test in tests]
-        self.constraints = list(dict.fromkeys(constraint.text for constraint in constraints))
-        self.constraints += [getattr(test, "__name__", type(test).__name__) for test in tests]
+        self._state(space, constraints, tests)
         rng = np.random.default_rng(0)
         anywhere = super().sample(_POOL, rng)
-        self._scales = np.ones(len(self._inequalities))
         # An undefined formula is absurdly violated.
         violations = self.inequality_violations(anywhere)
         self._scales = np.maximum(
@@ -53,15 +46,11 @@ class RestrictedSpace(Space):
         ):
             values = self._columns(self.keys(anywhere), self.equalities.names)
             if self.equalities.violations(values).all():
-                texts = ", ".join(each.text for each in equalities)
+                texts = ", ".join(each.text for each in constraints if each.is_equality)
                 raise ValueError(f"no inputs can be found that satisfy {texts}")
         self._listed = math.prod(float(v.size) for v in self.variables.values()) <= _MAX_LISTED
         if self._listed:
-            everything = self.points(
-                list(product(*(v.all_values() for v in self.variables.values())))
-            )
-            everything = everything[np.sort(np.unique(everything, axis=0, return_index=True)[1])]
-            self._pool = everything[self.violation(everything) == 0]
+            self._pool = self.all_points()
             self.size = len(self._pool)
         else:
             self._pool = self._find(rng)
@@ -78,6 +67,18 @@ class RestrictedSpace(Space):
             self._require_a_region()
         slack = 0.2 * (high - low) + np.maximum(self.grain, 1e-6)
         self.extent = np.maximum(low - slack, 0), np.minimum(high + slack, 1)
+
+    def _state(
+        self, space: Space, constraints: Sequence[Inequality], tests: Sequence[Callable[..., Any]]
+    ) -> None:
+        vars(self).update(vars(space))
+        self._inequalities = [each for each in constraints if not each.is_equality]
+        if equalities := [each for each in constraints if each.is_equality]:
+            self.equalities = Equalities(equalities, self.variables, self.columns)
+        self.tests = [Call(test, self, "constraint") for test in tests]
+        self.constraints = list(dict.fromkeys(constraint.text for constraint in constraints))
+        self.constraints += [getattr(test, "__name__", type(test).__name__) for test in tests]
+        self._scales = np.ones(len(self._inequalities))
 
     def inequality_violations(self, points: Array) -> Array:
         return self._violations_at(self.keys(points))
@@ -150,8 +151,8 @@ class RestrictedSpace(Space):
             return
         said = (
             f"the search for inputs that satisfy {', '.join(self.constraints)} finds only {found}, "
-            "and may miss others; if only listed designs may be run, make them the values of one "
-            "Choice"
+            "and may miss others; if only listed designs may be run, give them as "
+            "Candidates"
         )
         if found == 1:
             raise ValueError(said)

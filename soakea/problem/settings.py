@@ -34,6 +34,7 @@ class RunSettings:
     budget: int | None = _checked(checks.whole_number, 0, MAX_BUDGET)
     seed: int | None = _checked(checks.whole_number, 0)
     replications: int | None = _checked(checks.whole_number)
+    common_random_numbers: bool | None = _checked(checks.flag)
     strategy: Any = DEFAULT_STRATEGY
     strategy_options: Mapping[str, Any] | None = None
     optimizer: Any = DEFAULT_OPTIMIZER

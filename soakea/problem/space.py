@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import copy
-from itertools import compress
+from itertools import compress, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -107,6 +107,8 @@ class Space:
     #   inputs       the number of variables that are not fixed
     #   constraints  those on the inputs, in words; `tests` are those that are functions
     #   extent       the corners of a box that roughly bounds the points that keep them
+    #   listed       the keys of the candidates, if only those may be run; `rows` are the points
+    #                of those that keep the constraints
     #   columns      the coordinates of each variable
     #   continuous   which coordinates may take any value
     #   grain        the widest step between neighbouring values along each coordinate
@@ -134,6 +136,8 @@ class Space:
         self.size = self.conditions.count()
         self.constraints: list[str] = []
         self.tests: list[Call] = []
+        self.listed: Sequence[Key] | None = None
+        self.rows: Array | None = None
         self.extent: tuple[Array, Array] = np.zeros(self.dimension), np.ones(self.dimension)
         ends = np.cumsum([0, *widths]).tolist()
         self.columns = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.variables)}
@@ -165,6 +169,14 @@ class Space:
                 with checks.located(f"variable {name!r}"):
                     raise
         return np.hstack(blocks)
+
+    def all_points(self) -> Array:
+        """Every point that keeps the constraints, of a space that has only so many."""
+        if self.rows is not None:
+            return self.rows
+        points = self.points(list(product(*(v.all_values() for v in self.variables.values()))))
+        points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+        return points[self.violation(points) == 0]
 
     def as_inputs(self, key: Key) -> Inputs:
         if not self.named:

@@ -27,6 +27,8 @@ X0 = "x0"  # that of a known design, with which the answer is compared
 PLANNED = "planned"  # of an earlier row that had no outputs yet
 CONFIRM = "confirm"  # that of a fresh run of the winner under noise
 RACE = "race"  # of a run that chooses that winner
+SELECT = "select"  # of a run in a round of the strategy of that name
+PAIRED = "paired"  # of a run of x0 with the seed of a fresh run
 RETRY = "retry"  # of a failed run made again
 CONTROL = "control"  # of a good run made again, to tell an outage from a failing region
 RERUN = "rerun"  # of a stored run made again, since the simulator has changed
@@ -101,8 +103,8 @@ class Trial(Outcome):
         x: Its inputs: an array, or a dict if the variables are named.
         seed: What the simulator's `seed` or `rng` derives from.
         origin: Why it was run, such as "design", "probe", "global", "local", "screened",
-            "unscreened", "replicate", "race", "confirm", "retry", "control", "rerun", "x0",
-            "planned" or "earlier".
+            "unscreened", "replicate", "race", "select", "confirm", "paired", "retry", "control",
+            "rerun", "x0", "planned" or "earlier".
         status: "pending", "ok", "failed", "timeout" or "withdrawn".
         value: The (first) objective, or NaN unless the status is "ok".
         outputs: What the simulator returned, by name. All but finite numbers and arrays of numbers

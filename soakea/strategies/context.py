@@ -11,6 +11,9 @@ import numpy as np
 from soakea.problem.contracts import Setup
 from soakea.problem.trial import EARLIER, Trial
 from soakea.strategies.domain import Domain
+from soakea.strategies.reserve import Reserve
+from soakea.surrogates.margin import Margin
+from soakea.surrogates.noise import is_binary
 from soakea.surrogates.observations import Observations
 from soakea.surrogates.outputs import OutputModels
 from soakea.surrogates.protocol import Memory, SurrogateModel
@@ -47,6 +50,7 @@ class Context:
         latest: The models that it last fitted.
         records: The parts' records that have been brought up to date, by their slots.
         noted: The diagnostics of the trial that is being chosen.
+        seed_of: The trial whose seed it is to share, if an acquisition function has counted on one.
     """
 
     setup: Setup
@@ -59,6 +63,7 @@ class Context:
     latest: OutputModels | None = field(default=None, init=False)
     records: dict[str, Any] = field(default_factory=dict, init=False)
     noted: dict[str, Any] = field(default_factory=dict, init=False)
+    seed_of: int | None = field(default=None, init=False)
 
     @cached_property
     def trials(self) -> list[Trial]:
@@ -112,8 +117,20 @@ class Context:
         """With `plain`, formulas and sums of squares are modelled like any other output."""
         if not (self.latest and self.latest.region is region and self.latest.model is model):
             memories = self.slot("models")
-            self.latest = OutputModels(region, self.observed, model, memories, self.coarse, plain)
+            self.latest = OutputModels(
+                region, self.observed, model, memories, self.coarse, plain, self._margin(region)
+            )
         return self.latest
+
+    def _margin(self, region: SearchRegion) -> Margin | None:
+        """A search that sought the limit itself would leave the answer's place unexplored."""
+        goal = self.setup.goal
+        if not (region.noisy and goal.constraints and len(goal.objectives) == 1):
+            return None
+        is_of_means = not (goal.statistics or any(map(is_binary, self.observed.constraints)))
+        runs = Reserve.of(self.setup, self.history).runs
+        is_kept = runs and is_of_means and not goal.is_least_squares
+        return Margin.of(self.setup, self.observed, runs) if is_kept else None
 
 
 @dataclass(kw_only=True)

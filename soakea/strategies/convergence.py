@@ -94,7 +94,7 @@ class UntilConverged:
             return False, memory
         state = recalled(memory.get("model", {}), None)
         rng = np.random.default_rng([setup.seed, runs])
-        context = Context(setup, Domain(setup.space), trials, state, rng)
+        context = Context(setup, Domain.of(setup.space), trials, state, rng)
         sites = context.observed.objectives[0]
         if len(sites) < MIN_SITES or not np.ptp(sites.means):
             return False, memory

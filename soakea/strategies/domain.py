@@ -1,7 +1,8 @@
 """The points that one proposal may choose from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from numpy.random import Generator
@@ -11,6 +12,8 @@ from soakea.arrays import ROUND_OFF, Array, Mask
 from soakea.problem.space import Space
 from soakea.surrogates.observations import MIN_SITES, Observations
 
+_SHORTLISTED, _ANCHORS = 1500, 5  # rows near so many best runs, which keep a proposal quick
+_BLOCK_ENTRIES = 2**21  # of a matrix of distances
 _DRAWS = 200, 256  # rounds, and points in each, before a space is taken to be exhausted
 
 
@@ -27,6 +30,22 @@ class Domain:
     fixed: Mapping[str, Array] = field(default_factory=dict)
     listed: Array | None = None
 
+    @classmethod
+    def of(cls, space: Space) -> Self:
+        return cls(space, listed=space.rows)
+
+    def shortlist(self, observed: Observations, rng: Generator) -> Self:
+        """Of a long list: the rows about the best runs, and as many others."""
+        if self.listed is None or len(self.listed) <= 2 * _SHORTLISTED or not len(observed.points):
+            return self
+        best = observed.points[np.argsort(observed.merit)[:_ANCHORS]]
+        count, distances = _SHORTLISTED // len(best), cdist(best, self.listed)
+        near = np.argpartition(distances, count, axis=1)[:, :count].ravel()
+        rows = np.union1d(near, rng.integers(len(self.listed), size=_SHORTLISTED))
+        return replace(
+            self, listed=np.vstack([self.listed[rows], observed.points[observed.allowed]])
+        )
+
     @property
     def continuous(self) -> Mask:
         """The coordinates along which a point may move by any amount."""
@@ -41,7 +60,10 @@ class Domain:
         for name, coordinates in self.fixed.items():
             points[:, self.space.columns[name]] = coordinates
         if self.listed is not None:
-            return self.listed[cdist(points, self.listed).argmin(axis=1)]
+            blocks = np.array_split(points, 1 + len(points) * len(self.listed) // _BLOCK_ENTRIES)
+            return self.listed[
+                np.concatenate([cdist(b, self.listed).argmin(axis=1) for b in blocks])
+            ]
         return self.space.snap(points, self.fixed.keys())
 
     def sample(self, count: int, rng: Generator) -> Array:

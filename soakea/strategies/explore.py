@@ -68,7 +68,7 @@ class Explore:
         self, trials: Sequence[Trial], memory: Mapping[str, Any], rng: np.random.Generator
     ) -> Proposal | None:
         space, observed = self._setup.space, Observations(trials, self._setup.goal)
-        domain = Domain(space)
+        domain = Domain.of(space)
         if self._design.is_open(observed):
             return self._design.propose(domain, observed, rng)
         queue = memory.get("queue")

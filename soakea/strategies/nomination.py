@@ -11,9 +11,7 @@ from soakea.strategies.acquisition.knowledge_gradient import Challengers
 from soakea.strategies.context import Context
 from soakea.strategies.incumbent import (
     ROUNDS,
-    Margin,
     cautious_losses,
-    cautious_violations,
     incumbent,
 )
 from soakea.strategies.maximizers.candidates import Candidates
@@ -23,6 +21,7 @@ from soakea.strategies.parts import Region, Step
 from soakea.strategies.regions.boxes import Whole
 from soakea.strategies.regions.descent import about
 from soakea.strategies.reserve import Reserve
+from soakea.surrogates.margin import Margin
 from soakea.surrogates.outputs import OutputModels
 from soakea.surrogates.protocol import SurrogateModel
 
@@ -57,19 +56,27 @@ def best_means(context: Context, step: Step, count: int, region: Region = _WHOLE
     if posterior:
         shared = posterior.jointly_with(first)(coordinates)[1][:, 0]
         variance[:, 0] += shared[0] - 2 * shared
+    noise = models.outputs.run_variance(first, models.outputs.predict(first).mean)[0]
+    # The race weighs plain values, so each warp is undone at the slope that it has at the first.
+    plain = np.column_stack(
+        [w.inverse(each) for w, each in zip(models.outputs.warps, mean.T, strict=True)]
+    )
+    slopes = np.exp(
+        [-w.log_slope(each) for w, each in zip(models.outputs.warps, plain[:1].T, strict=True)]
+    )
+    mean, variance, noise = plain, variance * slopes**2, noise * slopes**2
     mean[:, 0] -= mean[0, 0]
     variance[0, 0] = 0
-    noise = models.outputs.run_variance(first, models.outputs.predict(first).mean)[0]
     squares = (scales / [*map(safe_unit, scales)]) ** 2  # the race ignores those of extreme size
     return Finalists(points, mean * scales, np.maximum(variance, 0) * squares, noise * squares)
 
 
 def _front(context: Context, models: OutputModels, count: int, runs: int) -> Array:
     """Points along the predicted Pareto front, from the sites and steps away from the best."""
-    points, margin = models.sites[models.allowed], Margin.of(context, runs)
+    points, margin = models.sites[models.allowed], Margin.of(context.setup, context.observed, runs)
 
     def best(count: int) -> Array:
-        violations = cautious_violations(models, points, margin)
+        violations = models.cautious_violations(points, margin)
         return points[leading(cautious_losses(models, points), violations, count)]
 
     for _ in range(ROUNDS):

@@ -17,9 +17,12 @@ def soakea_strategies() -> dict[str, Callable[..., Any]]:
     from soakea.strategies.evolution.direct import Direct
     from soakea.strategies.evolution.periodic import Periodic
     from soakea.strategies.explore import Explore
+    from soakea.strategies.select import Select
 
+    own: dict[str, Callable[..., Any]]
     own = {"adaptive": Adaptive, "assisted": Assisted, "periodic": Periodic, "direct": Direct}
-    return own | {"explore": Explore, "ego": Ego, "turbo": Turbo, "dycors": Dycors, "gpeme": Gpeme}
+    own |= {"explore": Explore, "select": Select}
+    return own | {"ego": Ego, "turbo": Turbo, "dycors": Dycors, "gpeme": Gpeme}
 
 
 @hookimpl

@@ -23,7 +23,9 @@ from soakea.problem.definition import Problem
 from soakea.problem.pareto import leading, merits
 from soakea.problem.trial import (
     CONFIRM,
+    PAIRED,
     RACE,
+    X0,
     Trial,
     at_fidelity,
     detached,
@@ -65,6 +67,9 @@ class Replicated:
 
 _KEYS = ("points", "mean", "variance", "noise")  # of `Finalists` in a journal
 _FINALISTS = 3
+_LEAST_PAIRS = 3  # for an interval that says anything
+# So many runs of a point show that it beats the target, if it does by so many deviations of one.
+_RUNS_FOR_A_TARGET, _CLEAR = 8, 2.0
 _FEASIBILITY_MARGIN = 1.0  # standard errors, where a strategy has no model to choose by
 
 
@@ -89,10 +94,11 @@ class RankingAndSelection:
         rounds, winners, runs = Reserve.of(self._setup, trials)
         fresh = winners * runs
         left = np.floor((self._setup.budget or np.inf) - spent(trials))
-        reserve = _FINALISTS * rounds + fresh
+        paired = _paired_runs(trials, self._setup, runs)
+        reserve = _FINALISTS * rounds + fresh + paired
         step = 1 if search.get("owed") else self._setup.replications or 1
         if race and self._is_extended(race) and self._would_decide(trials, race, left, reserve):
-            race = race | {"budget": self._setup.budget, "left": int(left)}
+            race = race | {"budget": self._setup.budget, "left": int(left), "paired": 0}
         extended = race and self._is_extended(race)
         worked = any(is_evidence(trial) and trial.allowed for trial in trials)
         if (
@@ -100,6 +106,8 @@ class RankingAndSelection:
             or (left - step >= reserve and (extended or not race))
             or not (reserve or race)
         ):
+            if (point := _may_reach_target(trials, self._setup)) is not None:
+                return Proposal(point, "replicate", memory)
             if proposal := self._search.propose(trials, search, rng):
                 return replace(proposal, memory={"search": proposal.memory})
             has_room = reserve or (self._search.converged and left >= 2)
@@ -108,11 +116,12 @@ class RankingAndSelection:
             if self._search.converged:  # as if the budget had been what it took
                 taken = replace(self._setup, budget=round(spent(trials)))
                 rounds, _, fresh = Reserve.of(taken, trials)
-                winners, fresh = 1, max(fresh, 2)
+                winners, fresh, paired = 1, max(fresh, 2), 0
                 reserve = int(min(_FINALISTS * rounds + fresh, left))
             left, race = reserve, None  # the strategy has finished early
         if not race:
-            rounds = min(rounds and int(max(left - fresh, 0)) // _FINALISTS, MAX_ROUNDS)
+            paired = int(np.clip(left - fresh, 0, paired))
+            rounds = min(rounds and int(max(left - fresh - paired, 0)) // _FINALISTS, MAX_ROUNDS)
             race = self._start(
                 trials,
                 search.get("inner", {}),
@@ -121,6 +130,7 @@ class RankingAndSelection:
                 int(left),
                 rng,
             )
+            race |= {"paired": paired} if paired else {}
             race |= {"tolerance": self._setup.tolerance} if self._search.converged else {}
         proposal = self._next(trials, {"search": search, "race": race})
         self.converged = "tolerance" in race and (proposal is None or race["left"] <= 1)
@@ -186,6 +196,12 @@ class RankingAndSelection:
             race |= {"confirmed": place + 1, "first": first}
             return Proposal(finalists.points[place], CONFIRM, memory | {"race": race}, first)
         winner = self._winner(finalists, [trials[number] for number in numbers])
+        if 0 <= race["left"] < race.get("paired", 0):
+            known = next(trial.point for trial in trials if trial.origin == X0)
+            done = {trial.seed for trial in trials if trial.origin == PAIRED}
+            lenders = [t.number for t in trials if t.origin == CONFIRM and t.seed not in done]
+            if lenders and not np.array_equal(known, finalists.points[winner]):
+                return Proposal(known, PAIRED, memory | {"race": race}, lenders[-1])
         return Proposal(finalists.points[winner], CONFIRM, memory | {"race": race})
 
     def _winner(self, finalists: Finalists, runs: list[Trial]) -> int:
@@ -208,6 +224,29 @@ class RankingAndSelection:
         mean = finalists.mean + (sample - finalists.mean) * (precision / (precision + believed))
         violations = mean[:, 1:] + _FEASIBILITY_MARGIN / np.sqrt(precision + believed)[:, 1:]
         return int(np.lexsort([merits(mean[:, :1], violations), failing])[0])
+
+
+def _paired_runs(trials: Sequence[Trial], setup: Setup, fresh: int) -> int:
+    """Those of a lone `x0` on the seeds of the fresh runs. Pairs differ little, so half will do."""
+    known = {trial.point.tobytes() for trial in trials if trial.origin == X0}
+    is_wanted = setup.common_random_numbers and len(known) == len(setup.goal.objectives) == 1
+    return fresh // 2 if is_wanted and fresh // 2 >= _LEAST_PAIRS else 0
+
+
+def _may_reach_target(trials: Sequence[Trial], setup: Setup) -> Array | None:
+    """A point whose few runs beat the target by more than the noise, so that more may show it."""
+    if setup.target is None or setup.replications:
+        return None
+    observed = Observations(trials, setup.goal)
+    sites = observed.objectives[0]
+    freedom = sites.counts.sum() - len(sites)
+    noise = sites.unit * np.sqrt(sites.scatter.sum() / freedom) if freedom else 0.0
+    is_clear = sites.means + _CLEAR * noise <= setup.goal.signs[0] * setup.target
+    is_clear &= observed.allowed & np.all(observed.table(observed.constraints) <= 0, axis=1)
+    for point in observed.points[is_clear][np.argsort(sites.means[is_clear])]:
+        if np.all(observed.taken == point, axis=1).sum() < _RUNS_FOR_A_TARGET:
+            return point
+    return None
 
 
 def _best_estimated(trials: Sequence[Trial], setup: Setup, count: int) -> Finalists:

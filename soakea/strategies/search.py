@@ -18,6 +18,7 @@ from soakea.strategies.fidelity import Fidelities, PartsFor
 from soakea.strategies.maximizers.candidates import Candidates
 from soakea.strategies.options import ChosenParts
 from soakea.strategies.parts import SearchParts
+from soakea.strategies.regions.boxes import Whole
 from soakea.surrogates.kriging import Taylor
 from soakea.surrogates.observations import MIN_SITES
 from soakea.surrogates.regressor import RegressorError
@@ -30,7 +31,7 @@ def walk(parts: SearchParts, context: Context) -> Proposal | None:
     for step in parts.schedule(context, *parts.steps):
         if isinstance(step, Proposal):
             return step
-        region = step.region.of(context)
+        region, context.seed_of = step.region.of(context), None
         if (point := region.opening(context)) is not None:
             return Proposal(point, "design")
         if (place := region.locate(context)) is None:
@@ -39,6 +40,8 @@ def walk(parts: SearchParts, context: Context) -> Proposal | None:
             models = context.fit(step.model, place, step.plain)
             box = region.adjust(context, models)
             candidates = Candidates(context, models, step.acquisition(context, models), box)
+            if context.domain.listed is not None and step.region is Whole:
+                candidates.offer(context.domain.listed)
             for stage in step.maximizer:
                 stage(candidates)
             if (point := step.pick(candidates)) is not None:
@@ -50,7 +53,7 @@ def walk(parts: SearchParts, context: Context) -> Proposal | None:
 
 def _proposal(point: Array, origin: str, context: Context) -> Proposal:
     is_site = np.all(context.observed.points == point, axis=1).any()
-    return Proposal(point, "replicate" if is_site else origin)
+    return Proposal(point, "replicate" if is_site else origin, seed_of=context.seed_of)
 
 
 class Search:
@@ -107,10 +110,11 @@ class Search:
             elif not context.is_focused and self._design.is_open(context.observed):
                 proposal = self._design.propose(context.domain, context.observed, rng)
             else:
+                context.domain = context.domain.shortlist(context.observed, rng)
                 proposal = walk(parts_for(context), context)
             return proposal and replace(proposal, memory=context.state, diagnostics=context.noted)
 
-        domain = domain or Domain(self.setup.space)
+        domain = domain or Domain.of(self.setup.space)
         return self._with_a_model(work, Context(self.setup, domain, trials, {**memory}, rng))
 
     def finalists(
@@ -119,12 +123,12 @@ class Search:
         def work(context: Context, parts_for: PartsFor) -> Finalists | None:
             if self._has_levels:
                 context = Fidelities(context, self._design, parts_for).highest()[0]
-            parts = parts_for(context)
+            parts, context.domain = parts_for(context), domain.shortlist(context.observed, rng)
             if not parts.nomination or len(context.observed.points) < MIN_SITES:
                 return None
             return parts.nomination(context, parts.steps[0], count)
 
-        domain = Domain(self.setup.space)
+        domain = Domain.of(self.setup.space)
         return self._with_a_model(work, Context(self.setup, domain, trials, {**memory}, rng))
 
     def _with_a_model(self, work: Callable[[Context, PartsFor], T], given: Context) -> T:

@@ -43,6 +43,8 @@ def why_forbidden(key: Key, space: Space) -> str:
     for (name, variable), value in zip(space.variables.items(), key, strict=True):
         if value is not None and not variable.contains(value):
             return f"{name} = {value} is not a value of {variable}"
+    if space.listed is not None and not space.allows([key])[0]:
+        return "it is none of the candidates that may be run"
     return "" if space.allows([key])[0] else f"it breaks one of {', '.join(space.constraints)}"
 
 

@@ -49,6 +49,7 @@ def minimize(
     constraints: Constraints | None = None,
     noisy: bool | None = None,
     replications: int | None = None,
+    common_random_numbers: bool | None = None,
     strategy: str | Callable[..., Strategy] = DEFAULT_STRATEGY,
     strategy_options: Mapping[str, Any] | None = None,
     optimizer: str | Callable[..., Any] = DEFAULT_OPTIMIZER,
@@ -80,8 +81,8 @@ def minimize(
             generator, and `seed` an integer. An exception from it is a failed trial.
         variables: The search space. With (low, high) pairs, the simulator gets one array. With a
             dict of such pairs or of `Real`, `Integer`, `Ordered`, `Choice`, `Vector` and
-            `Fidelity`, it gets keyword arguments. By default they are the simulator's own, of
-            which a dict may change just some.
+            `Fidelity`, or with `Candidates`, it gets keyword arguments. By default they are the
+            simulator's own, of which a dict may change just some.
         x0: A known design, or a list of them, to run first and to compare the answer with.
         args: More arguments of the simulator: a tuple follows the inputs; a dict gives keywords.
         budget: The most simulator calls to make, failures and replications included. With 0, the
@@ -97,6 +98,9 @@ def minimize(
         noisy: Whether two calls at one point differ. Then means are optimized and constrained.
         replications: A fixed number of calls at each point; otherwise the strategy decides. More
             than one implies `noisy`.
+        common_random_numbers: Whether runs at different points share seeds, which makes their
+            differences less noisy. By default they do if a built-in strategy searches a noisy
+            simulator that takes `rng` or `seed`, but not in a `Study`.
         strategy: What chooses the runs: a registered name, or the factory of a `Strategy`.
         strategy_options: That strategy's options, by name.
         optimizer: What searches the surrogate: a registered name, the factory of an `Optimizer`, or
@@ -105,6 +109,7 @@ def minimize(
         target: Stop at the first value that is this good.
         tolerance: Stop once no gain of this size, in the objective's units, is to be expected.
             The result's `stop` is then "converged", or "stalled" if the runs cannot show that.
+            For the strategy "select", it is the least difference that matters.
         confidence: The probability with which the result's intervals hold the truth. Its verdicts
             follow from those intervals.
         margin: Under noise, how many standard errors inside each constraint on the outputs the

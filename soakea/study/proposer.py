@@ -12,6 +12,7 @@ from soakea.problem.contracts import (
     Converges,
     DeclaresAim,
     Proposal,
+    Selects,
     Setup,
     Strategy,
     lender,
@@ -22,6 +23,7 @@ from soakea.strategies.convergence import UntilConverged
 from soakea.strategies.dearest import DearestOnly
 from soakea.strategies.domain import Domain
 from soakea.strategies.ranking_and_selection import RankingAndSelection, Replicated
+from soakea.strategies.seeds import SharedSeeds
 from soakea.surrogates.observations import Observations
 from soakea.threads import one_thread
 
@@ -34,11 +36,18 @@ class Proposer:
         seeks_optimum = not isinstance(strategy, DeclaresAim) or strategy.seeks_optimum
         if setup.tolerance and not seeks_optimum:
             raise ValueError("a tolerance needs a strategy that seeks an optimum")
+        self.selects = isinstance(strategy, Selects) and strategy.selects
+        if self.selects and setup.space.fidelity:
+            raise ValueError("a selection runs only the simulator itself, and takes no fidelity")
         is_aware = isinstance(strategy, ChoosesFidelity) and strategy.chooses_fidelity
         if setup.space.fidelity and not is_aware:
             strategy = DearestOnly(strategy, setup.space)
         search = UntilConverged(strategy, setup) if setup.tolerance else strategy
-        if setup.noisy and seeks_optimum:
+        if setup.common_random_numbers and seeks_optimum:
+            search = SharedSeeds(search, setup)
+        if self.selects:
+            search = strategy
+        elif setup.noisy and seeks_optimum:
             search = RankingAndSelection(strategy, search, setup)
         elif setup.replications:
             search = Replicated(search, setup.replications)
@@ -85,7 +94,7 @@ class Proposer:
         space, rng = self._setup.space, proposal_generator(self._setup.seed, len(trials))
         if not space.constraints or self._setup.noisy:
             return False
-        return Domain(space).remote(Observations(trials, self._setup.goal), rng) is None
+        return Domain.of(space).remote(Observations(trials, self._setup.goal), rng) is None
 
     def _key(self, proposal: Proposal) -> Key | None:
         """None if it breaks a constraint."""
@@ -98,8 +107,8 @@ class Proposer:
             raise RuntimeError(
                 f"the strategy proposed the cost {proposal.cost}, which no level has"
             )
-        if space.equalities and not space.equalities.hold(point):
-            point = space.snap(point)
+        if space.listed or (space.equalities and not space.equalities.hold(point)):
+            point = Domain.of(space).project(point)
         return (
             None
             if space.violation(point)[0]

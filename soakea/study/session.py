@@ -14,6 +14,7 @@ import numpy as np
 from soakea import checks
 from soakea.claims.convergence import has_converged
 from soakea.claims.endings import NO_ALLOWED_POINT
+from soakea.problem.call import Call
 from soakea.problem.contracts import (
     LEAST_POPULATION,
     ExplainsStop,
@@ -70,6 +71,9 @@ class Session:
     def __init__(
         self, problem: Problem, settings: RunSettings, registry: Registry, simulator: Any = None
     ) -> None:
+        is_seeded = simulator is not None and Call(simulator, problem.space).is_seeded
+        if settings.common_random_numbers and not (problem.noisy and (is_seeded or not simulator)):
+            raise ValueError("common random numbers need a noisy simulator that takes rng or seed")
         space, goal, earlier = problem.space, problem.goal, settings.earlier
         self.problem = problem = replace(
             problem,
@@ -98,6 +102,8 @@ class Session:
             tolerance=settings.tolerance,
             confidence=settings.confidence,
             margin=settings.margin,
+            target=settings.target,
+            common_random_numbers=is_seeded and _suits_shared_seeds(problem, settings, registry),
         )
         provenances = survey_study(problem, settings, registry, simulator)
         inputs = InputChanges(space, settings.earlier_inputs, simulator, provenances.simulator)
@@ -117,13 +123,21 @@ class Session:
         settings, journal = self.settings, self.journal
         if settings.seed is None and journal and journal.found:
             self.setup = replace(self.setup, seed=journal.found.settings["seed"])
+        shares = settings.common_random_numbers
+        if shares is None and journal and journal.found:
+            shares = journal.found.opening.common_random_numbers
+        if shares is not None:
+            self.setup = replace(self.setup, common_random_numbers=shares)
         self.store = store = TrialStore(
             self.problem, self.setup.seed, settings.retries, provenances.simulator, journal
         )
         self.history, self.interrupted = store.history, store.interrupted
         if journal:
             header = describe_study(self.problem, settings, self.setup.seed)
-            opening, intake = describe_opening(settings, is_driven), warm.intake if warm else None
+            opening, intake = (
+                describe_opening(settings, is_driven, self.setup.common_random_numbers),
+                warm.intake if warm else None,
+            )
             recorded = journal.resume(header, opening, provenances, self.problem, intake)
             self.problem = replace(self.problem, inherited=recorded.problem.inherited)
             store.resume(journal, recorded)
@@ -229,6 +243,8 @@ class Session:
         """Why nothing more will be asked, unless that is the strategy's own doing."""
         if not self._proposer.converged or self.history.pending:
             return self.exhaustion()
+        if self._proposer.selects:
+            return "selected"
         current = renumbered(t for t in self.history.trials if t.standing == "counts")
         return "converged" if has_converged(current, self.problem) else "stalled"
 
@@ -303,6 +319,14 @@ class Session:
 
     def _again(self, trial: Trial, origin: str) -> Trial:
         return replace(self.store.new(self.setup.space.as_key(trial.x), origin), seed=trial.seed)
+
+
+def _suits_shared_seeds(problem: Problem, settings: RunSettings, registry: Registry) -> bool:
+    """A tail needs many seeds, a fit's model knows none, and a plugin may choose its own."""
+    offer = isinstance(settings.strategy, str) and registry.offers("strategy")[settings.strategy]
+    is_ours = bool(offer and offer.package == "soakea")
+    goal = problem.goal
+    return problem.noisy and is_ours and not (goal.statistics or goal.is_least_squares)
 
 
 def _refuse_what_cannot_work(problem: Problem, settings: RunSettings) -> None:

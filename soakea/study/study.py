@@ -78,6 +78,7 @@ class Study:
         constraints: Constraints = (),
         noisy: bool | None = None,
         replications: int | None = None,
+        common_random_numbers: bool | None = None,
         strategy: str | Callable[..., Strategy] = DEFAULT_STRATEGY,
         strategy_options: Mapping[str, Any] | None = None,
         optimizer: str | Callable[..., Any] = DEFAULT_OPTIMIZER,

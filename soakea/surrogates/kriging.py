@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,7 +11,6 @@ import numpy as np
 from soakea.arrays import TINY, Array
 from soakea.kriging.likelihood import Likelihood, Solution
 from soakea.kriging.multi_output import SharedLikelihood, SharedPosterior
-from soakea.kriging.noise import Noise, NoiseModel
 from soakea.kriging.posterior import Posterior
 from soakea.kriging.sites import Sites
 from soakea.surrogates.arrays import KrigingArray
@@ -24,11 +23,12 @@ from soakea.surrogates.covariance import (
     surrogate_parts,
     with_drift,
 )
-from soakea.surrogates.noise import ReportedNoise, is_binary
+from soakea.surrogates.noise import is_binary
 from soakea.surrogates.posteriors import KrigingSurrogate, SharedSurrogate
 from soakea.surrogates.protocol import Memory, Response, Surrogate, stack
 from soakea.surrogates.region import SearchRegion
 from soakea.surrogates.settings import KRIGING
+from soakea.surrogates.smoothing import fit_means, smoothed
 from soakea.surrogates.warps import Warp
 
 
@@ -120,41 +120,15 @@ class Taylor:
         return KrigingSurrogate(model, likelihood.sites.means[:, None], (warp,))
 
     def fit_noisy(self, response: Response) -> KrigingSurrogate:
-        """The model of a random response's mean, which no warp may touch."""
+        """The model of a random response's mean."""
         sites, memory, *_ = response
-        points, flat = sites.points, np.zeros(len(sites))
         if is_binary(sites):
             return self._fit_binary(sites, memory)
-        parts = surrogate_parts(self.form, points.shape[1], False, noisy=True)
-        parts = with_drift(parts, response.drift)
-        reported = ReportedNoise(points, response.variances)
-        sites = reported.as_replications(sites)
-        theta = np.array(memory.get("theta", parts.prior.mean))
-        noise = Noise(
-            parts.noise.prior,
-            NoiseModel.about(points, flat).features(points, flat),
-            reported.offset,
-        )
-        likelihood = Likelihood(replace(parts, noise=noise), sites)
-        # A site's level comes from the other sites, or a high draw would excuse itself as noise.
-        levels = np.nan_to_num(Posterior(likelihood, likelihood.solve(theta)).leave_one_out().mean)
-        law = NoiseModel.about(points, levels)
-        likelihood = likelihood.of(sites, replace(noise, features=law.features(points, levels)))
-        solution = likelihood.solve(theta)
-        if self._is_due(memory, int(sites.counts.sum()), KRIGING.noisy_period):
-            evaluations = KRIGING.evaluations * (1 if "theta" in memory else 2)
-            solution = likelihood.maximize(solution, evaluations, KRIGING.tolerance)
-        memory["theta"] = solution.theta.round(KRIGING.digits).tolist()
-        model = _noting_the_drift(Posterior(likelihood, solution), response)
-        weights = parts.split(solution.theta)[1]
-        seen = np.log(model.run_noise) - reported.offset
-        low, high = seen.min(), seen.max() + KRIGING.noise_headroom
-
-        def run_variance(points: Array, means: Array) -> Array:
-            logs = law.features(points, means) @ weights + np.log(model.variance)
-            return np.exp(np.clip(logs, low, high)) * reported.factor(points)
-
-        return _smoothing(model, run_variance)
+        parts = surrogate_parts(self.form, sites.points.shape[1], False, noisy=True)
+        is_due = self._is_due(memory, int(sites.counts.sum()), KRIGING.noisy_period)
+        fitted = fit_means(with_drift(parts, response.drift), response, is_due)
+        _noting_the_drift(fitted.posterior, response)
+        return fitted
 
     def _fit_binary(self, sites: Sites, memory: Memory) -> KrigingSurrogate:
         """A smooth probability p, where a run's variance is p (1 − p) and need not be learned."""
@@ -174,7 +148,7 @@ class Taylor:
             solution = likelihood.maximize(solution, KRIGING.evaluations, KRIGING.tolerance)
         memory["binary"] = solution.theta.round(KRIGING.digits).tolist()
         model = Posterior(likelihood, solution)
-        return _smoothing(model, lambda _, means: span**2 / 4 * binomial(means))
+        return smoothed(model, lambda _, means: span**2 / 4 * binomial(means))
 
     def _is_due(self, memory: Memory, size: int, period: int) -> bool:
         """Parameters are estimated again when the data have grown, and at every so many fits."""
@@ -252,12 +226,6 @@ class Neighbourhood(Taylor):
 def _apart(memory: Memory) -> Memory:
     """A search may fit `Taylor` to the same response later, which has other parameters."""
     return memory.setdefault("neighbourhood", {})
-
-
-def _smoothing(model: Posterior, run_variance: Callable[[Array, Array], Array]) -> KrigingSurrogate:
-    """A noisy model's surrogate, whose values are its predicted means at the sites."""
-    means = model.sites.means - model.beta * model.run_noise / model.variance / model.sites.counts
-    return KrigingSurrogate(model, means[:, None], noise_model=run_variance)
 
 
 def _noting_the_drift(model: Posterior, response: Response) -> Posterior:

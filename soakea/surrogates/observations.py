@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from soakea.arrays import ROUND_OFF, Array, Indices
@@ -53,9 +54,9 @@ class Observations:
         self.allowed[self._sites] = [trial.allowed for trial in worked]
         self._worked = [trial.number for trial in worked]
         self.site_of = dict(zip(self._worked, self._sites.tolist(), strict=True))
+        self._responses = goal.losses(worked), goal.violations(worked)
         self.objectives, self.constraints = (
-            [self.pooled(column) for column in table.T]
-            for table in (goal.losses(worked), goal.violations(worked))
+            [self.pooled(column) for column in table.T] for table in self._responses
         )
         self.goal = goal
         if goal.derived or goal.measurements:
@@ -106,6 +107,27 @@ class Observations:
     def pooled(self, values: Array) -> Sites:
         """The sites with one value for each run that worked."""
         return Sites.pooled(self.points, self._sites, values)
+
+    def runs(self, rows: Indices, is_limit: bool, index: int) -> tuple[Indices, Array]:
+        """Of the runs at these sites: the place of each among them, and a loss or a violation."""
+        places = np.full(len(self.points), -1)
+        places[rows] = np.arange(len(rows))
+        is_there = places[self._sites] >= 0
+        return places[self._sites][is_there], self._responses[is_limit][is_there, index]
+
+    def seeds_at(self, rows: Indices) -> tuple[Array, csr_array]:
+        """The seeds, and for these sites the share (rows, seeds) of their runs that had each."""
+        seeds, column = np.unique(self.seeds, return_inverse=True)
+        table = csr_array((np.ones(len(column)), (self._sites, column)))[rows]
+        return seeds, table / table.sum(axis=1)[:, None]
+
+    def overlap(self, rows: Indices) -> Array | None:
+        """The correlation of the means at these sites, if a run's seed alone set its noise."""
+        if len(set(self.seeds.tolist())) == len(self.seeds):
+            return None
+        shares = self.seeds_at(rows)[1]
+        products = (shares @ shares.T).toarray()
+        return products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
 
     def reported_variances(self, factors: Mapping[str, float], scale: float) -> Array | None:
         """Of one run at each site, over `scale`², for a sum of outputs with standard errors."""

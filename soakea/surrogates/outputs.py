@@ -6,7 +6,7 @@ from typing import Any, Literal, cast
 import numpy as np
 from scipy.special import log_ndtr
 
-from soakea.arrays import Array
+from soakea.arrays import Array, Indices
 from soakea.kriging.posterior import Prediction
 from soakea.kriging.sites import Sites
 from soakea.problem.measurements import Measurements
@@ -15,6 +15,7 @@ from soakea.surrogates.arrays import SquaresSurrogate
 from soakea.surrogates.composite import ArraySource, Composite, ScalarSource, Source
 from soakea.surrogates.failures import FailureModel
 from soakea.surrogates.fidelity import CoarseDrift, Informed
+from soakea.surrogates.margin import Margin
 from soakea.surrogates.observations import Observations
 from soakea.surrogates.protocol import Memory, Response, Surrogate, SurrogateModel, stack
 from soakea.surrogates.region import SearchRegion
@@ -28,6 +29,8 @@ _MAX_ITEMS = 2000  # of arrays in a formula, beyond which its value is modelled 
 
 class OutputModels:
     """Each method takes points of the space. `memories` are updated as the models are fitted.
+
+    With a `margin`, only a point that keeps it counts as feasible.
 
     Attributes:
         fitted: The objectives' surrogate of the finished runs alone.
@@ -49,12 +52,15 @@ class OutputModels:
         memories: dict[str, Memory],
         coarse: "OutputModels | None" = None,
         plain: bool = False,
+        margin: Margin | None = None,
     ) -> None:
+        self._margin = margin
         self.coarse, self._informed = coarse, list[Informed]()
         self.region, self.model, self._memories = region, model, memories
         self._observed, self._plain, self._sources = observed, plain, dict[str, Source]()
         self.sites, self.allowed = observed.points[region.rows], observed.allowed[region.rows]
         self.pending = region.near(observed.pending[-_MAX_BELIEVED:])
+        self._overlap = observed.overlap(region.rows) if region.noisy else None
         self.multiobjective = len(observed.objectives) > 1
         self.scales, self._offsets = list[float](), list[float]()
         settled, self._failures = region.coordinates(self.pending), None
@@ -76,6 +82,10 @@ class OutputModels:
             table = np.vstack([table, self.predict(self.pending).mean])
         allowed = np.append(self.allowed, np.ones(len(self.pending), dtype=bool))
         self.losses, violations = np.hsplit(table, [count])
+        if self._margin:
+            violations = self.cautious_violations(
+                np.vstack([self.sites, self.pending]), self._margin
+            )
         self.feasible = allowed & (infeasibility(violations) == 0)
         order = np.lexsort([merits(self.losses, violations), ~allowed])
         self.best_first = np.vstack([self.sites, self.pending])[order].clip(0, 1)
@@ -111,8 +121,18 @@ class OutputModels:
         """The log probability that all output constraints hold."""
         if not self.constraints:
             return 0.0
-        violation, deviation = self.constraints.predict(self.region.coordinates(points))
+        violation, deviation = self.constraints.predict(at := self.region.coordinates(points))
+        if margin := self._margin:  # as it will be once the model is as sure as the fresh runs
+            variance = 2 * self.constraints.run_variance(at, violation) / margin.runs
+            violation = violation + margin.errors * np.sqrt(variance)
         return log_ndtr(-violation / np.maximum(deviation, MIN_DEVIATION)).sum(axis=1)
+
+    def cautious_violations(self, points: Array, margin: Margin) -> Array:
+        if not self.constraints:
+            return np.empty((len(points), 0))
+        mean, deviation = self.constraints.predict(coordinates := self.region.coordinates(points))
+        variance = deviation**2 + self.constraints.run_variance(coordinates, mean) / margin.runs
+        return mean + margin.errors * np.sqrt(variance)
 
     def penalty(self, points: Array) -> Any:
         """For breaking an input constraint, and for coming near to where runs fail."""
@@ -135,7 +155,14 @@ class OutputModels:
             leading = kind == "loss" and not self.multiobjective
             memory = self._memory(f"{kind} {index}" + " on coarse" * bool(self.coarse))
             variances = self._reported(kind, index, normal.scale) if region.noisy else None
-            responses[index] = Response(normal.sites, memory, leading, variances)
+            responses[index] = Response(
+                normal.sites,
+                memory,
+                leading,
+                variances,
+                overlap=self._overlap,
+                runs=self._runs(kind, index, normal),
+            )
         if not known and not self.coarse:
             return self.model.fit(list(responses.values()), region)
         known |= {index: self._fit_one(kind, index, each) for index, each in responses.items()}
@@ -160,6 +187,16 @@ class OutputModels:
         """Of the outputs' variance at a point, the mean share that is the coarse models'."""
         at = self.region.coordinates(point[None])
         return sum(each.coarse_share(at).item() for each in self._informed) / len(self.scales)
+
+    def _runs(self, kind: str, index: int, normal: Normalized) -> tuple[Indices, Array] | None:
+        """None unless the sites are just those runs, pooled."""
+        if not self.region.noisy or self._observed.goal.statistics:
+            return None
+        site_of, values = self._observed.runs(self.region.rows, kind == "limit", index)
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = (values - normal.offset) / normal.scale
+            means = np.bincount(site_of, values) / normal.sites.counts
+        return (site_of, values) if np.allclose(means, normal.sites.means) else None
 
     def _reported(self, kind: str, index: int, scale: float) -> Array | None:
         goal = self._observed.goal
@@ -223,7 +260,9 @@ class OutputModels:
             else:
                 sites, offset, scale = normalized(self._placed(observed.pooled(np.array(values))))
                 self._sources[name] = ScalarSource(
-                    self.model.fit([Response(sites, memory)], region), offset, scale
+                    self.model.fit([Response(sites, memory, overlap=self._overlap)], region),
+                    offset,
+                    scale,
                 )
         return self._sources[name]
 

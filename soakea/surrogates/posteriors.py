@@ -43,9 +43,12 @@ class KrigingSurrogate:
         model, means = self.posterior, self.posterior.mean(points)
         noise = np.append(model.run_noise, self.run_variance(points, means[:, None]))
         known = Noise(Prior.fixed([0]), offset=np.log(noise / model.variance))
+        parts, theta = model.parts, model.theta
         sites = model.sites + Sites.single(points, means)
         likelihood = Likelihood(replace(model.parts, noise=known), sites)
-        solution = likelihood.solve(np.append(model.parts.split(model.theta)[0], 0))
+        solution = likelihood.solve(
+            np.concatenate([parts.split(theta)[0], [0], parts.of_common(theta)])
+        )
         believer = Posterior(likelihood, solution._replace(variance=model.variance))
         return replace(self, posterior=believer)
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from soakea.arrays import Array
+from soakea.arrays import Array, Indices
 from soakea.kriging.posterior import Posterior, Prediction
 from soakea.kriging.sites import Sites
 from soakea.surrogates.region import SearchRegion
@@ -34,6 +34,8 @@ class Response(NamedTuple):
         leading: Whether it is the lone objective, which is worth the most effort.
         variances: Those of one run at each site, if the simulator reports them.
         drift: The coarse model's prediction, which may explain it.
+        overlap: The share of their seeds that each two sites have in common, if any have.
+        runs: The site and the normalized value of each run, if its mean is that of those values.
     """
 
     sites: Sites
@@ -41,6 +43,8 @@ class Response(NamedTuple):
     leading: bool = False
     variances: Array | None = None
     drift: CoarseDrift | None = None
+    overlap: Array | None = None
+    runs: tuple[Indices, Array] | None = None
 
 
 class SurrogateModel(Protocol):

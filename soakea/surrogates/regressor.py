@@ -37,7 +37,7 @@ class Regressor:
 
     def fit(self, responses: Sequence[Response], region: SearchRegion) -> Surrogate:
         fits = []
-        for sites, *_, drift in responses:
+        for sites, drift in ((response.sites, response.drift) for response in responses):
             if drift:  # a regressor knows no drift, so it learns what least squares leaves
                 drift.coefficients = np.linalg.lstsq(drift(sites.points), sites.means)[0]
             fits.append(fit := _Fitted(self._make, sites.points, sites.means, drift))

@@ -19,6 +19,7 @@ class KrigingSettings:
     warp_period: int = 3  # fits between comparisons of the plain and the warped model
     few_sites: int = 40  # up to which the objective's are compared at every fit
     bends: tuple[float, ...] = (0.1, 0.3, 1.0, 3.0, 10.0)  # see `Warp`
+    gaps: tuple[float, ...] = (3, 1, 0.3, 0.1, 0.03)  # below the least run, in median heights
     global_ranges: float = 1.5  # the prior deviation of the log ranges
     local_ranges: float = 1.0  # the same in a local or a noisy model
     array_ranges: tuple[float, float] = (1.0, -0.5)  # the same, and a shift: items are smoother

@@ -61,3 +61,16 @@ class Warp(NamedTuple):
     def log_slope(self, values: Array) -> float:
         """Its mean over the values: the Jacobian that makes likelihoods comparable."""
         return -float(np.log1p(self.bend * np.abs(values)).mean())
+
+
+class LogScale(Warp):
+    """The same logarithm on both sides of 0, for values above −1 / bend, such as a wait's."""
+
+    def __call__(self, values: Array) -> Array:
+        return np.log1p(self.bend * values) / self.bend
+
+    def inverse(self, warped: Array) -> Array:
+        return np.expm1(np.minimum(self.bend * warped, np.log(_MAX_SIZE))) / self.bend
+
+    def log_slope(self, values: Array) -> float:
+        return -float(np.log1p(self.bend * values).mean())

@@ -9,12 +9,14 @@ import numpy as np
 
 from soakea.claims.cautions import cautions
 from soakea.claims.claim import percent
+from soakea.claims.shared_seeds import worth_of_sharing
 from soakea.display import cell, shortened
 from soakea.problem.variables import Choice, Fidelity, Integer, Real, Variable
 from soakea.report.figures.drawing import grid
 from soakea.report.model.page import ModelSection
 from soakea.report.page import write_page
 from soakea.report.run import panels as run_panels
+from soakea.report.run.alternatives import alternatives_panel
 from soakea.report.run.calibration import calibration_panels
 from soakea.report.run.facts import RunFacts, time_spent, time_unit
 from soakea.report.run.steps import improvement_table, step_panels
@@ -45,6 +47,8 @@ def write_run_report(result: Result, path: Path, title: str, models: bool = True
             outputs=_other_outputs(run),
             progress=[grid([panel]) for panel in run_panels.progress_panels(run) if run.answer],
             steps={about: grid([panel]) for about, panel in step_panels(run).items()},
+            alternatives=(rivals := alternatives_panel(run)) and grid([rivals]),
+            sharing=worth_of_sharing(result.models) if run.smoothed else "",
             improvements=improvement_table(run),
             fronts=[grid([panel]) for panel in run_panels.pareto_panels(run) if run.answer],
             pareto=pareto_table(run),

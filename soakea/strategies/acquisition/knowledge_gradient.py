@@ -15,6 +15,7 @@ from soakea.strategies.incumbent import incumbent
 from soakea.strategies.maximizers.candidates import Score
 from soakea.strategies.maximizers.stages import MAX_AXES
 from soakea.strategies.parts import Acquisition, Need
+from soakea.strategies.seeds import pool
 from soakea.surrogates.outputs import FORBIDDEN, MIN_DEVIATION, OutputModels
 
 _PROBES = (0.01, 0.8, 7)  # the least and greatest distance of challengers along an axis; how many
@@ -41,19 +42,31 @@ class KnowledgeGradient(Acquisition):
         challengers = Challengers(context, models, posterior, best)
         if not len(challengers.points):
             return ExpectedImprovement()(context, models)
-        joint = posterior.jointly_with(region.coordinates(np.vstack([best, challengers.points])))
+        of_a_run = posterior.of_a_run(
+            region.coordinates(np.vstack([best, challengers.points])),
+            lambda at, means: models.objectives.run_variance(at, means[:, None])[:, 0],
+            _shares_of_a_seed(context, models),
+        )
         # Bounds are where simulators blow up, and a wall there says little about the inside.
         low, high = _INSET * best, 1 - _INSET * (1 - best)
 
         def score(points: Array) -> Array:
-            (mean, deviation), shared = joint(coordinates := region.coordinates(points))
+            variance, shared = of_a_run(region.coordinates(points))
             explained = np.square(shared[:, 1:] - shared[:, :1]) @ challengers.weights
-            noise = models.objectives.run_variance(coordinates, mean[:, None])[:, 0]
             outside = np.maximum(np.maximum(low - points, points - high), 0)
             penalty = PENALTY * outside @ region.space.continuous
-            return np.log(explained / (deviation**2 + noise) + TINY) - penalty
+            return np.log(explained / variance + TINY) - penalty
 
         return score
+
+
+def _shares_of_a_seed(context: Context, models: OutputModels) -> Array:
+    """Draw the run's seed from the pool, so that the point can be chosen to suit it."""
+    if not (lenders := pool(context.trials, context.setup)):
+        return np.zeros(len(models.sites))
+    seed = context.rng.choice(list(lenders))
+    context.seed_of, (seeds, shares) = lenders[seed], context.observed.seeds_at(models.region.rows)
+    return shares @ (seeds == seed).astype(float)
 
 
 class Challengers:

@@ -82,7 +82,7 @@ class Scripted(ABC):
                 self._advance(losses)
         if self._batch is None:
             return None
-        remote = Domain(self.setup.space).remote(Observations(trials, self.setup.goal), rng)
+        remote = Domain.of(self.setup.space).remote(Observations(trials, self.setup.goal), rng)
         return None if remote is None else Proposal(remote, "search", dict(self._plan))
 
     def _start(self, trials: Sequence[Trial]) -> None:
@@ -109,9 +109,9 @@ class Scripted(ABC):
 
     def _open(self, batch: Batch) -> None:
         space = self.setup.space
-        self._batch = batch = (
-            batch._replace(points=space.snap(batch.points)) if space.equalities else batch
-        )
+        if space.equalities or space.listed:
+            batch = batch._replace(points=Domain.of(space).project(batch.points))
+        self._batch = batch
         pairs = zip(space.keys(batch.points), space.violation(batch.points), strict=True)
         self._keys = [None if broken else key for key, broken in pairs]
 

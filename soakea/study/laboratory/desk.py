@@ -25,6 +25,7 @@ _PAUSE = 0.05  # seconds between tries
 _SHORTFALLS = {
     "budget": "the budget is used up; raise `budget` under [run] to go on",
     "exhausted": "every combination of settings has been asked for",
+    "selected": "the best alternative has been selected",
     "converged": "the search has converged",
     "stalled": "the search has stalled; remove `tolerance` under [run] to go on",
 }

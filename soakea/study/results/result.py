@@ -23,6 +23,8 @@ from soakea.claims.parameters import estimate_parameters, parameter_claims
 from soakea.claims.remarks import Remark, by_code
 from soakea.claims.reuse import Intake, reuse_cautions, reuse_notes
 from soakea.claims.review import RunReview
+from soakea.claims.rivals import Rivals, find_rivals
+from soakea.claims.shared_seeds import on_paired_runs
 from soakea.metamodels.estimates import RunModels
 from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.definition import Problem
@@ -79,9 +81,9 @@ class Result:
             Each has a `code`.
         success: Whether there is an answer that meets the constraints, from a run that was not
             abandoned, and that the present simulator has given.
-        stop: What ended the run: "budget", "converged", "stalled", "target", "time_limit",
-            "callback", "exhausted", "accuracy", "strategy", "failures" or "unavailable"; "open" if
-            nothing has.
+        stop: What ended the run: "budget", "converged", "stalled", "selected", "target",
+            "time_limit", "callback", "exhausted", "accuracy", "strategy", "failures" or
+            "unavailable"; "open" if nothing has.
         message: The same in words.
         trials: Every `Trial`.
         residuals: Of a calibration: simulated less measured, in sigmas, without the gaps.
@@ -175,6 +177,7 @@ class Result:
         self.baseline, self.lead = baseline and baseline.trial, made[0].leader if made else None
         self.notes = [
             *on_the_baseline(baseline, self.outputs, trials, problem),
+            *(on_paired_runs(self.answer.trial, trials, problem) if self.answer else ()),
             *(Remark("lead", str(decision)) for decision in made),
             *on_a_standstill(trials, problem, self.stop),
             *reuse_notes(trials, self.intake),
@@ -210,6 +213,21 @@ class Result:
     @cached_property
     def review(self) -> RunReview:
         return RunReview(self)
+
+    @cached_property
+    def rivals(self) -> Rivals | None:
+        with one_thread():
+            return self.answer and find_rivals(self.answer.trial, self.trials, self.models)
+
+    @property
+    def contenders(self) -> list[Inputs]:
+        """The inputs of each alternative that is not ruled out, the answer first.
+
+        Others can be among them only after a noisy search for one objective in a finite set.
+        """
+        if not (rivals := self.rivals):
+            return [] if self.x is None else [copied(self.x)]
+        return list(map(self._space.as_inputs, self._space.keys(rivals.points[rivals.is_open])))
 
     @property
     def cautions(self) -> list[Remark]:

@@ -269,14 +269,16 @@ def describe_study(problem: Problem, settings: RunSettings, seed: int) -> dict[s
         "optimizer_options": settings.optimizer_options or {},
     }
     header = describe_space(problem.space) | problem.goal.description()
+    header |= {"candidates": list(map(list, problem.space.listed))} if problem.space.listed else {}
     header |= {"rules": problem.space.constraints, "noisy": problem.noisy}
     header |= {"replications": settings.replications, "seed": seed}
     return header | described(search) | {"simulator": problem.simulator}
 
 
-def describe_opening(settings: RunSettings, is_driven: bool) -> Opening:
+def describe_opening(settings: RunSettings, is_driven: bool, shares_seeds: bool) -> Opening:
     """If this process calls the simulator, a watcher needs to know whether it is still there."""
     opening = Opening(time.time(), settings.budget, settings.workers, settings.time_limit)
+    opening = replace(opening, common_random_numbers=shares_seeds)
     return replace(opening, host=platform.node(), pid=os.getpid()) if is_driven else opening
 
 

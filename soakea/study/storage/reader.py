@@ -15,6 +15,7 @@ from soakea.problem.definition import Problem
 from soakea.problem.equalities import Equalities
 from soakea.problem.goal import Goal
 from soakea.problem.inequalities import parse_stored
+from soakea.problem.listed import ListedSpace
 from soakea.problem.provenance import Provenance, Provenances, completed
 from soakea.problem.space import Key
 from soakea.problem.trial import CONFIRM, EARLIER, RACE, Outcome, Trial, recorded_outcome
@@ -45,6 +46,7 @@ class Opening:
     time_limit: float | None = None
     host: str = ""
     pid: int = 0
+    common_random_numbers: bool = False
 
 
 @dataclass(frozen=True)
@@ -232,6 +234,9 @@ class Replay:
         space.equalities = (
             Equalities(equalities, space.variables, space.columns) if equalities else None
         )
+        if listed := self._settings.get("candidates"):
+            self._space = ListedSpace(read_space(self._settings), list(map(tuple, listed)), parsed)
+            self._space.constraints = space.constraints
         self._has_functions = bool(functions)
         self._goal = Goal.described(self._settings, self._space)
 

@@ -1,0 +1,69 @@
+"""After a noisy search of a finite set: which alternatives may still be better than the answer."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from soakea.arrays import Array, Mask
+from soakea.claims.remarks import Remark
+from soakea.claims.selection import Selection, runs_by_alternative
+from soakea.metamodels.estimates import RunModels
+from soakea.problem.trial import SELECT, Trial
+
+_MAX_JUDGED = 100_000  # points; of a larger space, only those that have been run are judged
+
+
+class Rivals(NamedTuple):
+    """Each alternative against the answer, which comes first. The nearest rivals follow.
+
+    Attributes:
+        gaps, margins: By how much it seems worse, and the half width of that figure's interval.
+        is_open: Whether it has not been ruled out.
+    """
+
+    points: Array
+    gaps: Array
+    margins: Array
+    is_open: Mask
+
+
+def find_rivals(answer: Trial, trials: Sequence[Trial], models: RunModels) -> Rivals | None:
+    """By the runs of a selection, or else by the models. None unless the question arises."""
+    problem, space, goal = models.problem, models.problem.space, models.problem.goal
+    if not problem.noisy or not 1 < space.size < np.inf or len(goal.objectives) > 1:
+        return None
+    ran = [trial.point for trial in trials if trial.allowed]
+    points = space.all_points() if space.size <= _MAX_JUDGED else np.unique(ran, axis=0)
+    own = int(np.abs(points - answer.point).max(axis=1).argmin())
+    z = ndtri((1 + problem.confidence) / 2)
+    if problem.tolerance and any(trial.origin == SELECT for trial in trials):
+        runs = runs_by_alternative(trials, points)
+        selection = Selection(runs, goal, problem.tolerance, problem.confidence)
+        (gaps, errors), is_open = selection.behind(own), selection.contenders
+    else:
+        means, deviations = {}, {}
+        for name in goal.needed:
+            means[name], deviations[name] = models.estimate(name, points, bounded=False)
+        losses, spread = goal.signs[0] * means[goal.needed[0]], deviations[goal.needed[0]]
+        gaps, errors = losses - losses[own], np.hypot(spread, spread[own])
+        is_open = ~(gaps - z * errors > -(problem.tolerance or 0))
+        known = means | {name: np.array(v) for name, v in models.variables_at(points).items()}
+        for constraint, error in zip(
+            goal.constraints, goal.violation_errors(deviations).T, strict=True
+        ):
+            is_open &= ~(constraint.violation(known) > z * error)
+    is_open[own], errors[own] = True, 0
+    order = np.lexsort([gaps, ~is_open, np.arange(len(points)) != own])
+    return Rivals(points[order], gaps[order], z * errors[order], is_open[order])
+
+
+def on_rivals(rivals: Rivals | None) -> Iterator[Remark]:
+    if rivals and (count := rivals.is_open.sum() - 1):
+        others = f"{count:,} other alternative{'s are' if count > 1 else ' is'}"
+        yield Remark(
+            "rivals_remain",
+            f"{others} not ruled out, and may be better than the answer. `result.contenders` lists "
+            "them. The strategy 'select' can settle it, if its budget suffices.",
+        )

@@ -1,0 +1,129 @@
+"""Ranking and selection: which of several alternatives their runs have ruled out.
+
+It is the sequential procedure of Kim and Nelson (2001, 2006). After r paired runs, alternative i is
+dropped if its mean is worse than that of j by more than max(0, h²·S² / (2δr) − δ / 2), where δ is
+the tolerance and S² the variance of their differences. So common random numbers make it quicker.
+As in Andradóttir and Kim (2010), only an alternative that is shown feasible drops another for good.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from soakea.arrays import Array, Mask, safe_unit
+from soakea.claims.samples import Replications, has_failed, sample_of
+from soakea.problem.goal import Goal
+from soakea.problem.trial import CONFIRM, Trial, is_evidence, is_used
+
+FIRST_STAGE = 10  # runs of each, before which no variance is trusted
+MAX_ALTERNATIVES = 1000  # since every pair is compared
+# Of the risk, for the comparisons. The rest is for the constraints; and variances that are updated
+# keep the guarantee only in the limit, which this makes up for.
+_SHARE_OF_RISK = 0.5
+
+
+class Selection:
+    """`runs` holds each alternative's trials in order. Those of one rank are paired.
+
+    Attributes:
+        means: Of each one's loss, or infinity without a run that worked.
+        contenders: Which are not ruled out.
+        active: Those of them that need more runs now. The others wait for a better one's verdict.
+        is_decided: Whether one is left, and is shown feasible; or none is left.
+    """
+
+    def __init__(
+        self, runs: Sequence[Sequence[Trial]], goal: Goal, tolerance: float, confidence: float
+    ) -> None:
+        count, risk = len(runs), 1 - confidence
+        table = _losses(runs, goal)
+        self._unit = safe_unit(table[np.isfinite(table)]) if np.isfinite(table).any() else 1.0
+        worked = np.isfinite(table).sum(axis=1)
+        self.means = np.where(worked, np.nansum(table, axis=1) / np.maximum(worked, 1), np.inf)
+        self._pairs, self._gaps, self._variances = _paired(table / self._unit)
+        self.is_feasible, is_out = _feasibility(runs, goal, (1 - _SHARE_OF_RISK) * risk)
+        failed = np.array([sum(map(has_failed, own)) for own in runs])
+        is_out |= (failed > worked) & (failed + worked >= FIRST_STAGE)
+
+        freedom, delta = np.maximum(self._pairs - 1, 1), tolerance / self._unit
+        h2 = freedom * ((2 * _SHARE_OF_RISK * risk / max(count - 1, 1)) ** (-2 / freedom) - 1)
+        allowed = np.maximum(h2 * self._variances / (2 * delta * (freedom + 1)) - delta / 2, 0)
+        is_later = np.tri(count, k=-1, dtype=bool)  # which breaks an exact tie
+        is_worse = (self._gaps > allowed) | ((allowed == 0) & (self._gaps == 0) & is_later)
+        is_worse &= (self._pairs >= FIRST_STAGE) & ~is_out
+        self.contenders = ~is_out & ~(is_worse & self.is_feasible).any(axis=1)
+        self.active = self.contenders & ~is_worse.any(axis=1)
+        if not self.active.any():  # unequal runs may leave each behind some other
+            self.contenders = self.active = self.contenders if self.contenders.any() else ~is_out
+        self.is_decided = bool(self.contenders.sum() <= 1 and self.is_feasible[self.active].all())
+        self._seems_feasible = _seem_feasible(runs, goal)
+
+    @property
+    def leader(self) -> int:
+        """The best mean among the contenders; one that is shown feasible, or else seems so."""
+        order = [self.means, ~self._seems_feasible, ~(self.is_feasible & self.contenders)]
+        return int(np.lexsort([*order, ~self.contenders, np.isinf(self.means)])[0])
+
+    def behind(self, leader: int) -> tuple[Array, Array]:
+        """By how much each is worse than that one in their paired runs, and its standard error."""
+        pairs = np.where(self._pairs[:, leader] > 1, self._pairs[:, leader], np.nan)
+        errors = np.sqrt(self._variances[:, leader] / pairs)
+        return self._unit * self._gaps[:, leader], self._unit * errors
+
+
+def _losses(runs: Sequence[Sequence[Trial]], goal: Goal) -> Array:
+    """(alternatives, ranks), with NaN where a run is missing or has failed."""
+    table = np.full((len(runs), max(map(len, runs), default=0)), np.nan)
+    for row, own in zip(table, runs, strict=True):
+        if ranks := [rank for rank, trial in enumerate(own) if is_evidence(trial)]:
+            worked = [own[rank] for rank in ranks]
+            row[ranks] = losses = goal.losses(worked)[:, 0]
+            if goal.derived:  # a formula is of the means
+                row[ranks] += goal.losses([goal.averaged(worked)]).item() - losses.mean()
+    return table
+
+
+def _paired(table: Array) -> tuple[Array, Array, Array]:
+    """For each two rows: the ranks that both have, and their differences' mean and variance."""
+    has = np.isfinite(table)
+    levels = np.unique(table[has])
+    centres = np.nansum(table, axis=0) / np.maximum(has.sum(axis=0), 1)
+    values, has = np.where(has, table - centres, 0), has.astype(float)
+    pairs, sums, squares = has @ has.T, values @ has.T, np.square(values) @ has.T
+    gaps = (sums - sums.T) / np.maximum(pairs, 1)
+    scatter = np.maximum(squares + squares.T - 2 * values @ values.T - pairs * gaps**2, 0)
+    # Runs of 0 or 1 may agree for long by chance, so they count as if two had differed.
+    scatter += 2 * np.isin(levels, (-1, 0, 1)).all() * (len(levels) <= 2)
+    return pairs, gaps, scatter / np.maximum(pairs - 1, 1)
+
+
+def _feasibility(runs: Sequence[Sequence[Trial]], goal: Goal, risk: float) -> tuple[Mask, Mask]:
+    """Which are shown to keep all the constraints, and which to break one."""
+    is_met, is_missed = np.full(len(runs), not goal.constraints), np.zeros(len(runs), dtype=bool)
+    if goal.constraints:
+        seen = Replications([trial for own in runs for trial in own], goal)
+        tail = risk / (2 * len(runs) * len(goal.constraints))  # and halved, for the many looks
+        for place, own in enumerate(runs):
+            if sum(map(is_evidence, own)) >= FIRST_STAGE:
+                low, high = sample_of(own, seen).bounds(tail)
+                is_met[place], is_missed[place] = np.all(high[1:] <= 0), np.any(low[1:] > 0)
+    return is_met, is_missed
+
+
+def _seem_feasible(runs: Sequence[Sequence[Trial]], goal: Goal) -> Mask:
+    worked = (list(filter(is_evidence, own)) if goal.constraints else [] for own in runs)
+    return np.array([not own or goal.violations([goal.averaged(own)]).max() <= 0 for own in worked])
+
+
+def runs_by_alternative(trials: Sequence[Trial], points: Array) -> list[list[Trial]]:
+    """The trials at each of the points, but for the fresh runs of an answer.
+
+    A failed run gives its rank to the retry that follows it.
+    """
+    groups: dict[bytes, dict[int, Trial]] = {point.tobytes(): {} for point in points}
+    for trial in trials:
+        own = groups.get(trial.point.tobytes())
+        is_counted = trial.origin != CONFIRM and is_used(trial) and trial.standing == "counts"
+        if own is not None and is_counted and not is_evidence(own.setdefault(trial.seed, trial)):
+            own[trial.seed] = trial
+    return [list(own.values()) for own in groups.values()]

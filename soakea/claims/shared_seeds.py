@@ -1,0 +1,54 @@
+"""What common random numbers have given: less noisy comparisons, and one with `x0` in pairs."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from soakea.claims.claim import percent
+from soakea.claims.intervals import mean_interval, tail_of
+from soakea.claims.remarks import Remark
+from soakea.display import cell
+from soakea.metamodels.estimates import RunModels
+from soakea.problem.definition import Problem
+from soakea.problem.trial import CONFIRM, PAIRED, Trial, is_evidence
+
+_LEAST_PAIRS = 10  # for a correlation that is worth stating
+_MAX_RUNS = 1000  # the latest, between which distances are worked out
+_FAINT = 0.2  # a share of the variance that so few pairs cannot tell from none
+
+
+def on_paired_runs(answer: Trial, trials: Sequence[Trial], problem: Problem) -> Iterator[Remark]:
+    """`x0` has been run on the seeds of some fresh runs of the answer."""
+    worked, goal = list(filter(is_evidence, trials)), problem.goal
+    fresh = {t.seed: t for t in worked if t.origin == CONFIRM and (t.point == answer.point).all()}
+    paired = [trial for trial in worked if trial.origin == PAIRED and trial.seed in fresh]
+    if len(paired) > 1:
+        gains = goal.losses(paired) - goal.losses([fresh[trial.seed] for trial in paired])
+        low, high = (end.item() for end in mean_interval(gains, tail_of(problem.confidence)))
+        interval = f"{percent(problem.confidence)} interval {cell(low, 4)} to {cell(high, 4)}"
+        yield Remark(
+            "paired_baseline",
+            f"On {len(paired)} seeds that both were run with, the answer gains "
+            f"{cell(float(gains.mean()), 4)} over x0 ({interval}).",
+        )
+
+
+def worth_of_sharing(models: RunModels) -> str:
+    """From the residuals of each run and of the nearest other one with its seed."""
+    runs, name = models.worked[-_MAX_RUNS:], models.problem.goal.needed[0]
+    points, seeds = np.array([t.point for t in runs]), np.array([t.seed for t in runs])
+    is_shared = (seeds[:, None] == seeds) & ~np.eye(len(runs), dtype=bool)
+    has_partner = is_shared.any(axis=1)
+    if has_partner.sum() < _LEAST_PAIRS:
+        return ""
+    partners = np.where(is_shared, cdist(points, points), np.inf).argmin(axis=1)[has_partner]
+    residuals = np.array([trial.outputs[name] for trial in runs]) - models.mean(name, points)
+    own, others = residuals[has_partner], residuals[partners]
+    # Medians, since a few runs on steep walls would otherwise decide.
+    apart, together = np.median(np.abs(own - others)) ** 2, np.median(np.abs(own + others)) ** 2
+    saved = (together - apart) / (together + apart) if together else 0.0
+    said = f"{has_partner.sum():,} runs shared {len(set(seeds[has_partner])):,} seeds."
+    if not saved > _FAINT:
+        return f"{said} That made no clear difference; the random streams may not stay aligned."
+    return f"{said} That took about {saved:.0%} off the variance of the differences in {name}."

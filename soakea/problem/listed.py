@@ -1,0 +1,51 @@
+"""A space of which only the rows of a list may be run."""
+
+from collections.abc import Callable, Sequence
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.problem.inequalities import Inequality
+from soakea.problem.restricted import RestrictedSpace
+from soakea.problem.space import Key, Space
+
+
+class ListedSpace(RestrictedSpace):
+    """Constraints on the inputs strike rows off the list. Its variables span the rows' values."""
+
+    def __init__(
+        self,
+        space: Space,
+        listed: Sequence[Key],
+        constraints: Sequence[Inequality] = (),
+        tests: Sequence[Callable[..., Any]] = (),
+    ) -> None:
+        self._state(space, constraints, tests)
+        kept = list(compress(listed, self._violation_at(list(listed)) == 0))
+        if not kept:
+            raise ValueError(f"no candidate satisfies {', '.join(self.constraints)}")
+        self.equalities = None  # which the rows keep, and which must not move them
+        self.listed, self.rows, self._keys = listed, self.points(kept), kept
+        self.size, self._members = len(kept), set(kept)
+        self._places = {point.tobytes(): place for place, point in enumerate(self.rows)}
+        if len(self._places) < len(kept):
+            raise ValueError("two candidates differ only in digits that are round-off")
+
+    def keys(self, points: Array) -> list[Key]:
+        """A row gets its very values back, which decoding would round."""
+        places = [self._places.get(point.tobytes()) for point in points]
+        if None not in places:
+            return [self._keys[place or 0] for place in places]
+        decoded = super().keys(points)
+        return [
+            key if at is None else self._keys[at] for at, key in zip(places, decoded, strict=True)
+        ]
+
+    def allows(self, keys: Sequence[Key]) -> list[bool]:
+        return [key in self._members for key in keys]
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        assert self.rows is not None
+        return self.rows[rng.integers(len(self.rows), size=count)]

@@ -1,0 +1,65 @@
+"""Common random numbers: which seed a run shares.
+
+The seeds form a pool that grows with the root of the runs. With few, the search would find the
+optimum of those very seeds; with many, too few runs would share each (Pearce, Poloczek and
+Branke, 2022). No point is run twice on one seed.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from soakea.arrays import ROUND_OFF
+from soakea.problem.contracts import Converges, Proposal, Setup, Strategy
+from soakea.problem.trial import CONFIRM, EARLIER, Trial, is_evidence
+from soakea.strategies.domain import Domain
+
+_GROWTH = 2.0  # seeds, over the root of the number of runs
+
+
+def pool(trials: Sequence[Trial], setup: Setup) -> dict[int, int]:
+    """The seeds that may be shared, each with its first trial; none if it is time for a new one.
+
+    With fixed replications, each point's first run stands for them all.
+    """
+    own = [trial for trial in trials if trial.origin not in (EARLIER, CONFIRM)]
+    own = [trial for trial in own if not (setup.replications and trial.origin == "replicate")]
+    lenders = {trial.seed: trial.number for trial in reversed(own)}
+    is_full = len(lenders) > _GROWTH * np.sqrt(len(own) / (setup.replications or 1))
+    return lenders if is_full and setup.common_random_numbers and not _is_binary(own, setup) else {}
+
+
+def _is_binary(trials: list[Trial], setup: Setup) -> bool:
+    """A seed then sets a threshold, and a few of those cannot tell a chance."""
+    responses = setup.goal.responses(list(filter(is_evidence, trials)))
+    return any(len(np.unique(column)) == 2 for column in responses.T)
+
+
+class SharedSeeds:
+    """Gives the newest seed to a proposal that has none, or has one that its point has had."""
+
+    def __init__(self, strategy: Strategy, setup: Setup) -> None:
+        self._strategy, self._setup, self._domain = strategy, setup, Domain.of(setup.space)
+
+    @property
+    def converged(self) -> bool:
+        return isinstance(self._strategy, Converges) and self._strategy.converged
+
+    def propose(
+        self, trials: Sequence[Trial], memory: Mapping[str, Any], rng: np.random.Generator
+    ) -> Proposal | None:
+        proposal = self._strategy.propose(trials, memory, rng)
+        if not proposal or np.shape(proposal.point) != (self._setup.space.dimension,):
+            return proposal
+        point = self._domain.project(np.array([proposal.point], dtype=float))
+        gaps = np.reshape([trial.point for trial in trials], (len(trials), point.size)) - point
+        is_there = np.abs(gaps).max(axis=1, initial=0) < ROUND_OFF
+        used = {trial.seed for trial in compress(trials, is_there)}
+        lent = [trial.seed for trial in trials if trial.number == proposal.seed_of]
+        if proposal.seed_of is not None and used.isdisjoint(lent):
+            return proposal
+        free = (lender for seed, lender in pool(trials, self._setup).items() if seed not in used)
+        return replace(proposal, seed_of=max(free, default=None))

@@ -1,0 +1,43 @@
+"""How far a noisy answer keeps from its limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from soakea.arrays import Array
+from soakea.kriging.sites import Sites
+from soakea.problem.contracts import Setup
+from soakea.problem.inequalities import Inequality
+from soakea.surrogates.noise import is_binary
+from soakea.surrogates.observations import Observations
+
+# A margin at which fresh runs show a chance to be met costs too much. So it is narrower, and
+# allows for the error of all the search's runs: the true chance is then kept nine times in ten.
+_OF_A_CHANCE = 0.65  # times the errors of a mean
+# The share of those runs whose mean is as unsure. A quantile also has an unsure shape of its tail.
+_COUNTED_SHARE, _QUANTILE_SHARE = 0.55, 0.2
+
+
+class Margin(NamedTuple):
+    """For each constraint, so many standard `errors` of the model and of a mean of `runs`."""
+
+    errors: Array
+    runs: Array
+
+    @classmethod
+    def of(cls, setup: Setup, observed: Observations, fresh: int) -> "Margin":
+        errors = round(float(ndtri((1 + setup.confidence) / 2)), 1)
+        count, tails = len(observed.worked), setup.goal.across_runs(observed.worked[0]).keys()
+
+        def for_one(constraint: Inequality, sites: Sites) -> tuple[float, float]:
+            if setup.margin is not None:
+                return setup.margin, fresh
+            if is_binary(sites):
+                return _OF_A_CHANCE * errors, _COUNTED_SHARE * count
+            if tails & constraint.coefficients.keys():
+                return _OF_A_CHANCE * errors, _QUANTILE_SHARE * count
+            return errors, fresh
+
+        pairs = list(map(for_one, setup.goal.constraints, observed.constraints))
+        return cls(*np.reshape(pairs, (-1, 2)).T)
