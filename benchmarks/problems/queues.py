@@ -64,7 +64,7 @@ def laboratory(
 
 
 def depot(bays: int, washers: int, shift: float, rng: np.random.Generator) -> dict[str, float]:
-    """In SimPy. Ninety lorries are loaded and washed. A longer `shift` in hours spreads them out."""
+    """In SimPy. Ninety lorries are loaded and washed. More hours of `shift` spread them."""
     import simpy
 
     world, waits = simpy.Environment(), []
