@@ -35,11 +35,11 @@ ALTERNATIVES, TOLERANCE, BLOCKS, BLOCK = 20, 0.5, 20, 50
 
 
 def jobs() -> list[Job]:
-    seeds = range(FIRST_SEED, FIRST_SEED + 12)
+    seeds = range(FIRST_SEED, FIRST_SEED + 10)
     listed = grid(task=["queue"], problem=QUEUES, seed=seeds, solver=[OURS, RELEASE])
-    listed += grid(task=["simopt"], seed=seeds[:4], problem=BOXES, solver=SOLVERS)
+    listed += grid(task=["simopt"], seed=seeds[:3], problem=BOXES, solver=SOLVERS)
     released = [Job(j.key, Version("b09af06")) if j.key["solver"] == RELEASE else j for j in listed]
-    return released + grid(task=["selection"], seed=range(BLOCKS))
+    return grid(task=["selection"], seed=range(BLOCKS)) + released
 
 
 def simopt(problem: str, seed: int, solver: str) -> Row:

@@ -124,6 +124,14 @@ class PointSample:
             alone = self._alone(name)
             low = np.where(alone, least, np.fmin(low, least))
             high = np.where(alone, most, np.fmax(high, most))
+        # Where a formula turns, as a square does at 0, the jackknife sees no slope and no error.
+        for name in self._goal.sources if self._goal.derived and len(self.distinct) > 1 else ():
+            values = [run.outputs.get(name) for run in self.distinct]
+            if all(isinstance(value, float) for value in values):
+                reach = mean_interval(np.array(values)[:, None], tail, growth)
+                least, most = np.sort([self._with(name, end.item()) for end in reach], axis=0)
+                low = np.where(most < self.centre, np.fmin(low, least), low)
+                high = np.where(least > self.centre, np.fmax(high, most), high)
         return low, high
 
     def at_the_extremes(self, column: int) -> tuple[float, float]:

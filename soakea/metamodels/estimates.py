@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from soakea import checks
-from soakea.arrays import TINY, Array, standard_deviation
+from soakea.arrays import Array, standard_deviation
 from soakea.kriging.posterior import Prediction
 from soakea.kriging.sites import Sites
 from soakea.metamodels.metamodel import Metamodel
@@ -28,6 +28,7 @@ from soakea.threads import one_thread
 if TYPE_CHECKING:
     from soakea.kriging.estimators.fitted import KrigingFit
 
+_LEAST = np.finfo(float).smallest_subnormal  # so that a deviation can divide, in any unit
 _SIDES = np.array([[-1], [1]])
 # Leave-one-out calibrates a model along the search's path, and flatters it elsewhere. These are
 # what random points of the whole space needed, after 240 searches.
@@ -192,6 +193,6 @@ def _widened(fitted: "KrigingFit", noisy: bool, points: Array, seeds: list[int])
     elif (runs := np.unique(seeds, return_counts=True)[1]).max() > 1:
         # A prediction averages several runs, but the chance that two have one seed is `alike`.
         alike = runs @ (runs - 1) / (len(seeds) * (len(seeds) - 1))
-        ratios = fitted.run_deviation(points) / (fitted.predict(points).deviation + TINY)
+        ratios = fitted.run_deviation(points) / np.maximum(fitted.predict(points).deviation, _LEAST)
         factor *= np.sqrt(1 + alike * min(np.median(ratios) ** 2, len(seeds)))
     return replace(fitted, calibration=factor * fitted.calibration)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -322,10 +323,13 @@ class _Listed(Variable):
     def all_values(self) -> Sequence[Any]:
         return self.values
 
+    @cached_property
+    def _rank_of(self) -> dict[Label, int]:
+        return {value: index for index, value in enumerate(self.values)}
+
     def _ranks(self, values: Sequence[Any]) -> list[int]:
-        rank = {value: index for index, value in enumerate(self.values)}
         try:
-            return [rank[value] for value in values]
+            return [self._rank_of[value] for value in values]
         except KeyError as missing:
             known = map(str, self.values)
             raise ValueError(checks.unknown("value", missing.args[0], known)) from None

@@ -17,7 +17,8 @@ from soakea.problem.contracts import Converges, Proposal, Setup, Strategy
 from soakea.problem.trial import CONFIRM, EARLIER, Trial, is_evidence
 from soakea.strategies.domain import Domain
 
-_GROWTH = 2.0  # seeds, over the root of the number of runs
+# Seeds, over the root of the number of runs. A limit is on a level, which only more seeds tell.
+_GROWTH, _GROWTH_UNDER_LIMITS = 2.0, 3.0
 
 
 def pool(trials: Sequence[Trial], setup: Setup) -> dict[int, int]:
@@ -28,7 +29,8 @@ def pool(trials: Sequence[Trial], setup: Setup) -> dict[int, int]:
     own = [trial for trial in trials if trial.origin not in (EARLIER, CONFIRM)]
     own = [trial for trial in own if not (setup.replications and trial.origin == "replicate")]
     lenders = {trial.seed: trial.number for trial in reversed(own)}
-    is_full = len(lenders) > _GROWTH * np.sqrt(len(own) / (setup.replications or 1))
+    growth = _GROWTH_UNDER_LIMITS if setup.goal.constraints else _GROWTH
+    is_full = len(lenders) > growth * np.sqrt(len(own) / (setup.replications or 1))
     return lenders if is_full and setup.common_random_numbers and not _is_binary(own, setup) else {}
 
 

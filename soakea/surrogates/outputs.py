@@ -190,7 +190,8 @@ class OutputModels:
 
     def _runs(self, kind: str, index: int, normal: Normalized) -> tuple[Indices, Array] | None:
         """None unless the sites are just those runs, pooled."""
-        if not self.region.noisy or self._observed.goal.statistics:
+        is_on_a_front = kind == "loss" and self.multiobjective  # whose volume is in plain units
+        if not self.region.noisy or self._observed.goal.statistics or is_on_a_front:
             return None
         site_of, values = self._observed.runs(self.region.rows, kind == "limit", index)
         with np.errstate(over="ignore", invalid="ignore"):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soakea.arrays import Array
+from soakea.arrays import TINY, Array
 from soakea.kriging.sites import Sites
 
 FAR = 1e6  # typical responses. One that many times larger than the next is a code for failure.
@@ -67,7 +67,7 @@ class LogScale(Warp):
     """The same logarithm on both sides of 0, for values above −1 / bend, such as a wait's."""
 
     def __call__(self, values: Array) -> Array:
-        return np.log1p(self.bend * values) / self.bend
+        return np.log(np.maximum(1 + self.bend * values, TINY)) / self.bend
 
     def inverse(self, warped: Array) -> Array:
         return np.expm1(np.minimum(self.bend * warped, np.log(_MAX_SIZE))) / self.bend

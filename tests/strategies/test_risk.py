@@ -114,9 +114,9 @@ def test_reported_errors_tell_the_precise_runs_from_the_rough():
             error = rng.choice([0.01, 3])
             return {"f": np.square(x - 0.3).sum() + error * rng.normal(), name: error}
 
-        result = soakea.minimize(
-            simulate, [(0, 1)] * 2, objective="f", noisy=True, budget=39, seed=seed
-        )
+        # Shared seeds would cancel this noise, whether or not its size is reported.
+        settings = {"budget": 39, "seed": seed, "common_random_numbers": False}
+        result = soakea.minimize(simulate, [(0, 1)] * 2, objective="f", noisy=True, **settings)
         return np.square(result.x - 0.3).sum()
 
     told, untold = (np.median([regret(seed, name) for seed in range(3)]) for name in ("f_se", "z"))

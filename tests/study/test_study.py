@@ -10,7 +10,7 @@ import pytest
 import soakea
 from soakea.registry import Registry
 
-STRATEGIES = list(Registry().offers("strategy"))
+STRATEGIES = [name for name in Registry().offers("strategy") if name != "select"]  # only for lists
 OPTIMIZERS = list(Registry().offers("optimizer"))
 SQUARE = [(-1, 1), (-1, 1)]
 
