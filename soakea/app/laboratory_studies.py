@@ -51,11 +51,14 @@ def _is_laboratory(path: Path) -> bool:
         return False
     simulator = tables.get("simulator", {})
     keys = {key.lower() for key in simulator} if isinstance(simulator, dict) else {""}
-    return "variables" in tables and keys <= SimulatorSection.model_fields.keys()
+    return (
+        bool(tables.keys() & {"variables", "candidates"})
+        and keys <= SimulatorSection.model_fields.keys()
+    )
 
 
 def open_laboratory(folder: ServedFolder, name: str) -> Laboratory:
-    file = load_laboratory(folder.file(name))
+    file = load_laboratory(folder.file(name), folder.inside)
     _confine(folder, file)
     if _names_python([file.settings.strategy_options, file.settings.optimizer_options]):
         raise PermissionError(

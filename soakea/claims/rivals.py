@@ -10,9 +10,8 @@ from soakea.arrays import Array, Mask
 from soakea.claims.remarks import Remark
 from soakea.claims.selection import Selection, runs_by_alternative
 from soakea.metamodels.estimates import RunModels
+from soakea.problem.space import MAX_ENUMERATED
 from soakea.problem.trial import SELECT, Trial
-
-_MAX_JUDGED = 100_000  # points; of a larger space, only those that have been run are judged
 
 
 class Rivals(NamedTuple):
@@ -34,8 +33,9 @@ def find_rivals(answer: Trial, trials: Sequence[Trial], models: RunModels) -> Ri
     problem, space, goal = models.problem, models.problem.space, models.problem.goal
     if not problem.noisy or not 1 < space.size < np.inf or len(goal.objectives) > 1:
         return None
+    # Of a larger space, only the points that have been run are judged.
     ran = [trial.point for trial in trials if trial.allowed]
-    points = space.all_points() if space.size <= _MAX_JUDGED else np.unique(ran, axis=0)
+    points = space.all_points() if space.combinations <= MAX_ENUMERATED else np.unique(ran, axis=0)
     own = int(np.abs(points - answer.point).max(axis=1).argmin())
     z = ndtri((1 + problem.confidence) / 2)
     if problem.tolerance and any(trial.origin == SELECT for trial in trials):

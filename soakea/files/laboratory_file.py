@@ -1,5 +1,6 @@
 """A study file without a simulator, whose runs people make. Reading one runs none of its code."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -28,6 +29,7 @@ class LaboratoryFile:
     problem: Problem
     settings: RunSettings
     idle: tuple[str, ...]
+    lists: tuple[Path, ...] = ()
 
     @property
     def journal(self) -> Path:
@@ -38,10 +40,11 @@ class LaboratoryFile:
         """All that the study reads or writes by name."""
         earlier = [Path(self.settings.earlier)] if self.settings.earlier else []
         written = (self.folder / name for name in ("trials.csv", "report.html"))
-        return [self.path, self.journal, *written, *earlier]
+        return [self.path, self.journal, *written, *earlier, *self.lists]
 
 
-def load_laboratory(path: Path) -> LaboratoryFile:
+def load_laboratory(path: Path, vetted: Callable[[Path], Path] = Path) -> LaboratoryFile:
+    """The path of any candidates is `vetted` before they are read."""
     if path.is_dir():
         path /= "study.toml"
     if path.is_file() and path.suffix.lower() in (".csv", ".xlsx", ".xls"):
@@ -53,14 +56,18 @@ def load_laboratory(path: Path) -> LaboratoryFile:
             "To make them yourself, remove that table"
         )
     with checks.located(str(path)):
-        return laboratory_of(schema, path)
+        return laboratory_of(schema, path, vetted)
 
 
-def laboratory_of(schema: StudySchema, path: Path) -> LaboratoryFile:
+def laboratory_of(
+    schema: StudySchema, path: Path, vetted: Callable[[Path], Path] = Path
+) -> LaboratoryFile:
     if schema.goal.measured:
         raise ValueError("matching `measured` needs a [simulator]")
-    listed = None if schema.candidates is None else Candidates(path.parent / schema.candidates)
-    variables = listed or read_variables(schema.model_dump(exclude_unset=True).get("variables", {}))
+    lists = [] if schema.candidates is None else [vetted(path.parent / schema.candidates)]
+    variables = next(map(Candidates, lists), None) or read_variables(
+        schema.model_dump(exclude_unset=True).get("variables", {})
+    )
     if not variables:
         raise ValueError("there are no [variables] to optimize")
     run, folder = schema.run, path.with_suffix(".run")
@@ -82,7 +89,9 @@ def laboratory_of(schema: StudySchema, path: Path) -> LaboratoryFile:
         raise ValueError("the goal names no output to measure")
     idle = [key for key in _FOR_SIMULATORS if key in run.model_fields_set]
     idle += ["timeout"] * bool(schema.simulator.timeout) + ["[batch]"] * bool(schema.batch)
-    return LaboratoryFile(path, study_name(path), folder, problem, settings, tuple(idle))
+    return LaboratoryFile(
+        path, study_name(path), folder, problem, settings, tuple(idle), tuple(lists)
+    )
 
 
 def _nothing_to_call() -> None:

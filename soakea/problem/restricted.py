@@ -48,7 +48,7 @@ class RestrictedSpace(Space):
             if self.equalities.violations(values).all():
                 texts = ", ".join(each.text for each in constraints if each.is_equality)
                 raise ValueError(f"no inputs can be found that satisfy {texts}")
-        self._listed = math.prod(float(v.size) for v in self.variables.values()) <= _MAX_LISTED
+        self._listed = self.combinations <= _MAX_LISTED
         if self._listed:
             self._pool = self.all_points()
             self.size = len(self._pool)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import copy
 from itertools import compress, product
@@ -21,6 +22,7 @@ from soakea.problem.variables import Choice, Fidelity, Real, Variable, When, che
 if TYPE_CHECKING:
     from soakea.problem.call import Call
 MAX_DIMENSION = 500
+MAX_ENUMERATED = 100_000  # combinations, which take about a second to go through
 _OTHER_KINDS = "for separate values, use soakea.Integer, Ordered or Choice"
 
 _LISTED_DIGITS = 10  # of a value that a user has listed
@@ -169,6 +171,12 @@ class Space:
                 with checks.located(f"variable {name!r}"):
                     raise
         return np.hstack(blocks)
+
+    @property
+    def combinations(self) -> float:
+        """How many points `all_points` must go through, allowed or not."""
+        whole = math.prod(float(variable.size) for variable in self.variables.values())
+        return whole if self.rows is None else len(self.rows)
 
     def all_points(self) -> Array:
         """Every point that keeps the constraints, of a space that has only so many."""

@@ -11,6 +11,7 @@ from soakea import checks
 from soakea.claims.selection import FIRST_STAGE, MAX_ALTERNATIVES, Selection, runs_by_alternative
 from soakea.problem.contracts import Proposal, Setup
 from soakea.problem.risk import Quantile
+from soakea.problem.space import MAX_ENUMERATED
 from soakea.problem.trial import CONFIRM, EARLIER, RETRY, SELECT, Trial, spent
 
 _FRESH_SHARE = 0.1  # of the budget, at the most, for the fresh runs of the answer
@@ -41,6 +42,7 @@ class Select:
             if not is_met:
                 raise ValueError(f"'select' needs {need}")
         checks.whole_number("the number of alternatives", space.size, 1, MAX_ALTERNATIVES)
+        checks.whole_number("the number of combinations", space.combinations, 1, MAX_ENUMERATED)
         self._setup, self._points, self.converged = setup, space.all_points(), False
         self.initial = len(self._points)
 

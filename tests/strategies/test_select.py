@@ -98,6 +98,17 @@ def test_a_study_file_names_its_list(tmp_path):
     assert load_laboratory(tmp_path / "lab.toml").problem.space.size == 2
 
 
+def test_the_app_reads_no_list_outside_its_folder(tmp_path):
+    from soakea.app.folder import ServedFolder
+    from soakea.app.laboratory_studies import open_laboratory
+
+    (tmp_path / "plans.csv").write_text("a\n1\n2\n")
+    (served := tmp_path / "served").mkdir()
+    (served / "lab.toml").write_text('candidates = "../plans.csv"\n')
+    with pytest.raises(PermissionError):
+        open_laboratory(ServedFolder(served), "lab.toml")
+
+
 @pytest.mark.parametrize("workers", [1, 2])
 def test_the_best_is_selected_and_measured_on_new_seeds(workers, tmp_path):
     result = soakea.minimize(independent, PLANS, **SELECT, workers=workers, journal=tmp_path / "j")
