@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from soakea.arrays import Array, Mask
 from soakea.claims.remarks import Remark
-from soakea.claims.selection import Selection, runs_by_alternative
+from soakea.claims.selection import SequentialSelection, runs_by_alternative
 from soakea.metamodels.estimates import RunModels
 from soakea.problem.space import MAX_ENUMERATED
 from soakea.problem.trial import SELECT, Trial
@@ -40,7 +40,7 @@ def find_rivals(answer: Trial, trials: Sequence[Trial], models: RunModels) -> Ri
     z = ndtri((1 + problem.confidence) / 2)
     if problem.tolerance and any(trial.origin == SELECT for trial in trials):
         runs = runs_by_alternative(trials, points)
-        selection = Selection(runs, goal, problem.tolerance, problem.confidence)
+        selection = SequentialSelection(runs, goal, problem.tolerance, problem.confidence)
         (gaps, errors), is_open = selection.behind(own), selection.contenders
     else:
         means, deviations = {}, {}

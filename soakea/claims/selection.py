@@ -22,7 +22,7 @@ MAX_ALTERNATIVES = 1000  # since every pair is compared
 _SHARE_OF_RISK = 0.5
 
 
-class Selection:
+class SequentialSelection:
     """`runs` holds each alternative's trials in order. Those of one rank are paired.
 
     Attributes:

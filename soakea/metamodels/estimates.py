@@ -194,5 +194,5 @@ def _widened(fitted: "KrigingFit", noisy: bool, points: Array, seeds: list[int])
         # A prediction averages several runs, but the chance that two have one seed is `alike`.
         alike = runs @ (runs - 1) / (len(seeds) * (len(seeds) - 1))
         ratios = fitted.run_deviation(points) / np.maximum(fitted.predict(points).deviation, _LEAST)
-        factor *= np.sqrt(1 + alike * min(np.median(ratios) ** 2, len(seeds)))
+        factor *= float(np.sqrt(1 + alike * min(float(np.median(ratios)) ** 2, len(seeds))))
     return replace(fitted, calibration=factor * fitted.calibration)

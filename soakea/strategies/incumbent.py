@@ -5,7 +5,7 @@ import numpy as np
 from soakea.arrays import Array
 from soakea.strategies.acquisition.improvement import PENALTY
 from soakea.strategies.context import Context
-from soakea.strategies.maximizers.candidates import Candidates
+from soakea.strategies.maximizers.candidates import ScoredPoints
 from soakea.strategies.maximizers.gradients import Polish
 from soakea.strategies.maximizers.stages import Scatter
 from soakea.surrogates.margin import Margin
@@ -24,7 +24,9 @@ def incumbent(context: Context, models: OutputModels, runs: int = 1) -> Array:
         return -cautious_losses(models, points)[:, 0] - PENALTY * (violation + (violation > 0))
 
     d, slot = context.setup.space.dimension, context.slot("incumbent")
-    candidates = Candidates(context, models, score, models.region.between(np.zeros(d), np.ones(d)))
+    candidates = ScoredPoints(
+        context, models, score, models.region.between(np.zeros(d), np.ones(d))
+    )
     last = np.reshape(slot.get("point", []), (-1, d))
     candidates.consider(np.vstack([last, models.sites[models.allowed]]))
     is_rough = bool(models.constraints) or not context.domain.continuous.all()

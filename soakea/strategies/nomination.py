@@ -14,7 +14,7 @@ from soakea.strategies.incumbent import (
     cautious_losses,
     incumbent,
 )
-from soakea.strategies.maximizers.candidates import Candidates
+from soakea.strategies.maximizers.candidates import ScoredPoints
 from soakea.strategies.maximizers.gradients import Polish, gauss_newton
 from soakea.strategies.maximizers.stages import Scatter, perturbed
 from soakea.strategies.parts import Region, Step
@@ -91,7 +91,7 @@ def best_fit(context: Context, step: Step, count: int) -> Finalists:
     point = context.observed.points[context.observed.merit.argmin()]
     for _ in range(2):  # the second model is centred on the first one's choice
         models = context.fit(step.model, about(context, point, radius=None))
-        candidates = Candidates(context, models, PredictedMean()(context, models), models.region)
+        candidates = ScoredPoints(context, models, PredictedMean()(context, models), models.region)
         for stage in (Scatter(), Polish(), gauss_newton):
             stage(candidates)
         point = candidates.best_points()[0]

@@ -12,7 +12,7 @@ from soakea.arrays import Array
 from soakea.problem.contracts import Finalists, Proposal
 from soakea.problem.trial import describe_error
 from soakea.strategies.context import Context
-from soakea.strategies.maximizers.candidates import Candidates, Score
+from soakea.strategies.maximizers.candidates import Score, ScoredPoints
 from soakea.surrogates.outputs import OutputModels
 from soakea.surrogates.protocol import SurrogateModel
 from soakea.surrogates.region import SearchRegion
@@ -69,8 +69,8 @@ class Acquisition:
         raise NotImplementedError
 
 
-Stage = Callable[[Candidates], None]  # of a maximizer: it adds to the candidates
-Pick = Callable[[Candidates], Array | None]  # the point to run; None declines the step
+Stage = Callable[[ScoredPoints], None]  # of a maximizer: it adds to the candidates
+Pick = Callable[[ScoredPoints], Array | None]  # the point to run; None declines the step
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Step:
     model: SurrogateModel
     acquisition: Acquisition
     maximizer: Sequence[Stage]
-    pick: Pick = Candidates.best_new
+    pick: Pick = ScoredPoints.best_new
     plain: bool = False
     auxiliary: bool = False
 

@@ -15,7 +15,7 @@ from soakea.strategies.context import Context, recalled
 from soakea.strategies.designs import InitialDesign
 from soakea.strategies.domain import Domain
 from soakea.strategies.fidelity import Fidelities, PartsFor
-from soakea.strategies.maximizers.candidates import Candidates
+from soakea.strategies.maximizers.candidates import ScoredPoints
 from soakea.strategies.options import ChosenParts
 from soakea.strategies.parts import SearchParts
 from soakea.strategies.regions.boxes import Whole
@@ -39,7 +39,7 @@ def walk(parts: SearchParts, context: Context) -> Proposal | None:
         if not context.observed.is_flat(place.rows):
             models = context.fit(step.model, place, step.plain)
             box = region.adjust(context, models)
-            candidates = Candidates(context, models, step.acquisition(context, models), box)
+            candidates = ScoredPoints(context, models, step.acquisition(context, models), box)
             if context.domain.listed is not None and step.region is Whole:
                 candidates.offer(context.domain.listed)
             for stage in step.maximizer:

@@ -8,7 +8,12 @@ from typing import Any
 import numpy as np
 
 from soakea import checks
-from soakea.claims.selection import FIRST_STAGE, MAX_ALTERNATIVES, Selection, runs_by_alternative
+from soakea.claims.selection import (
+    FIRST_STAGE,
+    MAX_ALTERNATIVES,
+    SequentialSelection,
+    runs_by_alternative,
+)
 from soakea.problem.contracts import Proposal, Setup
 from soakea.problem.risk import Quantile
 from soakea.problem.space import MAX_ENUMERATED
@@ -19,7 +24,7 @@ _VERDICT_RUNS = 2  # times those that showed it feasible, so that new ones seldo
 
 
 class Select:
-    """Round by round, it runs each alternative that `Selection` has not ruled out.
+    """Round by round, it runs each alternative that `SequentialSelection` has not ruled out.
 
     The runs of one round share a seed. At the end, the answer is measured on new ones.
     """
@@ -56,7 +61,7 @@ class Select:
         if memory.get("round") and left > reserve:
             return self._next(memory["round"], memory["lenders"], trials)
         runs = runs_by_alternative(trials, self._points)
-        selection = Selection(runs, setup.goal, setup.tolerance or 0, setup.confidence)
+        selection = SequentialSelection(runs, setup.goal, setup.tolerance or 0, setup.confidence)
         is_waiting = any(t.status == "pending" and t.origin != CONFIRM for t in trials)
         if not selection.is_decided and left > reserve:
             rank = min(len(runs[place]) for place in np.flatnonzero(selection.active))

@@ -8,7 +8,7 @@ from soakea.arrays import TINY, Array
 from soakea.strategies.acquisition.improvement import Gain
 from soakea.strategies.baselines.turbo import MOVED_INPUTS, pool_shape
 from soakea.strategies.context import Context
-from soakea.strategies.maximizers.candidates import Candidates, Score
+from soakea.strategies.maximizers.candidates import Score, ScoredPoints
 from soakea.strategies.maximizers.stages import some_axes
 from soakea.strategies.parts import SearchParts, Step
 from soakea.strategies.regions.streaks import DycorsRegion
@@ -49,7 +49,7 @@ class Merit(Gain):
         return score
 
 
-def normal_moves(candidates: Candidates) -> None:
+def normal_moves(candidates: ScoredPoints) -> None:
     """Truncated normal steps from the best run, along fewer axes as the budget is spent."""
     context, rng, region = candidates.context, candidates.rng, candidates.region
     best, ends = candidates.anchors[0], region.shares(np.indices((2, len(region.centre)))[0])

@@ -5,7 +5,7 @@ import numpy as np
 from soakea.strategies.acquisition.improvement import LowerBound
 from soakea.strategies.context import Context
 from soakea.strategies.designs import InitialDesign
-from soakea.strategies.maximizers.candidates import Candidates
+from soakea.strategies.maximizers.candidates import ScoredPoints
 from soakea.strategies.maximizers.stages import some_axes
 from soakea.strategies.nomination import best_means
 from soakea.strategies.parts import Region, SearchParts, Step
@@ -40,7 +40,7 @@ class Latest(Region):
         return about_sites(context, np.array([*sites][:_SITES]))
 
 
-def differential_moves(candidates: Candidates) -> None:
+def differential_moves(candidates: ScoredPoints) -> None:
     """DE/best/1/bin: the best run plus the difference of two others, crossed with each parent."""
     observed, rng = candidates.context.observed, candidates.rng
     parents = candidates.region.shares(observed.points[np.argsort(observed.merit)[:_PARENTS]])

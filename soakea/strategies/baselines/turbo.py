@@ -4,7 +4,7 @@ import numpy as np
 
 from soakea.strategies.acquisition.thompson import Thompson
 from soakea.strategies.designs import InitialDesign
-from soakea.strategies.maximizers.candidates import Candidates
+from soakea.strategies.maximizers.candidates import ScoredPoints
 from soakea.strategies.maximizers.stages import some_axes
 from soakea.strategies.nomination import best_means
 from soakea.strategies.parts import SearchParts, Step
@@ -31,7 +31,7 @@ def pool_shape(dimension: int) -> tuple[int, int]:
     return min(_POOL[0] * dimension, _POOL[1]), dimension
 
 
-def uniform_moves(candidates: Candidates) -> None:
+def uniform_moves(candidates: ScoredPoints) -> None:
     """The best run, with some of its inputs drawn anew within the region."""
     best, rng = candidates.anchors[0], candidates.rng
     shape = pool_shape(len(best))

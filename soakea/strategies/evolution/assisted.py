@@ -16,7 +16,7 @@ from soakea.strategies.acquisition.hypervolume import Hypervolume
 from soakea.strategies.acquisition.improvement import LowerBound
 from soakea.strategies.context import Context
 from soakea.strategies.designs import InitialDesign
-from soakea.strategies.maximizers.candidates import Candidates
+from soakea.strategies.maximizers.candidates import ScoredPoints
 from soakea.strategies.maximizers.stages import Evolve
 from soakea.strategies.nomination import best_means
 from soakea.strategies.parts import SearchParts, Step
@@ -48,13 +48,13 @@ class Breed(Evolve):
 
     generations: int = 12  # of which the first is the parents themselves
 
-    def start(self, candidates: Candidates) -> Array:
+    def start(self, candidates: ScoredPoints) -> Array:
         """The parents, and the next best runs if an optimizer would otherwise get too few."""
         count, anchors = max(parent_count(candidates.context), LEAST_POPULATION), candidates.anchors
         return anchors[np.arange(count) % len(anchors)]
 
 
-def breed_blindly(candidates: Candidates) -> None:
+def breed_blindly(candidates: ScoredPoints) -> None:
     """One generation from the parents, who are known by their order alone. Any child will do."""
     context, parents = candidates.context, Breed().start(candidates)
     optimizer = context.setup.optimizer(parents, context.rng)
@@ -64,7 +64,7 @@ def breed_blindly(candidates: Candidates) -> None:
     candidates.preferred = points[candidates.models.penalty(points) < 1]
 
 
-def with_its_prediction(candidates: Candidates) -> Array | None:
+def with_its_prediction(candidates: ScoredPoints) -> Array | None:
     """The best new point. Its prediction is noted, so that the model's skill can be measured."""
     context, models = candidates.context, candidates.models
     if (point := candidates.best_new()) is not None:

@@ -15,7 +15,7 @@ Score = Callable[[Array], Array]  # of points of the space; greater is better
 _PENDING_CLEARANCE = 0.2  # about a pending run, as a share of its distance to the nearest site
 
 
-class Candidates:
+class ScoredPoints:
     """The stages of a maximizer add to these in turn, and each can start from the best so far.
 
     A stage works in *shares*, which are coordinates in a unit cube that stands for the region.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import fmin_l_bfgs_b, least_squares, minimize
 
 from soakea.arrays import Array
-from soakea.strategies.maximizers.candidates import Candidates
+from soakea.strategies.maximizers.candidates import ScoredPoints
 from soakea.surrogates.arrays import DIFFERENCE, jacobian
 
 _FIRST_STEP = 0.02  # of L-BFGS-B, in shares
@@ -22,7 +22,7 @@ class Polish:
 
     steps: int = 15
 
-    def __call__(self, candidates: Candidates) -> None:
+    def __call__(self, candidates: ScoredPoints) -> None:
         if not candidates.context.domain.continuous.any():
             return
         start, remaining = candidates.best_shares()[0], self.steps
@@ -51,7 +51,7 @@ class Refine(Polish):
     Constrained optima lie where constraints meet, on a ridge too thin for a swarm.
     """
 
-    def __call__(self, candidates: Candidates) -> None:
+    def __call__(self, candidates: ScoredPoints) -> None:
         models, space = candidates.models, candidates.region.space
         if not (models.constraints or space.inequality_violations(models.sites[:1]).size):
             super().__call__(candidates)
@@ -59,7 +59,7 @@ class Refine(Polish):
             candidates.offer(_on_the_boundary(candidates))
 
 
-def _on_the_boundary(candidates: Candidates) -> Array:
+def _on_the_boundary(candidates: ScoredPoints) -> Array:
     models, region, space = candidates.models, candidates.region, candidates.region.space
     start, free = candidates.best_points()[0], candidates.context.domain.continuous
     reach = np.abs(region.box).sum(axis=0)
@@ -124,7 +124,7 @@ def _least(responses: Callable[[Array], Array], start: Array, exact: int) -> Arr
         return stopped.value
 
 
-def gauss_newton(candidates: Candidates) -> None:
+def gauss_newton(candidates: ScoredPoints) -> None:
     """The least sum of the predicted residuals' squares, from the best point and the centre."""
     region, domain = candidates.region, candidates.context.domain
     reach = np.abs(region.box).sum(axis=0)

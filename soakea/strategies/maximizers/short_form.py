@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from soakea.arrays import Array
-from soakea.strategies.maximizers.candidates import Candidates, Score
+from soakea.strategies.maximizers.candidates import Score, ScoredPoints
 from soakea.strategies.maximizers.stages import Scatter, allowed_points
 from soakea.strategies.parts import blaming
 
@@ -19,7 +19,7 @@ class UsersMaximizer:
     function: Callable[[Score, Array, np.random.Generator], Any]
     name: str
 
-    def __call__(self, candidates: Candidates) -> None:
+    def __call__(self, candidates: ScoredPoints) -> None:
         """What it returns is run if it is new and allowed; if not, the best point scored is."""
         Scatter()(candidates)
         allowed_points(candidates)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from soakea.arrays import Array
-from soakea.strategies.maximizers.candidates import Candidates
+from soakea.strategies.maximizers.candidates import ScoredPoints
 
 MAX_AXES = 12  # along which one step looks
 _ANCHORS = 8  # the best points so far, from which random steps start
@@ -20,7 +20,7 @@ class Scatter:
     count: int = 150
     again: bool = False
 
-    def __call__(self, candidates: Candidates) -> None:
+    def __call__(self, candidates: ScoredPoints) -> None:
         rng = candidates.rng
         anchors = (candidates.best_shares() if self.again else candidates.anchors)[:_ANCHORS]
         near = anchors[np.minimum(rng.geometric(1 / 2, self.count) - 1, len(anchors) - 1)]
@@ -43,7 +43,7 @@ def some_axes(shape: tuple[int, ...], chance: float | Array, rng: np.random.Gene
     return moved.astype(float)
 
 
-def sweep(candidates: Candidates) -> None:
+def sweep(candidates: ScoredPoints) -> None:
     """Scan some axes through the best site, and combine the best moves.
 
     This finds the optimum of a sum of many separate effects, however many valleys each has.
@@ -58,12 +58,12 @@ def sweep(candidates: Candidates) -> None:
     candidates.consider(np.clip(np.vstack([singles, combined]), 0, 1))
 
 
-def the_sites(candidates: Candidates) -> None:
+def the_sites(candidates: ScoredPoints) -> None:
     """Score the anchors themselves, where none of them is the best to start from."""
     candidates.consider(candidates.anchors)
 
 
-def allowed_points(candidates: Candidates) -> None:
+def allowed_points(candidates: ScoredPoints) -> None:
     """Under constraints on the inputs, try points that keep them, which may be rare."""
     if candidates.region.space.constraints and not candidates.region.local:
         points = candidates.context.domain.sample(2 * _POPULATION, candidates.rng)
@@ -76,10 +76,10 @@ class Evolve:
 
     generations: int = 12
 
-    def start(self, candidates: Candidates) -> Array:
+    def start(self, candidates: ScoredPoints) -> Array:
         return candidates.best_shares()[:_POPULATION]
 
-    def __call__(self, candidates: Candidates) -> None:
+    def __call__(self, candidates: ScoredPoints) -> None:
         optimizer = candidates.context.setup.optimizer(self.start(candidates), candidates.rng)
         for _ in range(self.generations):
             optimizer.tell(-candidates.consider(np.clip(optimizer.ask(), 0, 1)))

@@ -9,7 +9,7 @@ from soakea.arrays import Array
 from soakea.problem.trial import Trial
 from soakea.strategies.acquisition.improvement import ExpectedImprovement
 from soakea.strategies.context import Context, Record
-from soakea.strategies.maximizers.candidates import Candidates
+from soakea.strategies.maximizers.candidates import ScoredPoints
 from soakea.strategies.parts import Step
 from soakea.strategies.regions.trust_region import SAME_BASIN, TrustRegion, is_settled
 from soakea.surrogates.outputs import OutputModels
@@ -78,7 +78,7 @@ class ImprovementElsewhere(ExpectedImprovement):
         return is_due * float(_MARGIN * (np.median(values) - values.min()) + models.fitted.noise[0])
 
 
-def outside_finished_basins(candidates: Candidates) -> Array | None:
+def outside_finished_basins(candidates: ScoredPoints) -> Array | None:
     """The best new point, unless the search for other basins has slid back to the best one."""
     observed, point = candidates.context.observed, candidates.best_new()
     region = TrustRegion.of(candidates.context)

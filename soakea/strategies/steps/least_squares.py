@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from soakea.arrays import TINY, Array
 from soakea.strategies.context import Context
-from soakea.strategies.maximizers.candidates import Candidates, Score
+from soakea.strategies.maximizers.candidates import Score, ScoredPoints
 from soakea.strategies.maximizers.stages import Scatter
 from soakea.strategies.parts import Acquisition, Step
 from soakea.strategies.regions.descent import FIRST_RADIUS, Descent
@@ -38,7 +38,7 @@ def basin_after_basin(context: Context, anywhere: Step, *steps: Step) -> Iterato
         yield replace(anywhere, pick=_apart)
 
 
-def _apart(candidates: Candidates) -> Array | None:
+def _apart(candidates: ScoredPoints) -> Array | None:
     points, taken = candidates.best_points(), candidates.context.observed.taken
     is_apart = cdist(points, taken, "chebyshev").min(axis=1) > 2 * SAME_BASIN
     return candidates.context.domain.first_new(points[is_apart], taken)
@@ -54,7 +54,7 @@ def _is_ending(context: Context) -> bool:
     return bool(len(trials) + reserved >= setup.budget - last)
 
 
-def if_it_descends(candidates: Candidates) -> Array | None:
+def if_it_descends(candidates: ScoredPoints) -> Array | None:
     """The best point, if it is new and the model expects a gain there that could be seen."""
     context, models, centre = candidates.context, candidates.models, candidates.region.centre
     point = context.domain.first_new(candidates.best_points()[:1], context.observed.taken)
@@ -76,7 +76,7 @@ def if_it_descends(candidates: Candidates) -> Array | None:
     return point
 
 
-def as_chosen(candidates: Candidates) -> Array | None:
+def as_chosen(candidates: ScoredPoints) -> Array | None:
     """A user's acquisition function or maximizer may explore, so its point is run in any case."""
     point = if_it_descends(candidates)
     return candidates.best_new() if point is None else point
@@ -101,7 +101,7 @@ class Deviation(Acquisition):
         return lambda points: np.log(model.deviation(region.coordinates(points)) + TINY)
 
 
-def probes(candidates: Candidates) -> None:
+def probes(candidates: ScoredPoints) -> None:
     """Points on the region's rim. Under noise, as far out as the residuals need to differ."""
     region, model = candidates.region, candidates.models.squares.model
     radius, d = Descent.of(candidates.context).radius, len(region.centre)

@@ -13,7 +13,7 @@ from soakea.arrays import TINY, Array
 from soakea.problem.contracts import Proposal
 from soakea.problem.pareto import merits
 from soakea.strategies.context import Context
-from soakea.strategies.maximizers.candidates import Candidates
+from soakea.strategies.maximizers.candidates import ScoredPoints
 from soakea.strategies.maximizers.stages import Scatter
 from soakea.strategies.parts import Region, Step
 from soakea.surrogates.covariance import metric_of, relative_log_scales
@@ -72,7 +72,7 @@ class AsIfExact(Region):
         return SearchRegion.overall(context.observed, noisy=False)
 
 
-def leaders_moves(candidates: Candidates) -> None:
+def leaders_moves(candidates: ScoredPoints) -> None:
     """Random moves from one of the best sites, farther along the inputs that matter less.
 
     An integer can always move by one.
@@ -94,7 +94,7 @@ def leaders_moves(candidates: Candidates) -> None:
     candidates.offer(np.where(is_moved, points, centre))
 
 
-def if_worth_the_noise(candidates: Candidates) -> Array | None:
+def if_worth_the_noise(candidates: ScoredPoints) -> Array | None:
     """The best new point; later in the search, only if it expects a gain that could be seen."""
     least = np.log(_LEAST_GAIN * candidates.models.fitted.noise[0] + TINY)
     if _is_early(candidates.context) or candidates.score(candidates.best_points()[:1])[0] >= least:
@@ -102,7 +102,7 @@ def if_worth_the_noise(candidates: Candidates) -> Array | None:
     return None
 
 
-def new_or_again(candidates: Candidates) -> Array | None:
+def new_or_again(candidates: ScoredPoints) -> Array | None:
     """The best new point, or a site if another run there scores higher."""
     context, models, new = candidates.context, candidates.models, candidates.best_new()
     sites = context.domain.project(models.sites[models.allowed])
