@@ -11,7 +11,6 @@ from soakea.claims.answer import find_answer
 from soakea.claims.samples import fresh_samples
 from soakea.metamodels.estimates import RunModels
 from soakea.problem.contracts import (
-    Converges,
     Finalists,
     Nominates,
     Proposal,
@@ -33,16 +32,14 @@ from soakea.problem.trial import (
     spent,
 )
 from soakea.strategies.reserve import MAX_ROUNDS, Reserve
+from soakea.strategies.wrapper import StrategyWrapper
 from soakea.surrogates.observations import Observations
 
 
-class Replicated:
+class Replicated(StrategyWrapper):
     def __init__(self, strategy: Strategy, replications: int) -> None:
-        self._strategy, self._replications = strategy, replications
-
-    @property
-    def converged(self) -> bool:
-        return isinstance(self._strategy, Converges) and self._strategy.converged
+        super().__init__(strategy)
+        self._replications = replications
 
     def propose(
         self, trials: Sequence[Trial], memory: Mapping[str, Any], rng: np.random.Generator
@@ -69,7 +66,7 @@ _KEYS = ("points", "mean", "variance", "noise")  # of `Finalists` in a journal
 _FINALISTS = 3
 _LEAST_PAIRS = 3  # for an interval that says anything
 # So many runs of a point show that it beats the target, if it does by so many deviations of one.
-_RUNS_FOR_A_TARGET, _CLEAR = 8, 2.0
+_MOST_FOR_A_TARGET, _CLEAR = 8, 2.0
 _FEASIBILITY_MARGIN = 1.0  # standard errors, where a strategy has no model to choose by
 
 
@@ -244,7 +241,7 @@ def _may_reach_target(trials: Sequence[Trial], setup: Setup) -> Array | None:
     is_clear = sites.means + _CLEAR * noise <= setup.goal.signs[0] * setup.target
     is_clear &= observed.allowed & np.all(observed.table(observed.constraints) <= 0, axis=1)
     for point in observed.points[is_clear][np.argsort(sites.means[is_clear])]:
-        if np.all(observed.taken == point, axis=1).sum() < _RUNS_FOR_A_TARGET:
+        if np.all(observed.taken == point, axis=1).sum() < _MOST_FOR_A_TARGET:
             return point
     return None
 

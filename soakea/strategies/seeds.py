@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from soakea.arrays import ROUND_OFF
-from soakea.problem.contracts import Converges, Proposal, Setup, Strategy
+from soakea.problem.contracts import Proposal, Setup, Strategy
 from soakea.problem.trial import CONFIRM, EARLIER, Trial, is_evidence
 from soakea.strategies.domain import Domain
+from soakea.strategies.wrapper import StrategyWrapper
 
 # Seeds, over the root of the number of runs. A limit is on a level, which only more seeds tell.
 _GROWTH, _GROWTH_UNDER_LIMITS = 2.0, 3.0
@@ -26,12 +27,14 @@ def pool(trials: Sequence[Trial], setup: Setup) -> dict[int, int]:
 
     With fixed replications, each point's first run stands for them all.
     """
+    if not setup.common_random_numbers:
+        return {}
     own = [trial for trial in trials if trial.origin not in (EARLIER, CONFIRM)]
     own = [trial for trial in own if not (setup.replications and trial.origin == "replicate")]
     lenders = {trial.seed: trial.number for trial in reversed(own)}
     growth = _GROWTH_UNDER_LIMITS if setup.goal.constraints else _GROWTH
     is_full = len(lenders) > growth * np.sqrt(len(own) / (setup.replications or 1))
-    return lenders if is_full and setup.common_random_numbers and not _is_binary(own, setup) else {}
+    return lenders if is_full and not _is_binary(own, setup) else {}
 
 
 def _is_binary(trials: list[Trial], setup: Setup) -> bool:
@@ -40,15 +43,12 @@ def _is_binary(trials: list[Trial], setup: Setup) -> bool:
     return any(len(np.unique(column)) == 2 for column in responses.T)
 
 
-class SharedSeeds:
+class SharedSeeds(StrategyWrapper):
     """Gives the newest seed to a proposal that has none, or has one that its point has had."""
 
     def __init__(self, strategy: Strategy, setup: Setup) -> None:
-        self._strategy, self._setup, self._domain = strategy, setup, Domain.of(setup.space)
-
-    @property
-    def converged(self) -> bool:
-        return isinstance(self._strategy, Converges) and self._strategy.converged
+        super().__init__(strategy)
+        self._setup, self._domain = setup, Domain.of(setup.space)
 
     def propose(
         self, trials: Sequence[Trial], memory: Mapping[str, Any], rng: np.random.Generator
