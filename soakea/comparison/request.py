@@ -37,6 +37,7 @@ class SearchEntry(Section):
     optimizer: Any = None
     optimizer_options: dict[str, Any] = Field(default_factory=dict)
     replications: Any = None
+    common_random_numbers: Any = None
 
 
 class VariantEntry(SearchEntry):

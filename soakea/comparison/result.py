@@ -61,7 +61,8 @@ def compare(
         strategies: Names or factories of strategies.
         optimizers: Names or factories of optimizers. Each pair with a strategy is a variant.
         variants: More variants by name, each a dict of `strategy`, `optimizer`, their
-            `..._options`, `replications`, and under `studies` what differs on some.
+            `..._options`, `replications`, `common_random_numbers`, and under `studies` what
+            differs on some.
         common: Such settings for all variants.
         seeds: The runs of each variant on each study, with the seeds 0, 1, ...; 20 by default.
         budget: The most calls of each run.

@@ -56,8 +56,9 @@ def settings_on(case: Case, common: VariantEntry, variant: VariantEntry) -> dict
             if part is not None and part != settings[kind]:
                 settings |= {kind: part, options: {}}
             settings[options] = settings[options] | getattr(layer, options)
-        if layer.replications is not None:
-            settings["replications"] = layer.replications
+        for key in ("replications", "common_random_numbers"):
+            if getattr(layer, key) is not None:
+                settings[key] = getattr(layer, key)
     if settings["strategy"] == "select" and "tolerance" in case.settings:
         settings["tolerance"] = case.settings["tolerance"]
     settings |= {"budget": case.budget, "noisy": case.noisy}

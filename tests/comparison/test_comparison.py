@@ -60,6 +60,15 @@ def test_each_run_is_the_one_that_minimize_makes(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_variant_switches_the_sharing_of_seeds():
+    shared, apart = Counted(), Counted()
+    for simulator, shares in ((shared, True), (apart, False)):
+        variants = {"only": {"common_random_numbers": shares}}
+        soakea.compare(line(simulator, noisy=True), variants=variants, seeds=1, budget=20)
+    first = [len({seed for _, seed in each.calls[:8]}) for each in (shared, apart)]
+    assert first[0] < first[1] == 8
+
+
 def test_a_maximized_objective_with_a_tolerance():
     variants = walks(quick=[0.2, 0.95, 0.1], slow=[0.3, 0.1, 0.92], never=[0.5, 0.4, 0.6])
     simulator = line(lambda x: 10 * x, maximize=True, optimum=10)
