@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from soakea.arrays import Array, Mask, safe_unit
+from soakea.arrays import TINY, Array, Mask, safe_unit
 from soakea.claims.samples import Replications, has_failed, sample_of
 from soakea.problem.goal import Goal
 from soakea.problem.trial import CONFIRM, Trial, is_evidence, is_used
@@ -25,6 +25,8 @@ _SHARE_OF_RISK = 0.5
 class SequentialSelection:
     """`runs` holds each alternative's trials in order. Those of one rank are paired.
 
+    Without a tolerance, δ is the least difference that the `rounds` which are planned can tell.
+
     Attributes:
         means: Of each one's loss, or infinity without a run that worked.
         contenders: Which are not ruled out.
@@ -33,7 +35,12 @@ class SequentialSelection:
     """
 
     def __init__(
-        self, runs: Sequence[Sequence[Trial]], goal: Goal, tolerance: float, confidence: float
+        self,
+        runs: Sequence[Sequence[Trial]],
+        goal: Goal,
+        tolerance: float | None,
+        confidence: float,
+        rounds: int = 1,
     ) -> None:
         count, risk = len(runs), 1 - confidence
         table = _losses(runs, goal)
@@ -45,9 +52,11 @@ class SequentialSelection:
         failed = np.array([sum(map(has_failed, own)) for own in runs])
         is_out |= (failed > worked) & (failed + worked >= FIRST_STAGE)
 
-        freedom, delta = np.maximum(self._pairs - 1, 1), tolerance / self._unit
+        freedom = np.maximum(self._pairs - 1, 1)
         h2 = freedom * ((2 * _SHARE_OF_RISK * risk / max(count - 1, 1)) ** (-2 / freedom) - 1)
-        allowed = np.maximum(h2 * self._variances / (2 * delta * (freedom + 1)) - delta / 2, 0)
+        spread = h2 * self._variances
+        delta = tolerance / self._unit if tolerance else np.sqrt(spread / rounds) + TINY
+        allowed = np.maximum(spread / (2 * delta * (freedom + 1)) - delta / 2, 0)
         is_later = np.tri(count, k=-1, dtype=bool)  # which breaks an exact tie
         is_worse = (self._gaps > allowed) | ((allowed == 0) & (self._gaps == 0) & is_later)
         is_worse &= (self._pairs >= FIRST_STAGE) & ~is_out

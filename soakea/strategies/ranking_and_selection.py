@@ -9,6 +9,7 @@ import numpy as np
 from soakea.arrays import HUGE, Array, safe_unit
 from soakea.claims.answer import find_answer
 from soakea.claims.samples import fresh_samples
+from soakea.claims.selection import SequentialSelection
 from soakea.metamodels.estimates import RunModels
 from soakea.problem.contracts import (
     Finalists,
@@ -74,9 +75,10 @@ class RankingAndSelection:
     """Runs a strategy for most of the budget, then a race, and then fresh runs of its winner.
 
     In each round of the race the finalists get the same seed, so that a simulator which uses it
-    compares them on common random numbers. The finalists are the model's, if the strategy has one
-    to offer, and otherwise the best estimates. With several objectives they are points along the
-    front, and all get fresh runs.
+    compares them on common random numbers. One that `SequentialSelection` rules out leaves the
+    race, and its runs go to the others or to the winner's measurement. The finalists are the
+    model's, if the strategy has one to offer, and otherwise the best estimates. With several
+    objectives they are points along the front, and all get fresh runs.
     """
 
     def __init__(self, strategy: Strategy, search: Strategy, setup: Setup) -> None:
@@ -181,10 +183,17 @@ class RankingAndSelection:
         if race["left"] <= 0 and not self._is_extended(race):
             return None
         race = race | {"left": race["left"] - 1}
-        if len(numbers) < race["runs"]:
-            numbers, place = [*numbers, len(trials)], len(numbers) % count
-            memory |= {"race": race | {"numbers": numbers}}
-            return Proposal(finalists.points[place], RACE, memory, seed_of=numbers[-1 - place])
+        places = race.get("places", [turn % count for turn in range(len(numbers))])
+        runs: list[list[Trial]] = [[] for _ in range(count)]
+        for number, place in zip(numbers, places, strict=True):
+            runs[place].append(trials[number])
+        contenders = self._contenders(runs, race["runs"] // count)
+        if len(numbers) < race["runs"] and len(contenders) > 1:
+            place = min(contenders, key=lambda place: len(runs[place]))
+            peers = [own[len(runs[place])].number for own in runs if len(own) > len(runs[place])]
+            race |= {"numbers": [*numbers, len(trials)], "places": [*places, place]}
+            lender = min(peers, default=len(trials))
+            return Proposal(finalists.points[place], RACE, memory | {"race": race}, lender)
         if any(trials[number].status == "pending" for number in numbers):
             return None
         if len(self._setup.goal.objectives) > 1:  # all in turn, each round on one seed
@@ -192,7 +201,7 @@ class RankingAndSelection:
             first = race["first"] if place else len(trials)
             race |= {"confirmed": place + 1, "first": first}
             return Proposal(finalists.points[place], CONFIRM, memory | {"race": race}, first)
-        winner = self._winner(finalists, [trials[number] for number in numbers])
+        winner = self._winner(finalists, runs, contenders)
         if 0 <= race["left"] < race.get("paired", 0):
             known = next(trial.point for trial in trials if trial.origin == X0)
             done = {trial.seed for trial in trials if trial.origin == PAIRED}
@@ -201,16 +210,30 @@ class RankingAndSelection:
                 return Proposal(known, PAIRED, memory | {"race": race}, lenders[-1])
         return Proposal(finalists.points[winner], CONFIRM, memory | {"race": race})
 
-    def _winner(self, finalists: Finalists, runs: list[Trial]) -> int:
-        """Weigh what the search believed against the race, each by its precision."""
-        goal, worked = self._setup.goal, np.array(list(map(is_evidence, runs)), dtype=bool)
-        table = np.full((len(runs), finalists.mean.shape[1]), np.nan)
-        table[worked] = goal.responses(list(filter(is_evidence, runs)))
-        units = np.array([*map(safe_unit, table.T)])
-        if np.any(units != 1):  # no float holds their variances, so the race decides alone
-            finalists = _unweighted(finalists.points, finalists.mean / units)
-        table = (table / units).reshape(-1, *finalists.mean.shape)  # rounds, finalists, columns
-        failing = np.isnan(table[:, :, 0]).all(axis=0) & bool(runs)
+    def _contenders(self, runs: list[list[Trial]], rounds: int) -> list[int]:
+        """The finalists that the race has not ruled out."""
+        setup, everyone = self._setup, list(range(len(runs)))
+        if not any(runs):
+            return everyone
+        selection = SequentialSelection(runs, setup.goal, setup.tolerance, setup.confidence, rounds)
+        return np.flatnonzero(selection.contenders).tolist() or everyone
+
+    def _winner(self, finalists: Finalists, runs: list[list[Trial]], contenders: list[int]) -> int:
+        """Weigh what the search believed of each contender against the race, by precision."""
+        table = np.full((max(map(len, runs)), *finalists.mean.shape), np.nan)
+        for place, own in enumerate(runs):  # the axes are the rounds, the finalists and the outputs
+            ranks = [rank for rank, trial in enumerate(own) if is_evidence(trial)]
+            table[ranks, place] = self._setup.goal.responses([own[rank] for rank in ranks])
+        units = np.array([*map(safe_unit, table.reshape(-1, table.shape[2]).T)])
+        if np.any(units != 1) or contenders[0]:
+            # No float holds their variances, or the favourite is out. So the race decides alone.
+            finalists = _unweighted(
+                finalists.points[contenders], finalists.mean[contenders] / units
+            )
+        else:
+            finalists = Finalists(*(each[contenders] for each in finalists[:3]), finalists.noise)
+        table = table[:, contenders] / units
+        failing = np.isnan(table[:, :, 0]).all(axis=0) & any(runs)
         table[:, :, 0] -= table[:, :1, 0]
         seen = np.isfinite(table).sum(axis=0)
         sample = np.nansum(table, axis=0) / np.maximum(seen, 1)
@@ -220,7 +243,7 @@ class RankingAndSelection:
         believed = 1 / np.maximum(finalists.variance, 1e-300)
         mean = finalists.mean + (sample - finalists.mean) * (precision / (precision + believed))
         violations = mean[:, 1:] + _FEASIBILITY_MARGIN / np.sqrt(precision + believed)[:, 1:]
-        return int(np.lexsort([merits(mean[:, :1], violations), failing])[0])
+        return contenders[np.lexsort([merits(mean[:, :1], violations), failing])[0]]
 
 
 def _paired_runs(trials: Sequence[Trial], setup: Setup, fresh: int) -> int:
@@ -262,9 +285,7 @@ def _best_estimated(trials: Sequence[Trial], setup: Setup, count: int) -> Finali
         table = np.hstack([goal.losses(sites), goal.violations(sites) + margins])
     points, table = observed.points[observed.allowed], table[observed.allowed]
     best = leading(table[:, :split], table[:, split:], count)
-    mean = table[best]
-    mean[:, 0] -= mean[0, 0]
-    return _unweighted(points[best], mean)
+    return _unweighted(points[best], table[best])
 
 
 def _problem_of(setup: Setup) -> Problem:
@@ -274,4 +295,5 @@ def _problem_of(setup: Setup) -> Problem:
 def _unweighted(points: Array, mean: Array) -> Finalists:
     variance = np.full(mean.shape, HUGE)
     variance[0, 0] = 0
+    mean[:, 0] -= mean[0, 0]
     return Finalists(points, mean, variance, np.zeros(mean.shape[1]))

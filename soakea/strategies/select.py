@@ -61,7 +61,7 @@ class Select:
         if memory.get("round") and left > reserve:
             return self._next(memory["round"], memory["lenders"], trials)
         runs = runs_by_alternative(trials, self._points)
-        selection = SequentialSelection(runs, setup.goal, setup.tolerance or 0, setup.confidence)
+        selection = SequentialSelection(runs, setup.goal, setup.tolerance, setup.confidence)
         is_waiting = any(t.status == "pending" and t.origin != CONFIRM for t in trials)
         if not selection.is_decided and left > reserve:
             rank = min(len(runs[place]) for place in np.flatnonzero(selection.active))

@@ -37,6 +37,17 @@ def test_common_random_numbers_decide_the_race():
         assert abs(result.x[0]) == min(abs(t.x[0]) for t in result.trials if t.origin == "race")
 
 
+def test_a_finalist_that_is_clearly_behind_leaves_a_long_race():
+    def plan(level, rng):
+        return [0, 0, 50][level] + np.random.default_rng([level, rng.integers(2**31)]).normal()
+
+    levels = {"level": soakea.Integer(0, 2)}
+    result = soakea.minimize(plan, levels, noisy=True, budget=1320, seed=0, strategy="direct")
+    raced = Counter(trial.x["level"] for trial in result.trials if trial.origin == "race")
+    assert raced[2] == 10 <= raced[0]  # of 20 rounds
+    assert result.x["level"] < 2
+
+
 def test_the_model_finds_the_optimum_and_replicates_by_choice():
     results = [soakea.minimize(parabola, LINE, noisy=True, budget=80, seed=s) for s in range(3)]
     assert np.mean([abs(result.x[0]) for result in results]) < 0.2
