@@ -33,11 +33,14 @@ FAMILIES = {
     "Resumes, half with a new limit": USUAL,
     "Mixed inputs": USUAL,
     "Heavy tails": ("wide lognormal", "pareto"),
+    "A list of alternatives": USUAL,
+    "A list, under `select`": ("normal", "exponential", "gamma", "flag"),
 }
 # The limit is just broken everywhere; or it is traded against the cost; or it is clearly kept.
 SITUATIONS = ("broken", "broken", "traded", "clear")
 BUDGETS, AMPLE_BUDGET, EVENTS, FRESH_SHARE = (10, 300), 200, 12, 0.4
 DEFAULT_EVERY = 7  # problems. The others run under `direct`, which makes its claims alike
+TOLERANCE = 0.05  # of the cost, whose runs scatter by 0.03 to 0.1
 CRASHING = 0.1  # the upper share of a mean's runs
 
 
@@ -99,13 +102,17 @@ def solved(family: str, problem: Limited, seed: int, rng: np.random.Generator) -
         fresh = np.ceil(EVENTS / problem.limit)
         budget = round(fresh / FRESH_SHARE) if problem.is_chance else AMPLE_BUDGET
         strategy = "direct"
+    variables, search = problem.surface.variables, {"strategy": strategy}
+    if family.startswith("A list"):
+        selects = "select" in family
+        rows = [problem.surface.draw(rng) for _ in range(rng.integers(3, 8 if selects else 100))]
+        variables = soakea.Candidates(rows)
+        if selects:
+            search, budget = {"strategy": "select", "tolerance": TOLERANCE}, 3 * budget
 
     def run(budget: int, factor: float = 1, **settings: Any) -> soakea.Result:
         settings |= {"objective": "cost", "constraints": problem.constraint(factor), "seed": seed}
-        variables = problem.surface.variables
-        return soakea.minimize(
-            problem, variables, noisy=True, budget=budget, strategy=strategy, **settings
-        )
+        return soakea.minimize(problem, variables, noisy=True, budget=budget, **search | settings)
 
     if family == "Early stops":
         return run(10 * budget, callback=lambda trial: trial.number + 1 >= budget)
