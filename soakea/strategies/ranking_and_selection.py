@@ -231,7 +231,8 @@ class RankingAndSelection:
                 finalists.points[contenders], finalists.mean[contenders] / units
             )
         else:
-            finalists = Finalists(*(each[contenders] for each in finalists[:3]), finalists.noise)
+            points, mean, variance, noise = finalists
+            finalists = Finalists(points[contenders], mean[contenders], variance[contenders], noise)
         table = table[:, contenders] / units
         failing = np.isnan(table[:, :, 0]).all(axis=0) & any(runs)
         table[:, :, 0] -= table[:, :1, 0]
