@@ -18,6 +18,7 @@ from soakea import checks, hookspecs
 from soakea.problem.pymoo_problem import from_pymoo
 from soakea.problem.simulator import Simulator
 from soakea.problem.trial import detached
+from soakea.signals import TERMINATED
 
 if TYPE_CHECKING:
     from soakea.problem.trial import Trial
@@ -181,7 +182,9 @@ def _needs_no_arguments(function: Callable[..., Any]) -> bool:
 def _tolerating(plugin: str, complaint: str) -> Iterator[None]:
     try:
         yield
-    except Exception as error:
+    except (Exception, SystemExit) as error:
+        if getattr(error, "code", None) == TERMINATED:
+            raise
         _warn(plugin, f"{complaint}: {type(error).__name__}: {error}")
 
 

@@ -1,4 +1,4 @@
-"""A pymoo algorithm just as the user has set it up."""
+"""A pymoo algorithm with the user's own operators and settings."""
 
 from copy import deepcopy
 from importlib import import_module
@@ -9,6 +9,7 @@ import numpy as np
 from soakea.arrays import Array
 from soakea.registry import is_pymoo
 from soakea_plugins.isolation import private_global_random, private_warnings
+from soakea_plugins.pymoo_operators import check_operators
 from soakea_plugins.restarts import PATIENCE
 from soakea_plugins.spread import box_about
 
@@ -38,10 +39,12 @@ class PymooAlgorithm:
         )
         if self._template.problem is not None:
             raise ValueError("the pymoo algorithm has been run or set up; give a new one")
+        check_operators(self._template)
         self._rng, self._asked = rng, np.array(start, dtype=float)
         self._elite = self._asked[:0]
         self._values: Array = np.empty(0)
-        self._size = getattr(self._template, "pop_size", None) or len(start)
+        size: Any = getattr(self._template, "pop_size", None)
+        self._size = getattr(size, "value", size) or len(start)  # it may be a tunable variable
         self._algorithm: Any = None
         self._generation: Any = None
         self._starts = self._age = 0

@@ -122,7 +122,7 @@ def unmet_needs(step: Step, setup: Setup) -> list[str]:
 def has_own_optimizer(setup: Setup) -> bool:
     """Whether the user has chosen the optimizer, or any of its options."""
     usual = setup.registry.configured("optimizer", DEFAULT_OPTIMIZER, None)
-    given = setup.optimizer
+    given = getattr(setup.optimizer, "make", setup.optimizer)
     return not isinstance(given, type(usual)) or (given.func, given.keywords) != (usual.func, {})
 
 

@@ -12,7 +12,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from soakea.problem.trial import CONTROL, RETRY, Trial
-from soakea.signals import handling_sigterm
+from soakea.signals import TERMINATED, handling_sigterm
 from soakea.study.execution.host import host_kept
 from soakea.study.execution.pauses import Pauses
 from soakea.study.execution.runners import Runner
@@ -61,7 +61,7 @@ def drive(session: Session, runner: Runner, folders: TrialFolders) -> Result:
     for number in session.store.collected:
         folders.observe(session.history.trials[number], session.history.trials)
     # SIGTERM unwinds, and so ends the workers, where it would otherwise end us on the spot.
-    unwinding = handling_sigterm(lambda number, _: sys.exit(128 + number))
+    unwinding = handling_sigterm(lambda *_: sys.exit(TERMINATED))
     with (
         unwinding,
         host_kept(environment=True),

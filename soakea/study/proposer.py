@@ -19,6 +19,7 @@ from soakea.problem.contracts import (
 )
 from soakea.problem.space import Key
 from soakea.problem.trial import Trial, is_used, renumbered
+from soakea.strategies.checked import CheckedStrategy
 from soakea.strategies.convergence import UntilConverged
 from soakea.strategies.dearest import DearestOnly
 from soakea.strategies.domain import Domain
@@ -32,7 +33,7 @@ _STANDINGS = "soakea.standings"  # our key in a strategy's memory, which it neve
 
 
 class Proposer:
-    def __init__(self, strategy: Strategy, setup: Setup) -> None:
+    def __init__(self, strategy: Strategy, name: str, setup: Setup) -> None:
         seeks_optimum = not isinstance(strategy, DeclaresAim) or strategy.seeks_optimum
         if setup.tolerance and not seeks_optimum:
             raise ValueError("a tolerance needs a strategy that seeks an optimum")
@@ -42,17 +43,20 @@ class Proposer:
         is_aware = isinstance(strategy, ChoosesFidelity) and strategy.chooses_fidelity
         if setup.space.fidelity and not is_aware:
             strategy = DearestOnly(strategy, setup.space)
-        search = UntilConverged(strategy, setup) if setup.tolerance else strategy
+        search: Strategy = CheckedStrategy(strategy, name, setup.space)
+        self._setup, self._search = setup, search
+        self.is_stuck = False  # whether the last `next` gave up on a strategy that would go on
+        if self.selects:
+            return
+        if setup.tolerance:
+            search = UntilConverged(search, setup)
         if setup.common_random_numbers and seeks_optimum:
             search = SharedSeeds(search, setup)
-        if self.selects:
-            search = strategy
-        elif setup.noisy and seeks_optimum:
+        if setup.noisy and seeks_optimum:
             search = RankingAndSelection(strategy, search, setup)
         elif setup.replications:
             search = Replicated(search, setup.replications)
-        self._setup, self._search = setup, search
-        self.is_stuck = False  # whether the last `next` gave up on a strategy that would go on
+        self._search = search
 
     @property
     def converged(self) -> bool:
@@ -99,14 +103,6 @@ class Proposer:
     def _key(self, proposal: Proposal) -> Key | None:
         """None if it breaks a constraint."""
         space, point = self._setup.space, np.asarray(proposal.point, dtype=float)[None]
-        if point.shape != (1, space.dimension) or not np.isfinite(point).all():
-            raise RuntimeError(
-                f"the strategy proposed {proposal.point}, not {space.dimension} finite numbers"
-            )
-        if proposal.cost not in space.costs:
-            raise RuntimeError(
-                f"the strategy proposed the cost {proposal.cost}, which no level has"
-            )
         if space.listed or (space.equalities and not space.equalities.hold(point)):
             point = Domain.of(space).project(point)
         return (

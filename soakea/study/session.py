@@ -9,17 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from soakea import checks
 from soakea.claims.convergence import has_converged
 from soakea.claims.endings import NO_ALLOWED_POINT
 from soakea.problem.call import Call
-from soakea.problem.contracts import (
-    LEAST_POPULATION,
-    ExplainsStop,
-    Setup,
-)
+from soakea.problem.contracts import ExplainsStop, Setup
 from soakea.problem.definition import Problem
 from soakea.problem.provenance import Provenances
 from soakea.problem.settings import RunSettings
@@ -39,7 +33,8 @@ from soakea.problem.trial import (
     renumbered,
     spent,
 )
-from soakea.registry import Registry
+from soakea.registry import Registry, described
+from soakea.strategies.checked import CheckedFactory
 from soakea.study.known_designs import read_x0, still_to_run
 from soakea.study.outages import control_for
 from soakea.study.proposer import Proposer
@@ -84,9 +79,10 @@ class Session:
         )
         self.settings, self.announce = settings, registry.announce
         _refuse_what_cannot_work(problem, settings)
-        optimizer = registry.configured("optimizer", settings.optimizer, settings.optimizer_options)
-        with checks.located("optimizer"):  # its options are checked when it is made
-            optimizer((rng := np.random.default_rng(0)).random((LEAST_POPULATION, 2)), rng)
+        make = registry.configured("optimizer", settings.optimizer, settings.optimizer_options)
+        optimizer = CheckedFactory(make, described(settings.optimizer))
+        with checks.located("optimizer"):
+            optimizer.rehearse(space.dimension)
         self._make_strategy = registry.configured(
             "strategy", settings.strategy, settings.strategy_options
         )
@@ -189,7 +185,7 @@ class Session:
         setup = replace(self.setup, budget=budget, inherited=inherited)
         with checks.located("strategy"):
             self.strategy = self._make_strategy(setup)
-        self._proposer = Proposer(self.strategy, setup)
+        self._proposer = Proposer(self.strategy, described(self.settings.strategy), setup)
         self._designs = deque(still_to_run(self._known_designs, trials, setup.space))
 
     def close(self) -> None:

@@ -3,9 +3,18 @@ import pytest
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
 from pymoo.algorithms.soo.nonconvex.de import DE
+from pymoo.algorithms.soo.nonconvex.g3pcx import G3PCX
+from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.algorithms.soo.nonconvex.nelder import NelderMead
+from pymoo.algorithms.soo.univariate.golden import GoldenSectionSearch
+from pymoo.core.mixed import MixedVariableGA
 from pymoo.core.problem import ElementwiseProblem
+from pymoo.core.repair import Repair
 from pymoo.core.variable import Binary, Choice, Integer, Real
+from pymoo.operators.crossover.ox import OrderCrossover
+from pymoo.operators.crossover.sbx import SBX
+from pymoo.operators.mutation.bitflip import BitflipMutation
+from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.problems import get_problem
 
 import soakea
@@ -32,9 +41,9 @@ def test_mixed_variables_several_objectives_and_an_equality():
     assert all(trial.x["x"] == pytest.approx(1, abs=1e-4) for trial in result.pareto)
 
 
-@pytest.mark.parametrize("kind", [DE, CMAES, NelderMead, NSGA2])
+@pytest.mark.parametrize("kind", [DE, CMAES, NelderMead, NSGA2, G3PCX])
 def test_an_algorithm_is_an_optimizer_as_it_is(kind):
-    algorithm = kind(pop_size=12) if kind in (DE, NSGA2) else kind()
+    algorithm = kind(pop_size=12) if kind in (DE, NSGA2, G3PCX) else kind()
     check_optimizer(algorithm)
     for strategy, budget in (("adaptive", 10), ("direct", 150)):
         result = soakea.minimize(
@@ -99,3 +108,28 @@ class Counting:
 def test_a_broken_strategy_is_told_which_promise(propose, promise):
     with pytest.raises(AssertionError, match=promise):
         check_strategy(type("Broken", (Counting,), {"propose": propose}))
+
+
+class OwnRule(Repair):
+    def _do(self, problem, X, **others):
+        return X / X.sum(axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "advice"),
+    [
+        (GA(crossover=SBX(repair=RoundingRepair())), "RoundingRepair .* soakea.Integer"),
+        (GA(mutation=BitflipMutation()), r"soakea.Integer\(0, 1\)"),
+        (GA(crossover=OrderCrossover()), "soakea.Permutation"),
+        (MixedVariableGA(), "Integer and Choice"),
+        (GA(repair=OwnRule()), "OwnRule .* `constraints`"),
+        (GA(sampling=np.full((5, 3), 7.0)), "`x0`"),
+        (NelderMead(x0=np.full(3, 7.0)), "`x0`"),
+        (GoldenSectionSearch(), "tried out: .* one variable"),
+    ],
+)
+def test_what_needs_the_variables_own_values_is_refused_before_any_run(algorithm, advice):
+    calls = []
+    with pytest.raises(ValueError, match=advice):
+        soakea.minimize(calls.append, [(0, 20)] * 3, optimizer=algorithm)
+    assert not calls

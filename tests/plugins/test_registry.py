@@ -29,6 +29,7 @@ def install(tmp_path, monkeypatch):
     ("source", "complaint"),
     [
         ("import not_installed", "failed to load: ModuleNotFoundError"),
+        ("import sys; sys.exit('no solver')", "failed to load: SystemExit: no solver"),
         ("@soakea.hookimpl\ndef soakea_optimisers(): ...", "unknown hook 'soakea_optimisers'"),
         ("@soakea.hookimpl\ndef soakea_optimizers(): 1 / 0", "failed to list its optimizers"),
         ("@soakea.hookimpl\ndef soakea_optimizers(): return {'pso': 1}", "name is taken"),

@@ -59,7 +59,7 @@ def breed_blindly(candidates: ScoredPoints) -> None:
     context, parents = candidates.context, Breed().start(candidates)
     optimizer = context.setup.optimizer(parents, context.rng)
     optimizer.tell(np.arange(len(optimizer.ask()), dtype=float))
-    candidates.consider(children := np.clip(optimizer.ask(), 0, 1))
+    candidates.consider(children := optimizer.ask())
     points = context.rng.permutation(candidates.place(children))
     candidates.preferred = points[candidates.models.penalty(points) < 1]
 

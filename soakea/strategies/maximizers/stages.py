@@ -82,4 +82,4 @@ class Evolve:
     def __call__(self, candidates: ScoredPoints) -> None:
         optimizer = candidates.context.setup.optimizer(self.start(candidates), candidates.rng)
         for _ in range(self.generations):
-            optimizer.tell(-candidates.consider(np.clip(optimizer.ask(), 0, 1)))
+            optimizer.tell(-candidates.consider(optimizer.ask()))
