@@ -1,7 +1,11 @@
 """What ended a run, in words."""
 
+import re
 from collections.abc import Sequence
 
+import numpy as np
+
+from soakea.problem.outputs import positional
 from soakea.problem.trial import CONTROL, Trial
 
 STOPS = {
@@ -21,6 +25,12 @@ STOPS = {
 }
 NO_ALLOWED_POINT = "no new point could be found that the constraints on the inputs allow"
 _NOTABLE_STREAK = 5  # failures in a row
+_ONE_POINT = " (the simulator gets one point at a time; if it takes a whole swarm, set batch_size)"
+# What NumPy and Python say when a row is taken for a table.
+_NO_TABLE = re.compile(
+    r"array is 1-dimensional|array of dimension 1|tuple index out of range|index to scalar"
+    r"|unpack \(expected 2, got 1\)|'numpy.float64' (has no len|object is not)"
+)
 
 
 def ending(trials: Sequence[Trial], stop: str, detail: str, streak: Sequence[Trial]) -> str:
@@ -30,10 +40,11 @@ def ending(trials: Sequence[Trial], stop: str, detail: str, streak: Sequence[Tri
     said = detail if detail == NO_ALLOWED_POINT else STOPS.get(stop, stop)
     if stop == "unavailable":
         return f"{said} ({detail}); a resume tries again"
-    if len(finished) == 1 and not worked:
-        return f"the only call failed: {finished[0].reason}"
     if finished and not worked:
-        return f"all {len(finished)} calls failed; the last: {finished[-1].reason}"
+        hint, last = _ONE_POINT * _expects_a_swarm(finished[-1]), finished[-1].reason
+        if len(finished) == 1:
+            return f"the only call failed{hint}: {last}"
+        return f"all {len(finished)} calls failed{hint}; the last: {last}"
     if worked and not any(trial.allowed for trial in worked):
         return f"{said}; no run that worked lies within the bounds and constraints"
     if worked and all(trial.cost < 1 for trial in worked):
@@ -47,3 +58,10 @@ def ending(trials: Sequence[Trial], stop: str, detail: str, streak: Sequence[Tri
     if streak and (stop == "failures" or len(streak) >= _NOTABLE_STREAK):
         return f"{said}; the last {len(streak)} calls failed: {streak[-1].reason}"
     return said
+
+
+def _expects_a_swarm(trial: Trial) -> bool:
+    """A function that goes through the rows of a swarm returns a value for each input of ours."""
+    if not isinstance(trial.x, np.ndarray):
+        return False
+    return bool(_NO_TABLE.search(trial.reason)) or list(trial.outputs) == positional(len(trial.x))

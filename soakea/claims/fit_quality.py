@@ -10,7 +10,8 @@ from soakea.claims.parameters import Parameters
 from soakea.claims.remarks import Remark, listed
 from soakea.problem.goal import Goal
 from soakea.problem.measurements import Measurements
-from soakea.problem.trial import UNNAMED, Trial
+from soakea.problem.outputs import UNNAMED
+from soakea.problem.trial import Trial
 
 _UNLIKELY = 1e-3  # the chance below which a misfit is not put down to the errors
 _MIN_RUN = 10  # residuals, for a correlation to be judged

@@ -10,8 +10,9 @@ from soakea.claims.convergence import Progress
 from soakea.claims.remarks import Remark
 from soakea.display import cell, digits_apart
 from soakea.problem.definition import Problem
+from soakea.problem.outputs import Outputs
 from soakea.problem.pareto import merits
-from soakea.problem.trial import X0, Outputs, Trial, is_charged, is_evidence
+from soakea.problem.trial import X0, Trial, is_charged, is_evidence
 
 _RUNS_FOR_A_TAIL = 10  # below which a chance or a quantile is not worth stating
 _NOTABLE_RUNS, _NOTABLE_SHARE = 5, 0.1  # of the calls, that gained nothing

@@ -24,7 +24,7 @@ class Snapshot(NamedTuple):
     """`tally` is `done` of `total` in words, and `rows` are (label, text)."""
 
     done: float
-    total: float
+    total: float | None
     tally: str
     rows: Sequence[tuple[str, str]]
 

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 def run(
     study: Annotated[str, Argument(help="A study file, or the name of a registered simulator.")],
-    budget: Annotated[int | None, Option(help="The most simulator calls to make.")] = None,
+    budget: Annotated[
+        float | None,
+        Option(metavar="INTEGER", help="The most simulator calls; inf leaves it to --time-limit."),
+    ] = None,
     seed: Annotated[int | None, Option(help="Makes the run repeatable.")] = None,
     workers: Annotated[int | None, Option(help="How many calls run at a time.")] = None,
     strategy: Annotated[
@@ -156,8 +159,11 @@ def _minimize(study: StudyFile, **changes: Any) -> Result:
 
 
 def _check(study: StudyFile, output: CommandOutput) -> None:
+    from soakea.problem.outputs import flat
+
     stored, said = _stored_runs(study)
     once = {"callback": lambda _: True, "workers": 1, "earlier": None, "earlier_inputs": None}
+    once |= {"batch_size": 1} if study.settings.get("batch_size") else {}
     result = _minimize(study, **once)
     trial, space, calls = result.trials[0], result.problem.space, 1
     if trial.status == "ok" and trial.cost < 1:  # a coarse version says little of the real one
@@ -175,7 +181,7 @@ def _check(study: StudyFile, output: CommandOutput) -> None:
         "Inputs",
         table(inputs, "  ", ALL_DIGITS),
         "Outputs",
-        table(trial.outputs.items(), "  ", ALL_DIGITS),
+        table(flat(trial.outputs).items(), "  ", ALL_DIGITS),
     ]
     output.text = "\n".join(filter(None, [*sections, trial.log, files, *said, verdict]))
     output.status = 0 if worked else FAILED

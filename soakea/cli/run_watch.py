@@ -1,5 +1,6 @@
 """What `soakea run` says while it runs."""
 
+import math
 import os
 import threading
 import time
@@ -32,7 +33,8 @@ class RunWatch:
 
     def __init__(self, journal: Path, settings: Mapping[str, Any]) -> None:
         self.calls, self._settings = 0, settings
-        self._budget = settings.get("budget", DEFAULT_BUDGET)
+        budget = settings.get("budget", DEFAULT_BUDGET)
+        self._budget = int(budget) if math.isfinite(budget) else None
         self._follower = JournalFollower(journal.absolute())  # a simulator may change the folder
         self._began, self._next_look = time.time(), 0.0
         self._progress: RunProgress | None = None
@@ -83,7 +85,7 @@ class RunWatch:
         return time.monotonic() < self._next_look
 
     def _count(self, progress: RunProgress) -> str:
-        return f"{round(progress.spent, 2):g}/{self._budget}"
+        return f"{round(progress.spent, 2):g}" + f"/{self._budget}" * bool(self._budget)
 
     def _times(self, progress: RunProgress) -> list[Row]:
         now = time.time()

@@ -25,7 +25,12 @@ from soakea.study.results.result import Result
 from soakea.study.reuse.survey import survey_simulator
 
 MAX_STUDIES = 1000
-_CALLING = ("timeout", "retry_wait", "batch")  # the settings that say how a call is made
+_CALLING = (
+    "timeout",
+    "retry_wait",
+    "batch",
+    "batch_size",
+)  # the settings that say how a call is made
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

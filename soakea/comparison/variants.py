@@ -47,7 +47,7 @@ def settings_on(case: Case, common: VariantEntry, variant: VariantEntry) -> dict
     """
     settings: dict[str, Any] = {"strategy_options": {}, "optimizer_options": {}, **_DEFAULTS}
     kept = (*settings, "objective", "constraints", "replications", "retries", "earlier", "x0")
-    kept += ("confidence", "margin", "earlier_inputs", "common_random_numbers")
+    kept += ("confidence", "margin", "earlier_inputs", "common_random_numbers", "batch_size")
     settings |= {key: case.settings[key] for key in kept if key in case.settings}
     layers = (common, common.studies.get(case.name), variant, variant.studies.get(case.name))
     for layer in filter(None, layers):

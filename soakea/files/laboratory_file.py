@@ -16,7 +16,7 @@ from soakea.problem.goal import directions
 from soakea.problem.settings import RunSettings
 from soakea.problem.simulator import Simulator
 
-_FOR_SIMULATORS = ("target", "time_limit", "workers", "synchronous", "retry_wait")
+_FOR_SIMULATORS = ("target", "time_limit", "workers", "synchronous", "retry_wait", "batch_size")
 
 
 @dataclass(frozen=True)

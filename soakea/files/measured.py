@@ -9,7 +9,7 @@ from soakea.files.study_schema import GoalSection, SeriesSection
 from soakea.files.table import Table, read_table
 from soakea.files.tables.sheet import position
 from soakea.problem.measurements import Measurements, Series
-from soakea.problem.trial import UNNAMED
+from soakea.problem.outputs import UNNAMED
 
 
 def read_measurements(goal: GoalSection, folder: Path, outputs: Sequence[str]) -> Measurements:

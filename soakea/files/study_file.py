@@ -166,6 +166,7 @@ def _assemble(
         objective=objective,
         constraints=schema.goal.constraints,
         timeout=schema.simulator.timeout,
+        batch_size=schema.simulator.batch_size,
         noisy=schema.noisy if not schema.run.replications else None,
         earlier=path.parent / schema.run.earlier if schema.run.earlier else None,
     )

@@ -30,6 +30,7 @@ class SimulatorSection(_StudySection):
 
     noisy: bool | None = None
     timeout: float | None = None
+    batch_size: int | None = None
 
 
 class PythonSection(_StudySection):
@@ -103,7 +104,8 @@ class GoalSection(_StudySection):
 
 
 class RunSection(_StudySection):
-    budget: int | None = None
+    budget: int | float | None = None
+    batch_size: int | None = None
     seed: int | None = None
     strategy: str | None = None
     strategy_options: dict[str, Any] | None = None
@@ -150,6 +152,8 @@ class StudySchema(_StudySection):
             raise ValueError("give `candidates` or [variables], not both")
         if self.run.noisy is not None and not self.is_laboratory:
             raise ValueError("run: the key 'noisy' belongs under [simulator]")
+        if self.run.batch_size and self.simulator.batch_size:
+            raise ValueError("give `batch_size` under [simulator] or [run], not both")
         if {self.simulator.noisy, self.run.noisy} == {True, False}:
             raise ValueError("[simulator] and [run] disagree on `noisy`")
         return self

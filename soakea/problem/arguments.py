@@ -41,6 +41,18 @@ def without_arguments(function: Callable[..., Any]) -> tuple[Callable[..., Any],
     return function, arguments
 
 
+def fixed_keywords(function: Any) -> set[str]:
+    """Those of `functools.partial`, which a signature shows as if they were mere defaults."""
+    fixed = set[str]()
+    while isinstance(function := inspect.unwrap(function, stop=_is_partial), partial):
+        fixed, function = fixed | function.keywords.keys(), function.func
+    return fixed
+
+
+def _is_partial(function: Any) -> bool:
+    return isinstance(function, partial)
+
+
 class _Fixed:
     """Its signature lacks what is fixed, so that a fixed `seed` is left alone."""
 

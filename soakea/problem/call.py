@@ -2,31 +2,42 @@
 
 import inspect
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from copy import copy
+from functools import partial
 from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from soakea import checks
+from soakea.problem.arguments import fixed_keywords
+from soakea.problem.awaiting import awaited
+from soakea.problem.batches import split, stacked
 from soakea.problem.folders import assigned_folder
 from soakea.problem.space import Inputs, Space
-from soakea.problem.trial import Outcome
+from soakea.problem.trial import BatchOutcome, Outcome, SimulatorError
 
 
 class Call:
     """A function bound to a space. Its signature is checked here, before any run is paid for.
 
-    A simulator must take every variable; a constraint gets those that it names.
+    A simulator must take every variable; a constraint gets those that it names. A seed that the
+    user has fixed is left alone, and so is a default one unless the runs are meant to differ.
     """
 
-    def __init__(self, function: Callable[..., Any], space: Space, role: str = "simulator") -> None:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        space: Space,
+        role: str = "simulator",
+        noisy: bool = True,
+    ) -> None:
         if not callable(function):
             raise TypeError(f"the {role} must be a function or text, not {function!r}")
-        if inspect.iscoroutinefunction(inspect.unwrap(function)):
-            raise TypeError(f"the {role} is async; wrap it in a function that calls asyncio.run")
         self.function, self._named = function, space.named
+        self._is_async = inspect.iscoroutinefunction(inspect.unwrap(function))
         self.randomness: list[str] = []
         self.is_seeded = False
         self._inputs = inputs = space.names if space.named else []
@@ -38,7 +49,14 @@ class Call:
             signature = checks.signature(function)
         except ValueError:  # compiled functions may not tell
             return
-        self.randomness = [n for n in ("rng", "seed") if n in signature.parameters.keys() - inputs]
+        fixed, seed = fixed_keywords(function), signature.parameters.get("seed")
+        for name in fixed & set(inputs) if role == "simulator" else ():
+            said = f"{name!r} is a variable, so the value that `partial` fixes for it is not used"
+            warnings.warn(said, stacklevel=1)
+        if seed and isinstance(seed.default, int) and not noisy:
+            fixed.add("seed")
+        free = signature.parameters.keys() - inputs - fixed
+        self.randomness = [name for name in ("rng", "seed") if name in free]
         self.is_seeded = bool(self.randomness) and getattr(function, "uses_seed", True)
         if role == "constraint" and all(
             p.kind is not p.VAR_KEYWORD for p in signature.parameters.values()
@@ -48,25 +66,39 @@ class Call:
 
     def __call__(self, x: Inputs, seed: int) -> Any:
         extras = {n: seed if n == "seed" else np.random.default_rng(seed) for n in self.randomness}
-        if self._named:
-            given = {name: copy(x[name]) for name in self._inputs}
-            for name, items in self._vectors.items():
-                values = given.pop(name)
-                given |= zip(
-                    items, repeat(None) if values is None else values.tolist(), strict=False
-                )
-            return self.function(**given, **extras)
-        return self.function(x.copy(), **extras)
+        if not self._named:
+            return awaited(partial(self.function, x.copy(), **extras), self._is_async)
+        given = {name: copy(x[name]) for name in self._inputs}
+        for name, items in self._vectors.items():
+            values = given.pop(name)
+            given |= zip(items, repeat(None) if values is None else values.tolist(), strict=False)
+        return awaited(partial(self.function, **given, **extras), self._is_async)
 
     def outcome(self, x: Inputs, seed: int, folder: str = "") -> Outcome:
+        """With a list of inputs, it is a `BatchOutcome` unless the whole call fails."""
         started, began = time.time(), time.perf_counter()
         token = assigned_folder.set(folder)
         try:
-            return Outcome.of(self(x, seed), started, time.perf_counter() - began)
+            returned = self(stacked(x) if isinstance(x, list) else x, seed)
+            seconds = time.perf_counter() - began
+            if isinstance(x, list):
+                return _shared_out(returned, x, started, seconds)
+            return Outcome.of(returned, started, seconds)
         except Exception as error:
             return Outcome.of(error, started, time.perf_counter() - began)
         finally:
             assigned_folder.reset(token)
+
+
+def _shared_out(returned: Any, batch: Sequence[Inputs], started: float, seconds: float) -> Outcome:
+    """Each point has its result, and an equal share of the time."""
+    try:
+        results = split(returned, len(batch))
+    except ValueError as error:
+        results = [SimulatorError(str(error))] * len(batch)
+    share = seconds / len(batch)
+    each = (Outcome.of(result, started + row * share, share) for row, result in enumerate(results))
+    return BatchOutcome(status="ok", each=tuple(each))
 
 
 def _check_signature(

@@ -106,7 +106,8 @@ class Setup:
     Attributes:
         space: The `Space` to search.
         goal: The `Goal`: the objectives and the output constraints.
-        budget: The number of trials, earlier results included; None if it is open.
+        budget: The number of trials, earlier results included; None if it is open. Under a time
+            limit it may be an estimate, and the strategy is made anew when that changes.
         noisy: Whether two calls at one point differ.
         replications: The runs that each proposal gets, if the user has fixed them.
         seed: The study's seed, for choices that outlast one proposal.
@@ -142,6 +143,7 @@ class Setup:
     margin: float | None = None
     target: float | None = None
     common_random_numbers: bool = False
+    is_paced: bool = False  # whether the budget is what a time limit allows, and so may change
     inherited: int = 0  # the first trials, which were made for another goal
 
 

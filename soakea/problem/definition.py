@@ -46,7 +46,7 @@ class Problem:
 
     def bind(self, function: Callable[..., Any]) -> Call:
         """Check a simulator against the problem, as far as that costs no run."""
-        call = Call(function, self.space)
+        call = Call(function, self.space, noisy=self.noisy)
         if isinstance(function, Declaring):
             self.goal.require_outputs(dict.fromkeys(function.output_names))
         if isinstance(function, ChecksRanges):

@@ -15,9 +15,10 @@ from soakea.arrays import Array
 from soakea.problem.formulas import FUNCTIONS, MAX_LENGTH, Formula, parse_formula
 from soakea.problem.inequalities import Inequality, parse_inequalities
 from soakea.problem.measurements import SUM_OF_SQUARES, Measurements, Mismatch
+from soakea.problem.outputs import UNNAMED, Outputs, frozen, positional
 from soakea.problem.risk import Quantile, Statistic, statistic_of
 from soakea.problem.space import Space
-from soakea.problem.trial import UNNAMED, Outcome, Outputs, Trial, frozen, positional
+from soakea.problem.trial import Outcome, Trial
 
 MAX_OBJECTIVES = 8
 _WAYS = {"min", "max", "minimize", "maximize", "minimise", "maximise"}
@@ -409,7 +410,7 @@ def _row(formula: Formula, inputs: Mapping[str, Any], outputs: Outputs) -> dict[
     row = {}
     for name in formula.names:
         value = inputs[name] if name in inputs else outputs[name]
-        if value is None or isinstance(value, str):
+        if isinstance(value, str | tuple | dict | None):
             raise ValueError(_complaint(name, {name: value}))
         row[name] = np.reshape(value, (1, -1))
     return row

@@ -13,7 +13,7 @@ import numpy as np
 
 from soakea import checks
 from soakea.arrays import Array, Mask
-from soakea.problem.trial import MAX_NUMBERS, UNNAMED, Outputs, restored, stored
+from soakea.problem.outputs import MAX_NUMBERS, UNNAMED, Outputs, is_part, restored, stored
 
 SUM_OF_SQUARES = "sum_of_squares"  # the name of a calibration's objective
 LOSSES = ("linear", "soft_l1", "huber", "cauchy")
@@ -246,6 +246,7 @@ class Measurements:
     def _spare(self, outputs: Outputs, reserved: Collection[str]) -> list[str]:
         """The arrays that have no other use or, if there are none, the numbers."""
         spare = [name for name in outputs if name not in (*reserved, self.time, SUM_OF_SQUARES)]
+        spare = [name for name in spare if not is_part(name, outputs)]
         return [name for name in spare if isinstance(outputs[name], np.ndarray)] or spare
 
 

@@ -33,19 +33,28 @@ class _Evaluation:
         counts = {"F": problem.n_obj, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
         self.names = {k: [f"{k.lower()}{i + 1}" for i in range(n)] for k, n in counts.items()}
 
-    def __call__(self, x: Any) -> dict[str, float]:
-        return self._outputs(x[None].astype(int) if self._problem.vtype in (int, bool) else x[None])
+    def __call__(self, x: Any) -> Any:
+        """Of one point, or with `batch_size` of rows."""
+        kind = self._problem.vtype if self._problem.vtype in (int, bool) else float
+        found = self._outputs(np.atleast_2d(x).astype(kind))
+        return found if x.ndim > 1 else found[0]
 
-    def by_name(self, /, **x: Any) -> dict[str, float]:
-        return self._outputs(np.array([x]))
+    def by_name(self, /, **x: Any) -> Any:
+        if not any(isinstance(column, np.ndarray) for column in x.values()):
+            return self._outputs(np.array([x]))[0]
+        rows = zip(*(column.tolist() for column in x.values()), strict=True)
+        return self._outputs(np.array([dict(zip(x, row, strict=True)) for row in rows]))
 
-    def _outputs(self, rows: Any) -> dict[str, float]:
+    def _outputs(self, rows: Any) -> list[dict[str, Any]]:
+        """What else it has put into `out` follows: by row if it has rows, and otherwise whole."""
         wanted = [kind for kind, names in self.names.items() if names]
-        rows = rows.astype(bool) if self._problem.vtype is bool else rows
         found = self._problem.evaluate(rows, return_values_of=wanted, return_as_dictionary=True)
-        return {
-            n: v for k in wanted for n, v in zip(self.names[k], np.ravel(found[k]), strict=True)
-        }
+        named = {n: v for k in wanted for n, v in zip(self.names[k], found.pop(k).T, strict=True)}
+        named |= {name: values for name, values in found.items() if name not in named}
+        return [
+            {name: v[row] if v.shape[:1] == (len(rows),) else v for name, v in named.items()}
+            for row in range(len(rows))
+        ]
 
 
 def _variables(problem: Any) -> dict[str, Variable] | list[Variable]:

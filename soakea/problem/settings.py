@@ -1,5 +1,6 @@
 """How a problem is run. Every door (`minimize`, `Study`, a study file) hands its arguments here."""
 
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -11,7 +12,7 @@ from soakea.problem.provenance import Provenance
 from soakea.problem.trial import Trial
 
 DEFAULT_STRATEGY, DEFAULT_OPTIMIZER, DEFAULT_BUDGET = "adaptive", "pso", 100
-MAX_BUDGET, MAX_WORKERS, MAX_RETRIES = 1_000_000, 1000, 100
+MAX_BUDGET, MAX_WORKERS, MAX_RETRIES, MAX_BATCH = 1_000_000, 1000, 100, 10_000
 DEFAULT_CONFIDENCE, _CONFIDENCES, _MAX_MARGIN = 0.95, (0.5, 0.999999), 100
 
 Callback = Callable[[Trial], object]
@@ -46,6 +47,7 @@ class RunSettings:
     time_limit: float | None = _checked(checks.positive_number)
     callback: Callback | None = None
     workers: int | None = _checked(checks.whole_number, 1, MAX_WORKERS)
+    batch_size: int | None = _checked(checks.whole_number, 1, MAX_BATCH)
     synchronous: bool = _checked(checks.flag, default=False)
     executor: Executor | None = None
     timeout: float | None = _checked(checks.positive_number)
@@ -60,6 +62,8 @@ class RunSettings:
     provenance: Provenance | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.budget, float) and self.budget == math.inf:  # TOML has no None
+            vars(self)["budget"] = None
         for setting in fields(self):
             value = vars(self)[setting.name]
             if setting.metadata and value is not setting.default:

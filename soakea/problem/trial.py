@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import base64
 import math
-import reprlib
 import traceback
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, SupportsFloat
+from typing import Any, Literal
 
 import numpy as np
 
 from soakea.arrays import Array
+from soakea.problem.outputs import MAX_TEXT, Outputs, outputs_of, restored, stored
 from soakea.problem.ownership import OURS, is_users_file
 from soakea.problem.provenance import Provenance
 from soakea.problem.space import Inputs, Key
 
-UNNAMED = "value"  # the name of the output of a simulator that returns one number
 BOOKKEEPING = ("status", "reason", "origin", "seed", "seconds")  # the end of a table of trials
 FOLDER = "folder"  # one more column after those, for a simulator that works in folders
 EARLIER = "earlier"  # the origin of a result that the user supplied
@@ -33,15 +31,11 @@ RETRY = "retry"  # of a failed run made again
 CONTROL = "control"  # of a good run made again, to tell an outage from a failing region
 RERUN = "rerun"  # of a stored run made again, since the simulator has changed
 STANDING = "standing"  # the last column, where some stored runs do not count in full
-_MAX_TEXT = 2000
 COST_DIGITS = 9  # so that ten runs at a tenth cost exactly one
-_MAX_ROW = 100  # numbers in a bare sequence that become y1, y2, ...
-MAX_NUMBERS = 1_000_000  # in the arrays of one trial
 _MAX_TRACEBACK = 8000  # characters
 
 Status = Literal["pending", "ok", "failed", "timeout", "withdrawn"]
 Standing = Literal["counts", "guides", "left_out"]
-Outputs = dict[str, Any]  # each a float, a read-only array, text or None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,8 +44,7 @@ class Outcome:
 
     Attributes:
         status: "pending", "ok", "failed", "timeout" or "withdrawn".
-        outputs: What the simulator returned, by name. All but finite numbers and arrays of
-            numbers is kept as text.
+        outputs: What the simulator returned, by name. See `Trial`.
         reason: Why it failed.
         log: A failure's traceback, or what a program printed before it failed.
         started: When it began, in seconds since 1970.
@@ -73,25 +66,20 @@ class Outcome:
     def of(returned: Any, started: float, seconds: float) -> Outcome:
         """From what a simulator returned, or raised. A `TemporaryFailure` leaves it pending."""
         if isinstance(returned, TemporaryFailure):
-            return Outcome(reason=str(returned)[:_MAX_TEXT] or "a temporary failure")
+            return Outcome(reason=str(returned)[:MAX_TEXT] or "a temporary failure")
         if isinstance(returned, BaseException):
             reason = describe_error(returned)
             log = returned.log if isinstance(returned, SimulatorError) else _traceback(returned)
             status: Status = "timeout" if isinstance(returned, SimulatorTimeout) else "failed"
             return Outcome(status=status, reason=reason, log=log, started=started, seconds=seconds)
-        if hasattr(returned, "_asdict"):
-            returned = returned._asdict()
-        is_row = isinstance(returned, list | tuple) or getattr(returned, "ndim", 0) == 1
-        if is_row and not hasattr(returned, "items") and 1 < len(returned) <= _MAX_ROW:
-            returned = dict(zip(positional(len(returned)), returned, strict=True))
-        named = returned.items() if hasattr(returned, "items") else [(UNNAMED, returned)]
-        outputs = {str(name): _storable(value) for name, value in named}
-        if (
-            size := sum(v.size for v in outputs.values() if isinstance(v, np.ndarray))
-        ) > MAX_NUMBERS:
-            excuse = f"one of arrays with {size:,} numbers, over the limit of {MAX_NUMBERS:,}"
-            outputs = {n: excuse if isinstance(v, np.ndarray) else v for n, v in outputs.items()}
-        return Outcome(status="ok", outputs=outputs, started=started, seconds=seconds)
+        return Outcome(status="ok", outputs=outputs_of(returned), started=started, seconds=seconds)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatchOutcome(Outcome):
+    """What came of a call with many points: an outcome for `each`."""
+
+    each: tuple[Outcome, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,13 +95,14 @@ class Trial(Outcome):
             "rerun", "x0", "planned" or "earlier".
         status: "pending", "ok", "failed", "timeout" or "withdrawn".
         value: The (first) objective, or NaN unless the status is "ok".
-        outputs: What the simulator returned, by name. All but finite numbers and arrays of numbers
-            is kept as text.
+        outputs: What the simulator returned, by name. Finite numbers, arrays of numbers and lists
+            of texts are kept as they are. What has named parts is kept as a dict, and each part
+            also under a name such as "queue.wait". Anything else is kept as text.
         residuals: The numbers whose squares the objective adds up, if it does.
         reason: Why it failed.
         log: A failure's traceback, or what a program printed before it failed.
         started: When it began, in seconds since 1970.
-        seconds: How long it ran.
+        seconds: How long it ran. With `batch_size`, that is its share of the call.
         overhead: The seconds that it took to choose.
         overhead_cpu: The CPU seconds that this process used meanwhile. It is NaN in a journal of
             release 0.2 or before.
@@ -208,7 +197,8 @@ class SimulatorTimeout(SimulatorError):
 
 def detached(trial: Trial) -> Trial:
     """A copy for the user, whose edits must not reach the study behind the journal's back."""
-    x, outputs, diagnostics = copied(trial.x), dict(trial.outputs), dict(trial.diagnostics)
+    x, diagnostics = copied(trial.x), dict(trial.diagnostics)
+    outputs = {n: deepcopy(v) if isinstance(v, dict) else v for n, v in trial.outputs.items()}
     return replace(trial, x=x, outputs=outputs, point=trial.point.copy(), diagnostics=diagnostics)
 
 
@@ -252,14 +242,9 @@ def at_fidelity(trials: Iterable[Trial], cost: float) -> list[Trial]:
     return renumbered(t if cost == 1 else replace(t, cost=1.0) for t in trials if t.cost == cost)
 
 
-def positional(count: int) -> list[str]:
-    """The names of outputs that were returned as a sequence."""
-    return [f"y{number}" for number in range(1, count + 1)]
-
-
 def describe_error(error: BaseException) -> str:
     """An exception in one line, with the last place in the user's own code that led to it."""
-    message = str(error)[:_MAX_TEXT]
+    message = str(error)[:MAX_TEXT]
     if isinstance(error, SimulatorError):
         return message
     frames = traceback.extract_tb(error.__traceback__)
@@ -278,52 +263,6 @@ def _traceback(error: BaseException) -> str:
     text = "".join(traceback.format_exception(type(error), error, start)).strip() if start else ""
     half = _MAX_TRACEBACK // 2
     return text if len(text) <= _MAX_TRACEBACK else f"{text[:half]}\n...\n{text[-half:]}"
-
-
-def _storable(value: object) -> Any:
-    if isinstance(value, str):
-        return value[:_MAX_TEXT]
-    if isinstance(value, np.ma.MaskedArray) and value.size == 1 and np.ma.is_masked(value):
-        return "nan"
-    if isinstance(value, np.ndarray | list | tuple) and np.size(np.array(value, object)) == 1:
-        return _storable(np.array(value, object).item())
-    if isinstance(value, SupportsFloat) and not np.iscomplexobj(value) and not np.ndim(value):  # type: ignore[arg-type]
-        try:
-            number = float(value)
-        except OverflowError:
-            number = math.inf
-        return number if math.isfinite(number) else str(number)
-    if isinstance(value, list | tuple) or hasattr(value, "__array__"):
-        with suppress(ValueError, TypeError):
-            if (array := np.asanyarray(value)).dtype.kind in "biuf" and array.size:
-                return frozen(np.ma.filled(array.astype(float), np.nan))
-    return None if value is None else reprlib.repr(value)
-
-
-def as_number(output: Any) -> Any:
-    """NaN and infinity, which are kept as text, as floats again."""
-    return float(output) if isinstance(output, str) and output in ("nan", "inf", "-inf") else output
-
-
-def frozen(array: Array) -> Array:
-    array.flags.writeable = False
-    return array
-
-
-def stored(value: Any) -> Any:
-    """As JSON data. An array is its shape, and its little-endian doubles in Base64."""
-    if not isinstance(value, np.ndarray):
-        return value
-    return {
-        "shape": list(value.shape),
-        "doubles": base64.b64encode(value.astype("<f8").tobytes()).decode(),
-    }
-
-
-def restored(value: Any) -> Any:
-    if not isinstance(value, dict):
-        return value
-    return np.frombuffer(base64.b64decode(value["doubles"]), "<f8").reshape(value["shape"])
 
 
 def outcome_record(outcome: Outcome) -> dict[str, Any]:

@@ -43,7 +43,7 @@ def minimize(
     *,
     x0: Any = None,
     args: Any = (),
-    budget: int = DEFAULT_BUDGET,
+    budget: int | None = DEFAULT_BUDGET,
     seed: int | None = None,
     objective: Objective = None,
     constraints: Constraints | None = None,
@@ -61,6 +61,7 @@ def minimize(
     time_limit: float | None = None,
     callback: Callback | None = None,
     workers: int | None = None,
+    batch_size: int | None = None,
     synchronous: bool = False,
     executor: Executor | None = None,
     timeout: float | None = None,
@@ -78,7 +79,8 @@ def minimize(
     Args:
         simulator: A function, a `Simulator`, the name of a registered one, or a pymoo `Problem`. It
             returns a number or a mapping of named outputs. A parameter `rng` gets a NumPy
-            generator, and `seed` an integer. An exception from it is a failed trial.
+            generator, and `seed` an integer. An exception from it is a failed trial. It may be
+            `async`.
         variables: The search space. With (low, high) pairs, the simulator gets one array. With a
             dict of such pairs or of `Real`, `Integer`, `Ordered`, `Choice`, `Vector` and
             `Fidelity`, or with `Candidates`, it gets keyword arguments. By default they are the
@@ -87,7 +89,8 @@ def minimize(
         args: More arguments of the simulator: a tuple follows the inputs; a dict gives keywords.
         budget: The most simulator calls to make, failures and replications included. With 0, the
             runs of `earlier` or the `journal` are only ranked, perhaps under another goal. With a
-            `Fidelity` it counts their cost, in runs at the dearest level.
+            `Fidelity` it counts their cost, in runs at the dearest level. With None, the
+            `time_limit` is the only budget.
         seed: Makes the run repeatable. By default one is drawn, and the result tells it.
         objective: The name of the output to optimize, or a formula such as `"mass + 2 * sag"`. A
             list asks for multi-objective optimization, and so does a dict from several names to
@@ -114,10 +117,13 @@ def minimize(
             follow from those intervals.
         margin: Under noise, how many standard errors inside each constraint on the outputs the
             answer is chosen. More is safer and dearer. By default it is about 2.
-        time_limit: Start no call after so many seconds.
+        time_limit: Start no call after so many seconds. If the budget is out of reach in that time,
+            the search plans by the pace that it measures, so that it ends with a measured answer.
         callback: Gets each finished `Trial`, and stops the run by returning true.
         workers: How many calls run at a time, each in a process of its own. With one and no
             `timeout`, the simulator runs in this process.
+        batch_size: The simulator takes up to so many points at once, as the rows of an array or as
+            a column for each name, and returns as many results. Each point is a trial.
         synchronous: Wait for each whole batch, so that parallel runs are repeatable too.
         executor: A `concurrent.futures.Executor` that runs the calls, as on a cluster.
         timeout: End a call, and all that it started, after so many seconds.
@@ -209,7 +215,8 @@ def optimize(arguments: Mapping[str, Any], registry: Registry, maximize: bool = 
 def prepare(arguments: Mapping[str, Any], registry: Registry, maximize: bool = False) -> Prepared:
     """The simulator fills in what the arguments leave out."""
     settings = RunSettings.among({"budget": DEFAULT_BUDGET, **arguments})
-    checks.whole_number("budget", settings.budget, low=0)
+    if settings.budget is None and not settings.time_limit:
+        raise TypeError("budget must be a whole number, unless there is a `time_limit`")
     simulator = registry.simulator(arguments["simulator"], {})
     stated = ("variables", "objective", "constraints")
     given = {name: value for name in stated if (value := arguments.get(name)) is not None}
@@ -236,6 +243,8 @@ def prepare(arguments: Mapping[str, Any], registry: Registry, maximize: bool = F
             names = problem.space.names if problem.space.named else ()
             function = with_arguments(function, args, names)
     call = problem.bind(function)
+    if settings.batch_size and (arguments.get("batch") or hasattr(function, "check_variables")):
+        raise ValueError("batch_size is for a Python function that runs here or on an executor")
     if call.is_seeded and not problem.noisy and noisy is None:
         message = f"the simulator takes `{call.randomness[0]}` but is not declared noisy; {ADVICE}"
         warnings.warn(f"{message}. If it is not random, say noisy=False", stacklevel=4)

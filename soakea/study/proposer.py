@@ -124,3 +124,8 @@ def simulator_seed(seed: int, trial: int) -> int:
     """A number from 1 to 2³¹ − 2, which any program accepts."""
     sequence = np.random.SeedSequence(seed, spawn_key=(2, trial, 0))
     return 1 + int(sequence.generate_state(1)[0]) % (2**31 - 2)
+
+
+def batch_seed(seeds: Sequence[int]) -> int:
+    """For one call with these trials. The first's own would not do, since it may be shared."""
+    return 1 + int(np.random.SeedSequence([len(seeds), *seeds]).generate_state(1)[0]) % (2**31 - 2)

@@ -52,6 +52,7 @@ from soakea.study.trial_store import TrialStore
 from soakea.study.warm_start import WarmStart, read_warm_start
 
 _ROUND_OFF = 1e-7  # of a sum of costs
+_REPLANNING = 1.2  # the factor on a planned budget at which the strategy is made anew
 
 
 class Session:
@@ -67,8 +68,12 @@ class Session:
         self, problem: Problem, settings: RunSettings, registry: Registry, simulator: Any = None
     ) -> None:
         is_seeded = simulator is not None and Call(simulator, problem.space).is_seeded
+        is_seeded &= not settings.batch_size  # whose points draw from one generator
         if settings.common_random_numbers and not (problem.noisy and (is_seeded or not simulator)):
-            raise ValueError("common random numbers need a noisy simulator that takes rng or seed")
+            raise ValueError(
+                "common random numbers need a noisy simulator that takes rng or seed, and one "
+                "point at a time"
+            )
         space, goal, earlier = problem.space, problem.goal, settings.earlier
         self.problem = problem = replace(
             problem,
@@ -105,6 +110,7 @@ class Session:
         inputs = InputChanges(space, settings.earlier_inputs, simulator, provenances.simulator)
         warm = None if earlier is None else read_warm_start(earlier, goal, inputs)
         repeats = range(settings.replications or 1)
+        self._planned: int | None = None
         self._known_designs = [(key, X0) for key in problem.baseline for _ in repeats]
         self._known_designs += [(key, PLANNED) for key in warm.planned] if warm else []
         self.journal = None if settings.journal is None else Journal(Path(settings.journal), space)
@@ -174,17 +180,27 @@ class Session:
         if self.store.has_outdated and self.store.judge():
             self._start()
 
-    def _start(self) -> None:
+    def plan(self, runs: int | None) -> None:
+        """Search as if this were the budget; with None, by the budget itself."""
+        if runs != self._planned:
+            self._planned, budget = runs, runs or self.setup.budget or 0
+            is_near = budget / _REPLANNING < (self._made_for or 0) < budget * _REPLANNING
+            self._start(keep_strategy=is_near and not self._proposer.selects)
+
+    def _start(self, keep_strategy: bool = False) -> None:
         """Make the strategy, now that the seed and the stored runs are known."""
-        trials, budget = self.history.trials, self.setup.budget
+        trials, budget = self.history.trials, self._planned or self.setup.budget
+        self._made_for: int | None = self._made_for if keep_strategy else budget
         used = list(filter(is_used, trials))
         lost = spent(trial for trial in trials if is_charged(trial) and not is_used(trial))
         earlier = sum(trial.origin == EARLIER for trial in used)
         inherited = sum(t.number < self.problem.inherited or t.standing == "guides" for t in used)
         budget = budget and max(int(budget - lost), 1) + earlier
-        setup = replace(self.setup, budget=budget, inherited=inherited)
-        with checks.located("strategy"):
-            self.strategy = self._make_strategy(setup)
+        is_paced = self._planned is not None
+        setup = replace(self.setup, budget=budget, inherited=inherited, is_paced=is_paced)
+        if not keep_strategy:
+            with checks.located("strategy"):
+                self.strategy = self._make_strategy(setup)
         self._proposer = Proposer(self.strategy, described(self.settings.strategy), setup)
         self._designs = deque(still_to_run(self._known_designs, trials, setup.space))
 
@@ -214,6 +230,8 @@ class Session:
     def finish(self, stop: str | None, detail: str) -> Result:
         own = self.strategy.stop if isinstance(self.strategy, ExplainsStop) else "strategy"
         reason = stop or self.ending() or own
+        if reason in ("budget", "strategy") and self._planned and self._left(self._planned) < 1:
+            reason = "time_limit"
         if reason == "strategy" and self._proposer.is_stuck:
             warnings.warn(
                 "the run ends early: the strategy proposes only points that have been run already, "
@@ -258,9 +276,12 @@ class Session:
 
     def _may_call(self, cost: float = 1.0) -> bool:
         """A new run needs room for one at the dearest fidelity, as the answer must be."""
+        budget = self._planned if self.setup.budget is None else self.setup.budget
+        return budget is None or cost <= self._left(budget)
+
+    def _left(self, budget: int) -> float:
         unspent = sum(self.history.trials[number].cost for number in self.interrupted)
-        budget = math.inf if self.setup.budget is None else self.setup.budget
-        return self.history.cost - unspent + cost <= budget + _ROUND_OFF
+        return budget + _ROUND_OFF - self.history.cost + unspent
 
     def _reissued(self) -> Trial | None:
         may = self.interrupted and self._may_call(self.history.trials[self.interrupted[0]].cost)
@@ -297,8 +318,8 @@ class Session:
         """An outdated run to make again. When the search `has_ended`, none is put off."""
         if not self.store.has_outdated or (has_ended and self.history.pending):
             return None
-        is_last = has_ended or not self.setup.budget  # without one, any call may be the last
-        left = 0 if is_last else int((self.setup.budget or 0) - self.history.cost)
+        budget = self._planned or self.setup.budget  # without one, any call may be the last
+        left = int(budget - self.history.cost) if budget and not has_ended else 0
         old = next_rerun(trials, self.problem, left)
         if has_ended and self.setup.space.size < math.inf and not self.setup.noisy:
             old = old or best_guide(trials, self.problem)  # no new point is left

@@ -18,17 +18,10 @@ from soakea.files.table import Table, read_table
 from soakea.files.tables.sheet import folded, listed, position
 from soakea.files.variables import read_values
 from soakea.problem.goal import Goal
+from soakea.problem.outputs import UNNAMED
 from soakea.problem.provenance import Provenance
 from soakea.problem.space import Key, Space
-from soakea.problem.trial import (
-    BOOKKEEPING,
-    CONTROL,
-    FOLDER,
-    STANDING,
-    UNNAMED,
-    Outcome,
-    Trial,
-)
+from soakea.problem.trial import BOOKKEEPING, CONTROL, FOLDER, STANDING, Outcome, Trial
 from soakea.study.outages import lost_to_outage
 from soakea.study.reuse.inputs import InputChanges
 from soakea.study.reuse.supplies import EarlierRun

@@ -11,7 +11,8 @@ from soakea.files.settings import checked
 from soakea.problem.fingerprints import digest
 from soakea.problem.folders import FolderPolicy
 from soakea.problem.formulas import Formula, parse_formula, with_constants
-from soakea.problem.trial import UNNAMED, SimulatorError
+from soakea.problem.outputs import UNNAMED
+from soakea.problem.trial import SimulatorError
 from soakea.problem.variables import Variable
 from soakea_simulators.external.bundle import Bundle
 from soakea_simulators.external.process import set_streams_aside

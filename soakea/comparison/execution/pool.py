@@ -60,7 +60,7 @@ class Workers:
             errand = errand.model_copy(update={"files": entrant.store.files(errand.seed)})
         x: Any = errand
         trial = Trial(number=0, x=x, seed=errand.seed, origin="", point=np.empty(0))
-        returned: Any = self._runners[entrant.case].run(trial, None)
+        returned: Any = self._runners[entrant.case].run(trial, ())
         return returned.delivery if returned.status == "ok" else returned
 
     def release(self, case: Case) -> None:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from soakea.arrays import Array
 from soakea.problem.measurements import Series
-from soakea.problem.trial import UNNAMED
+from soakea.problem.outputs import UNNAMED
 from soakea.report.figures.drawing import (
     BLUE,
     GREY,

@@ -11,6 +11,7 @@ from soakea.claims.cautions import cautions
 from soakea.claims.claim import percent
 from soakea.claims.shared_seeds import worth_of_sharing
 from soakea.display import cell, shortened
+from soakea.problem.outputs import flat
 from soakea.problem.variables import Choice, Fidelity, Integer, Real, Variable
 from soakea.report.figures.drawing import grid
 from soakea.report.model.page import ModelSection
@@ -104,7 +105,7 @@ def _range(variable: Variable) -> str:
 
 
 def _other_outputs(run: RunFacts) -> list[list[Any]]:
-    outputs = run.result.outputs
+    outputs = flat(run.result.outputs)
     names = [n for n in dict.fromkeys([*run.goal.needed, *outputs]) if n in outputs]
     drawn = run.goal.measurements.outputs if run.goal.measurements else []
     others = [

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from soakea.display import cell, shortened
-from soakea.problem.trial import Trial, as_number
+from soakea.problem.outputs import as_number, flat
+from soakea.problem.trial import Trial
 from soakea.report.run.facts import RunFacts
 from soakea.study.results.result import kept_folder
 
@@ -33,7 +34,7 @@ class _Column(NamedTuple):
 def trial_table(run: RunFacts) -> TrialTable:
     trials = run.result.trials
     broken = {trial.number for trial in compress(run.worked, run.infeasible)}
-    names = dict.fromkeys([*run.goal.needed, *(name for t in trials for name in t.outputs)])
+    names = dict.fromkeys([*run.goal.needed, *(name for t in trials for name in flat(t.outputs))])
     others = [name for name in names if name not in run.goal.objectives] if run.worked else []
     columns = [
         _Column("trial", lambda t: t.number),

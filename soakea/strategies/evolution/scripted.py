@@ -59,6 +59,7 @@ class Scripted(ABC):
         if self._script is None:
             # The plan stays that of the first budget, so that a larger one extends the run.
             self._plan = {"budget": self.setup.budget, **memory}
+            self._plan |= {"budget": self.setup.budget} if self.setup.is_paced else {}
             self._start(trials)
         while self._batch is not None and self._idle < _MAX_IDLE_BATCHES:
             for point, key in zip(self._batch.points, self._keys, strict=True):

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
@@ -41,7 +41,7 @@ class ExecutorRunner:
         self._shared = self._assignment or call
         self._stand_in = ThreadPoolExecutor(self.workers)  # starts no thread until it is used
 
-    def run(self, trial: Trial, spool_file: Path | None) -> Outcome:
+    def run(self, trial: Trial, spool_files: Sequence[Path]) -> Outcome:
         try:
             answer = self._ask(self._executor, trial)
         except BrokenProcessPool:  # for good; but it was on this machine, as our own workers are

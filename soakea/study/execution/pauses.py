@@ -22,7 +22,7 @@ class Pauses:
     def __init__(
         self, first: float | None, trials: Sequence[Trial], seconds_left: Callable[[], float]
     ) -> None:
-        self._first, self._trials, self._seconds_left = first, trials, seconds_left
+        self._first, self._trials, self.seconds_left = first, trials, seconds_left
         self._closing = threading.Event()
 
     def before_retry(self, earlier_attempts: int) -> None:
@@ -31,12 +31,12 @@ class Pauses:
     def persist(self, run: Callable[[], Outcome]) -> Outcome:
         """Run until the outcome is no temporary failure, or our patience ends."""
         for count in range(_TEMPORARY_PAUSES):
-            if (outcome := run()).status != "pending" or not self._seconds_left():
+            if (outcome := run()).status != "pending" or not self.seconds_left():
                 return outcome
             if not count:
                 warnings.warn(f"waiting to try a call again: {outcome.reason}", stacklevel=2)
             self._wait(count, _LEAST_TEMPORARY)
-            if not self._seconds_left():
+            if not self.seconds_left():
                 return outcome
         return run()
 
@@ -50,6 +50,6 @@ class Pauses:
             typical = statistics.median(list(islice(worked, _RECENT)) or [0])
             first = min(max(_SHARE * typical, least), _MOST_FIRST)
         if self._closing.wait(
-            min(first * 2**earlier_pauses, max(first, _MOST), self._seconds_left())
+            min(first * 2**earlier_pauses, max(first, _MOST), self.seconds_left())
         ):
             raise Abandoned

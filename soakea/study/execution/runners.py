@@ -1,5 +1,6 @@
 """Runners turn a trial into an outcome: in this process, in workers, or through an executor."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Protocol
 
@@ -17,8 +18,11 @@ class Runner(Protocol):
 
     workers: int
 
-    def run(self, trial: Trial, spool_file: Path | None) -> Outcome:
-        """A worker that can, leaves the outcome at `spool_file`, lest we die before it arrives."""
+    def run(self, trial: Trial, spool_files: Sequence[Path]) -> Outcome:
+        """A worker that can, leaves each outcome in a spool file, lest we die before it arrives.
+
+        For a simulator that takes many points at once, `trial.x` is a list of their inputs.
+        """
 
     def abandon(self) -> None:
         """Make the calls of `run` that are under way give up."""
@@ -42,7 +46,7 @@ class InProcess:
     def __init__(self, call: Call) -> None:
         self._call = call
 
-    def run(self, trial: Trial, spool_file: Path | None) -> Outcome:
+    def run(self, trial: Trial, spool_files: Sequence[Path]) -> Outcome:
         with host_kept():
             return self._call.outcome(trial.x, trial.seed, trial.folder)
 
@@ -58,6 +62,6 @@ class LocalWorkers(WorkerPool):
         super().__init__(pack(call), workers)
         self.workers, self._timeout = workers, timeout
 
-    def run(self, trial: Trial, spool_file: Path | None) -> Outcome:
+    def run(self, trial: Trial, spool_files: Sequence[Path]) -> Outcome:
         with self.borrow() as worker:
-            return worker.run(trial.x, trial.seed, self._timeout, spool_file, trial.folder)
+            return worker.run(trial.x, trial.seed, self._timeout, spool_files, trial.folder)

@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -56,13 +56,13 @@ class Worker:
         x: Inputs,
         seed: int,
         timeout: float | None,
-        spool_file: Path | None = None,
+        spool_files: Sequence[Path] = (),
         folder: str = "",
     ) -> Outcome:
         self._make_ready()
         started, began = time.time(), time.monotonic()
         try:
-            future = self._pool.submit(_simulate, x, seed, folder, spool_file)
+            future = self._pool.submit(_simulate, x, seed, folder, spool_files)
             if self._finishes(future, began + (timeout or math.inf)):
                 return future.result()
             failure = Outcome(status="timeout", reason=f"timed out after {timeout:g} s")
@@ -214,13 +214,16 @@ def _complaint() -> str:
     return _failure
 
 
-def _simulate(x: Inputs, seed: int, folder: str, spool_file: Path | None) -> Outcome:
+def _simulate(x: Inputs, seed: int, folder: str, spool_files: Sequence[Path]) -> Outcome:
     try:
         with host_kept():
             outcome = _call.outcome(x, seed, folder)
-        if spool_file is not None and outcome.status != "pending" and not _orphaned.is_set():
-            with suppress(OSError):
-                spool_file.write_text(json.dumps(outcome_record(outcome)))
+        # A batch that fails as a whole is no outcome of any of its points.
+        each = getattr(outcome, "each", ()) if isinstance(x, list) else [outcome]
+        for own, spool_file in zip(each, spool_files, strict=False):
+            if own.status != "pending" and not _orphaned.is_set():
+                with suppress(OSError):
+                    spool_file.write_text(json.dumps(outcome_record(own)))
         return outcome
     finally:
         for stream in (sys.stdout, sys.stderr):  # a worker is killed in the end, not asked to exit

@@ -28,15 +28,14 @@ from soakea.claims.shared_seeds import on_paired_runs
 from soakea.metamodels.estimates import RunModels
 from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.definition import Problem
+from soakea.problem.outputs import Outputs, as_number, flat
 from soakea.problem.space import Inputs
 from soakea.problem.trial import (
     BOOKKEEPING,
     EARLIER,
     FOLDER,
     STANDING,
-    Outputs,
     Trial,
-    as_number,
     at_fidelity,
     copied,
     is_charged,
@@ -278,7 +277,7 @@ class Result:
 
         keys = [self._space.as_key(trial.x) for trial in self.trials]
         frame = pd.DataFrame(keys, columns=list(self._space.variables))
-        outputs = dict.fromkeys(name for trial in self.trials for name in trial.outputs)
+        outputs = dict.fromkeys(name for trial in self.trials for name in flat(trial.outputs))
         columns = [(name, [t.outputs.get(name) for t in self.trials]) for name in outputs]
         for name in BOOKKEEPING:
             columns.append((name, [getattr(trial, name) for trial in self.trials]))

@@ -8,6 +8,7 @@ from soakea.claims.cautions import further_cautions
 from soakea.claims.claim import Claim
 from soakea.claims.review import RunReview
 from soakea.display import cell, printable
+from soakea.problem.outputs import flat
 from soakea.study.results.summary import SummaryTable
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ def sections(result: Result) -> list[SummaryTable]:
     objectives, space = result.problem.goal.objectives, result.problem.space
     others = [
         (name, cell(value, result.review.output_digits(name)))
-        for name, value in result.outputs.items()
+        for name, value in flat(result.outputs).items()
         if name not in objectives and name not in result.problem.goal.statistics
     ]
     verdicts = [_verdict_row(result.claims[text]) for text in result.verdicts]

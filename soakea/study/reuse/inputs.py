@@ -12,9 +12,10 @@ from soakea.files.table import Table
 from soakea.files.tables.sheet import folded, position
 from soakea.files.variables import read_values
 from soakea.problem.goal import Goal
+from soakea.problem.outputs import UNNAMED
 from soakea.problem.provenance import Mark, Provenance, completed, is_alike
 from soakea.problem.space import Space
-from soakea.problem.trial import BOOKKEEPING, UNNAMED
+from soakea.problem.trial import BOOKKEEPING
 from soakea.problem.variables import Choice, Ordered
 from soakea.study.reuse.survey import defaults_of, mark
 

@@ -26,7 +26,8 @@ def main(files: JobFiles) -> None:
         simulator = load_for_job(files.study, Path(task["study"]), Path(task["out"]))
         assert simulator.variables is not None
         space = Space(simulator.variables)
-        call, x = Call(simulator.function, space), space.as_inputs(space.checked_key(task["x"]))
+        call = Call(simulator.function, space, noisy=task.get("noisy", True))
+        x = space.as_inputs(space.checked_key(task["x"]))
     except Exception as error:
         print(error, file=sys.stderr)  # noqa: T201 (into the job's log)
         sys.exit(NOT_STARTED)

@@ -1,6 +1,7 @@
 """The runner that submits a job for each trial, or attaches to the one that it has."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
@@ -27,6 +28,7 @@ class BatchRunner:
     def serve(self, session: Session) -> None:
         """Take over the jobs of a session's pending trials, and tidy up after the others."""
         self._journal, self._space = session.journal, session.setup.space
+        self._noisy = session.setup.noisy
         pending = [session.history.trials[number] for number in session.interrupted]
         self._jobs.known |= {_label(trial): trial.job for trial in pending if trial.job}
         needed = {self._files(trial).folder for trial in pending}
@@ -34,7 +36,7 @@ class BatchRunner:
             if folder.is_dir() and folder not in needed:
                 JobFiles(folder).remove()
 
-    def run(self, trial: Trial, spool_file: Path | None) -> Outcome:
+    def run(self, trial: Trial, spool_files: Sequence[Path]) -> Outcome:
         files = self._files(trial)
 
         def record(job: str) -> None:
@@ -42,8 +44,8 @@ class BatchRunner:
                 self._journal.submitted(replace(trial, job=job, folder=files.task["folder"]))
 
         task = {"x": self._space.by_name(trial.x), "seed": trial.seed}
-        task |= {"timeout": self._timeout, "folder": trial.folder}
-        spool = spool_file or files.folder / "outcome.json"
+        task |= {"timeout": self._timeout, "folder": trial.folder, "noisy": self._noisy}
+        spool = spool_files[0] if spool_files else files.folder / "outcome.json"
         return self._jobs.run(Order(_label(trial), files, _PROGRAM, task, spool, record))
 
     def abandon(self) -> None:

@@ -1,0 +1,46 @@
+"""A simulator that takes many points at once: its arguments, and its results point by point."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from soakea.problem.outputs import named_parts, positional
+from soakea.problem.space import Inputs
+
+
+def stacked(batch: Sequence[Inputs]) -> Inputs:
+    """An array with a row for each point, or a column for each name."""
+    if isinstance(batch[0], np.ndarray):
+        return np.array(batch)
+    return {name: _column([x[name] for x in batch]) for name in batch[0]}
+
+
+def _column(values: list[Any]) -> Any:
+    """NumPy would turn labels of several kinds into texts, and orders into rows."""
+    is_text = {isinstance(value, str) for value in values}
+    if len(is_text) > 1 or any(value is None or isinstance(value, tuple) for value in values):
+        return np.fromiter(values, object, len(values))
+    return np.array(values)
+
+
+def split(returned: Any, count: int, name: str = "") -> list[Any]:
+    """Each point's result, from a sequence of them or from named columns."""
+    is_series = getattr(returned, "ndim", 0) == 1
+    columns = None if is_series else named_parts(returned)
+    is_tuple = type(returned) is tuple and not name and len(returned) > 1
+    if is_tuple and all(getattr(part, "shape", ())[:1] == (count,) for part in returned):
+        columns = dict(zip(positional(len(returned)), returned, strict=True))  # `return cost, wait`
+    if columns is not None:
+        parts = {key: split(column, count, key) for key, column in columns.items()}
+        return [{key: part[row] for key, part in parts.items()} for row in range(count)]
+    if name and isinstance(returned, str | None):  # a remark on the whole call
+        return [returned] * count
+    try:
+        results = list(returned)
+    except TypeError:
+        results = [returned]
+    if len(results) != count:
+        what = f"{len(results):,} result{'s' * (len(results) != 1)}" + f" for {name!r}" * bool(name)
+        raise ValueError(f"the simulator got {count:,} points at once, but returned {what}")
+    return results

@@ -1,0 +1,160 @@
+"""What a simulator returns, as named data that a journal can hold."""
+
+import base64
+import math
+import reprlib
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import fields, is_dataclass
+from types import SimpleNamespace
+from typing import Any, SupportsFloat
+
+import numpy as np
+
+from soakea.arrays import Array
+
+UNNAMED = "value"  # the name of the output of a simulator that returns one number
+MAX_NUMBERS = 1_000_000  # in the arrays of one trial
+MAX_TEXT = 2000  # characters
+_MAX_ROW = 100  # numbers in a bare sequence that become y1, y2, ...
+_MAX_DEPTH, _MAX_PARTS = 8, 1000  # of one nested output, which may even hold itself
+_MAX_TEXTS = 10_000  # in one list
+
+# Each is a float, a read-only array, text, a tuple of texts, None, or a dict of those. Whatever
+# has named parts is followed by each of them, under a name such as "queue.wait".
+Outputs = dict[str, Any]
+
+
+def outputs_of(returned: Any) -> Outputs:
+    named = named_parts(returned)
+    is_row = isinstance(returned, list | tuple) or getattr(returned, "ndim", 0) == 1
+    if named is None and is_row and 1 < len(returned) <= _MAX_ROW:
+        named = dict(zip(positional(len(returned)), returned, strict=True))
+    named = {UNNAMED: returned} if named is None else named
+    outputs = {name: _storable(value) for name, value in named.items()}
+    if (size := _size(outputs)) > MAX_NUMBERS:
+        excuse = f"one of arrays with {size:,} numbers, over the limit of {MAX_NUMBERS:,}"
+        return {name: excuse if _size(value) else value for name, value in outputs.items()}
+    for name, value in named.items():
+        if nested := _nested(value, iter(range(_MAX_PARTS)), _MAX_DEPTH):
+            if (size := size + _size(nested)) > 2 * MAX_NUMBERS or _size(nested) > MAX_NUMBERS:
+                outputs[name] = f"arrays with over {MAX_NUMBERS:,} numbers, which is the limit"
+                continue
+            outputs[name] = outputs[name] if _size(outputs[name]) else nested  # a frame is an array
+            outputs |= {n: part for n, part in _leaves(nested, name) if n not in outputs}
+    return outputs
+
+
+def named_parts(value: Any) -> dict[str, Any] | None:
+    """Those of a mapping, a frame, a named tuple or a dataclass; None for anything else."""
+    if isinstance(value, type):
+        return None
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    elif isinstance(value, SimpleNamespace):
+        value = vars(value)
+    elif is_dataclass(value) and not isinstance(value, SupportsFloat):
+        value = {each.name: getattr(value, each.name) for each in fields(value)}
+    has_items = callable(getattr(value, "items", None))
+    return {str(name): part for name, part in value.items()} if has_items else None
+
+
+def is_part(name: str, outputs: Outputs) -> bool:
+    """Whether it is listed only as a part of another output."""
+    return "." in name and name.partition(".")[0] in outputs
+
+
+def flat(outputs: Outputs) -> Outputs:
+    """For a table, in which the parts of a nested output stand for it."""
+    return {name: value for name, value in outputs.items() if not isinstance(value, dict)}
+
+
+def positional(count: int) -> list[str]:
+    """The names of outputs that were returned as a sequence."""
+    return [f"y{number}" for number in range(1, count + 1)]
+
+
+def _nested(value: Any, room: Iterator[int], depth: int) -> dict[str, Any] | None:
+    """A list of records becomes its columns. A series that is only numbered stays an array."""
+    if getattr(value, "ndim", 0) == 1 and not all(
+        isinstance(label, str) for label in getattr(value, "index", [0])
+    ):
+        return None
+    parts = named_parts(value)
+    if parts is None and isinstance(value, list | tuple) and value and named_parts(value[0]):
+        rows = [named_parts(row) or {} for row in value]
+        names = dict.fromkeys(name for row in rows for name in row)
+        parts = {name: [row.get(name, math.nan) for row in rows] for name in names}
+    if not (parts and depth):
+        return None
+    kept: dict[str, Any] = {}
+    for name, part in parts.items():
+        if next(room, None) is None:
+            return kept | {"...": f"the other parts are over the limit of {_MAX_PARTS:,}"}
+        kept[name] = _nested(part, room, depth - 1) or _storable(part)
+    return kept
+
+
+def _leaves(value: Any, name: str) -> Iterator[tuple[str, Any]]:
+    if not isinstance(value, dict):
+        yield name, value
+        return
+    for key, part in value.items():
+        yield from _leaves(part, f"{name}.{key}")
+
+
+def _size(value: Any) -> int:
+    return sum(part.size for _, part in _leaves(value, "") if isinstance(part, np.ndarray))
+
+
+def _storable(value: object) -> Any:
+    if isinstance(value, str):
+        return value[:MAX_TEXT]
+    if isinstance(value, np.ma.MaskedArray) and value.size == 1 and np.ma.is_masked(value):
+        return "nan"
+    if isinstance(value, np.ndarray | list | tuple) and np.size(np.array(value, object)) == 1:
+        return _storable(np.array(value, object).item())
+    if isinstance(value, SupportsFloat) and not np.iscomplexobj(value) and not np.ndim(value):  # type: ignore[arg-type]
+        try:
+            number = float(value)
+        except OverflowError:
+            number = math.inf
+        return number if math.isfinite(number) else str(number)
+    if isinstance(value, list | tuple) or hasattr(value, "__array__"):
+        with suppress(ValueError, TypeError):
+            if (array := np.asanyarray(value)).dtype.kind in "biuf" and array.size:
+                return frozen(np.ma.filled(array.astype(float), np.nan))
+            is_text = array.dtype.kind in "UM" or any(isinstance(item, str) for item in array)
+            if is_text and array.ndim == 1 and len(array) <= _MAX_TEXTS:
+                return tuple(str(item)[:MAX_TEXT] for item in array)
+    return None if value is None else reprlib.repr(value)
+
+
+def as_number(output: Any) -> Any:
+    """NaN and infinity, which are kept as text, as floats again."""
+    return float(output) if isinstance(output, str) and output in ("nan", "inf", "-inf") else output
+
+
+def frozen(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+def stored(value: Any) -> Any:
+    """As JSON data. An array is its shape, and its little-endian doubles in Base64."""
+    if isinstance(value, dict):
+        return {"parts": {name: stored(part) for name, part in value.items()}}
+    if not isinstance(value, np.ndarray):
+        return value
+    return {
+        "shape": list(value.shape),
+        "doubles": base64.b64encode(value.astype("<f8").tobytes()).decode(),
+    }
+
+
+def restored(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return tuple(value) if isinstance(value, list) else value
+    if "parts" in value:
+        return {name: restored(part) for name, part in value["parts"].items()}
+    return np.frombuffer(base64.b64decode(value["doubles"]), "<f8").reshape(value["shape"])

@@ -1,0 +1,54 @@
+"""How many runs a time limit leaves room for, so that a search can plan by that."""
+
+import math
+import statistics
+import time
+from collections.abc import Callable
+
+from soakea.problem.settings import MAX_BUDGET
+from soakea.problem.trial import CONFIRM, PAIRED, RACE, Trial
+from soakea.study.session import Session
+
+_FINAL = (RACE, CONFIRM, PAIRED)
+_RECENT = 20, 0.2  # runs by which the pace is judged: at least, and as a share of all
+_SAFETY = 0.85  # of the time left, so that the last fresh runs fit even if they are slower
+# Without noise, a budget of which the time allows this share is kept, since the run is likely to be
+# resumed, and should then be the same as an unbroken one.
+_WITHIN_REACH = 0.1
+
+
+class Pace:
+    """Watches the clock as runs end, which counts all: choosing, queueing and journaling too.
+
+    Args:
+        width: How many trials run at a time.
+    """
+
+    def __init__(self, session: Session, width: int, seconds_left: Callable[[], float]) -> None:
+        self._session, self._width, self._seconds_left = session, width, seconds_left
+        self._ends: list[tuple[float, float]] = []  # the clock, and the cost until then
+        self._lengths: list[float] = []
+        self._inherited, self._is_final = len(session.history.trials), False
+
+    def observe(self, trial: Trial) -> None:
+        spent = self._ends[-1][1] if self._ends else 0
+        self._ends.append((time.monotonic(), spent + trial.cost))
+        self._lengths.append(trial.seconds * (self._session.settings.batch_size or 1))
+
+    def replan(self) -> None:
+        """The plan stands once the final runs have begun, since another would reopen the search."""
+        session, width = self._session, self._width
+        trials, budget = session.history.trials, session.setup.budget
+        # Whole rounds of the workers are timed, and so never the start of the first.
+        wanted = max(_RECENT[0], _RECENT[1] * len(self._ends), width)
+        count = int(min(wanted, len(self._ends) - 1) // width * width)
+        self._is_final |= len(trials) > self._inherited and trials[-1].origin in _FINAL
+        if count < 2 or self._is_final or not session.settings.time_limit:
+            return
+        (then, before), (now, spent) = self._ends[-1 - count], self._ends[-1]
+        seconds = self._seconds_left() - statistics.median(self._lengths[-_RECENT[0] :])
+        runs = _SAFETY * seconds * (spent - before) / max(now - then, 1e-9)
+        room = math.floor(runs) + 1 if seconds > 0 else 0
+        planned = min(math.ceil(session.history.cost) + room, MAX_BUDGET)
+        share = 1 if session.setup.noisy else _WITHIN_REACH
+        session.plan(planned if budget is None or planned < share * budget else None)
