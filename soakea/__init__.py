@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from soakea.problem.contracts import Proposal as Proposal
     from soakea.problem.contracts import Setup as Setup
     from soakea.problem.contracts import Strategy as Strategy
+    from soakea.problem.permutation import Permutation as Permutation
     from soakea.problem.simulator import Simulator as Simulator
     from soakea.problem.space import Vector as Vector
     from soakea.problem.trial import TemporaryFailure as TemporaryFailure
@@ -69,6 +70,7 @@ _HOMES = {
     "kriging.variograms.empirical": ["empirical_variogram"],
     "kriging.variograms.model": ["Variogram"],
     "problem.contracts": ["Optimizer", "Proposal", "Setup", "Strategy"],
+    "problem.permutation": ["Permutation"],
     "problem.simulator": ["Simulator"],
     "problem.space": ["Vector"],
     "problem.trial": ["TemporaryFailure", "Trial"],

@@ -35,6 +35,8 @@ def cell(value: object, digits: int = USUAL_DIGITS) -> str:
         return f"{float(value):.{digits}g}"
     if getattr(value, "ndim", 0):
         return f"{getattr(value, 'size', 0):,} numbers"
+    if isinstance(value, tuple):
+        return printable(", ".join(map(str, value)))
     return "-" if value is None else printable(str(value))
 
 

@@ -366,10 +366,15 @@ def _with_answer(result: Result) -> RunFacts:
 
 
 def _names(model: Metamodel, inputs: Sequence[str] | None) -> list[str]:
-    free = [name for name, variable in model.space.variables.items() if variable.width]
+    free = [
+        name for name, variable in model.space.variables.items() if model_panels.has_axis(variable)
+    ]
+    if not free:
+        raise ValueError("no input has values that can be set out along an axis")
     if inputs is None:
         many = len(free) > _MAX_PANELS
-        return model_panels.ranked_inputs(sensitivity(model))[:_MAX_PANELS] if many else free
+        ranked = model_panels.ranked_inputs(sensitivity(model)) if many else free
+        return [name for name in ranked if name in free][:_MAX_PANELS]
     if not len(inputs):
         raise ValueError("inputs must name at least one input")
     named = [inputs] if isinstance(inputs, str) else inputs

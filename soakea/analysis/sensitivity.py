@@ -146,6 +146,7 @@ def sensitivity(source: Any, *, output: str | None = None, seed: int = 0) -> Sen
         gradient = model.gradient(np.array(space.keys(points), dtype=object)).mean(axis=0)[free]
         slopes = model.kriging.gradient(points).mean(axis=0) / (span or 1)
     scaled = np.array([slopes[space.columns[name].start] for name in names])
+    scaled[np.isin(names, space.periodic)] = 0  # the mean slope around a whole circle
     intervals = indices[..., None] + errors[..., None] * [-1, 1]
     links = _links(model) if span else {}
     linked = [n for n in names if n in links or any(n in link.on for link in links.values())]
@@ -267,7 +268,7 @@ def _spread(points: Array, count: int) -> Array:
 
 def _in_own_units(variable: Variable, block: Array) -> Array:
     """In which products and ratios are simple."""
-    return np.array(variable.decode(block))[:, None] if isinstance(variable, Real) else block
+    return np.array(variable.decode(block))[:, None] if type(variable) is Real else block
 
 
 def _warning(name: str, link: Dependence) -> str:
@@ -288,8 +289,7 @@ def _crowding(names: list[str], designed: int) -> str:
 
 def _main_effect(model: Metamodel, name: str, points: Array) -> tuple[list[Any], Array]:
     variable, columns = model.space.variables[name], model.space.columns[name]
-    few = variable.size <= 21 or variable.width > 1
-    values = list(variable.all_values() if few else variable.decode(np.linspace(0, 1, 21)[:, None]))
+    values = variable.levels(21)
     varied = np.repeat(points[None], len(values), axis=0)
     varied[:, :, columns] = variable.encode(values)[:, None]
     means = model.kriging.predict(

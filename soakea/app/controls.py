@@ -7,6 +7,7 @@ import numpy as np
 
 from soakea import checks
 from soakea.display import cell
+from soakea.problem.permutation import Permutation
 from soakea.problem.space import Key, Space
 from soakea.problem.variables import Choice, Integer, Ordered, Real, Variable
 
@@ -15,6 +16,8 @@ class Controls:
     """One for each variable that is not fixed. A *setting* has a number for each."""
 
     def __init__(self, space: Space) -> None:
+        if any(isinstance(each, Permutation) for each in space.variables.values()):
+            raise ValueError("this page has no control for a permutation")
         self._space = space
         self.variables = {name: each for name, each in space.variables.items() if each.width}
         self._usual = {
@@ -58,7 +61,7 @@ class Controls:
 def _described(variable: Variable) -> dict[str, Any]:
     if isinstance(variable, Real | Integer):
         step = variable.step if isinstance(variable, Real) else 1
-        high = variable.decode(np.ones((1, 1)))[0]  # the last whole step
+        high = variable.decode(np.ones((1, 1)))[0] if step else variable.high  # a whole step
         return {"low": variable.low, "high": high, "log": variable.log, "step": step}
     labels = ["None" if value is None else cell(value, 12) for value in variable.all_values()]
     described = {"low": 0, "high": len(labels) - 1, "log": False, "step": 1, "labels": labels}

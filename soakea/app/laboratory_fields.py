@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from soakea import checks
+from soakea.display import cell
 from soakea.files.tables.numerals import parse
 from soakea.files.tables.sheet import as_text
 from soakea.problem.definition import Problem
+from soakea.problem.open_ends import Stretched
+from soakea.problem.permutation import Permutation
 from soakea.problem.trial import Trial
 from soakea.problem.variables import Integer, Real, Variable
 from soakea.study.laboratory.entries import REPEAT, Entry
@@ -35,7 +38,7 @@ class FormLayout:
     def text(self, name: str, value: Any) -> str:
         """A setting, to be read."""
         variable = self._space.variables[name]
-        if isinstance(variable, Real | Integer) or (value is None and variable.when):
+        if isinstance(variable, Real | Integer | Permutation) or (value is None and variable.when):
             return _shown(variable, value)
         return str(value)
 
@@ -56,17 +59,22 @@ class FormLayout:
 def _field(name: str, variable: Variable) -> FormField:
     if isinstance(variable, Real | Integer):
         return FormField(name, f"{as_text(variable.low)} to {as_text(variable.high)}")
+    if isinstance(variable, Permutation):
+        return FormField(name, f"an order of {cell(variable.values)}")
     return FormField(name, choices=tuple(map(str, variable.extremes())))
 
 
 def _shown(variable: Variable, value: Any) -> str:
     if value is None and variable.when:
         return ""
+    if isinstance(variable, Permutation):
+        return cell(value)
     if not isinstance(variable, Real | Integer):
         return str(variable.extremes().index(value))
     if variable.grain or not variable.width:
         return as_text(value)
-    unit = _FINEST * (value if variable.log else variable.high - variable.low)
+    is_uneven = variable.log or isinstance(variable, Stretched)
+    unit = _FINEST * (abs(value) or 1 if is_uneven else variable.high - variable.low)
     return as_text(round(value, -math.floor(math.log10(unit))))
 
 
@@ -115,6 +123,8 @@ def _entry(row: _TypedRow, problem: Problem) -> Entry:
 def _setting(text: str, variable: Variable) -> Any:
     if isinstance(variable, Real | Integer):
         return variable.locate(typed_number(text))
+    if isinstance(variable, Permutation):
+        return variable.accept(text)
     choices = {str(place): value for place, value in enumerate(variable.extremes())}
     if text not in choices:
         raise ValueError("choose one")

@@ -8,6 +8,7 @@ from soakea.claims.noise import noise_cautions
 from soakea.claims.remarks import Remark, listed
 from soakea.claims.review import RunReview
 from soakea.claims.rivals import on_rivals
+from soakea.problem.known_designs import on_wide_bounds
 
 _MANY_FAILURES = 0.2  # of the trials
 _TESTED_INPUTS, _TESTED_RUNS = 200, 5000  # the largest search that the benchmarks measure
@@ -32,6 +33,9 @@ def _search_cautions(run: RunReview) -> Iterator[Remark]:
         named = listed([f"{name} ({side})" for name, side in run.edges.items()])
         said = f"The answer lies on a bound of {named}. A wider range may hold a better one."
         yield Remark("on_bound", said)
+    known = run.answer and run.result.problem.baseline
+    if known and (said := on_wide_bounds(run.space, [*known, tuple(run.answer.values())])):
+        yield Remark("wide_bounds", said).as_sentence()
     if gain := run.late_gain():
         said = f"The search was still improving: {gain}. More calls may find a better answer."
         yield Remark("still_improving", said)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from soakea.arrays import Array, Indices
+from soakea.problem.space import Space
+from soakea.problem.variables import Real
 from soakea.surrogates.arrays import KrigingArray, jacobian
 from soakea.surrogates.covariance import array_parts
 from soakea.surrogates.observations import Observations
@@ -19,7 +21,7 @@ _STEP = 0.02  # over which a slope's error is taken, in the model's unit of leng
 
 
 class Linearization(NamedTuple):
-    """Of the residuals times the roots of their weights, by the cube's continuous coordinates.
+    """Of the residuals times the roots of their weights, by shares of the continuous ranges.
 
     The model's errors are separable: their covariance is one between points, which these give,
     times `spread.T @ spread` between the residuals.
@@ -50,17 +52,30 @@ def linearize(
     values = observed.weighted_residuals(rows)
     sites = observed.objectives[0][rows].moved(offsets / unit)
     model = KrigingArray(array_parts(d, noisy), sites, values, {})
-    free, origin = goal.space.continuous, np.zeros((1, d))
-    steps = _STEP * np.eye(d)[free]
+    tangents, origin = _tangents(goal.space, point), np.zeros((1, d))
+    steps = _STEP * tangents
     stencil = np.vstack([steps, -steps])
     difference = np.kron([1, -1], np.eye(len(steps))) / (2 * _STEP * unit)
     return Linearization(
         model.mean(origin)[0],
-        model.basis.T @ jacobian(model.coordinates, origin[0])[:, free] / unit,
+        model.basis.T @ jacobian(model.coordinates, origin[0]) @ tangents.T / unit,
         model.spread @ model.basis,
         float(model.unit.predict(origin).deviation[0] ** 2) if noisy else 0.0,
         difference @ model.unit.jointly_with(stencil)(stencil)[1] @ difference.T,
     )
+
+
+def continuous_variables(space: Space) -> dict[str, Real]:
+    return {n: v for n, v in space.variables.items() if isinstance(v, Real) and np.isinf(v.size)}
+
+
+def _tangents(space: Space, point: Array) -> Array:
+    """(parameters, dimension): how the point moves with each."""
+    reals = continuous_variables(space)
+    tangents = np.zeros((len(reals), len(point)))
+    for row, (name, real) in zip(tangents, reals.items(), strict=True):
+        row[space.columns[name]] = real.tangents(point[None, space.columns[name]])
+    return tangents
 
 
 def _sites_about(point: Array, sites: Array, noisy: bool, spacing: float) -> Indices:

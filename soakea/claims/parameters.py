@@ -11,11 +11,10 @@ from scipy.special import stdtrit
 from soakea.arrays import HUGE, TINY, Array, Mask
 from soakea.claims.claim import LINEARIZATION, Claim
 from soakea.claims.intervals import tail_of
-from soakea.claims.linearization import SPACINGS, Linearization, linearize
+from soakea.claims.linearization import SPACINGS, Linearization, continuous_variables, linearize
 from soakea.problem.definition import Problem
 from soakea.problem.measurements import Measurements
 from soakea.problem.trial import Trial, is_evidence
-from soakea.problem.variables import Real
 from soakea.surrogates.observations import Observations
 
 # Errors of the model, by which a slope must differ from none. Along directions that are truly
@@ -45,7 +44,7 @@ class Parameters(NamedTuple):
 
 def estimate_parameters(answer: Trial, trials: Sequence[Trial], problem: Problem) -> Parameters:
     goal, space, noisy = problem.goal, problem.space, problem.noisy
-    reals = {n: v for n, v in space.variables.items() if isinstance(v, Real) and np.isinf(v.size)}
+    reals = continuous_variables(space)
     rows = [row for row, name in enumerate(space.variables) if name in reals]
     interval = np.full((len(space.variables), 2), np.nan)
     correlation = np.full((len(interval), len(interval)), np.nan)
@@ -53,14 +52,17 @@ def estimate_parameters(answer: Trial, trials: Sequence[Trial], problem: Problem
     estimator = _clearest(answer, Observations(trials, goal), noisy) if reals else None
     if estimator is None:
         return Parameters(interval, correlation, list(reals))
-    point = answer.point[space.continuous]
-    step, shortfall = estimator.newton_step(point)
+    shares = [
+        1 / 2 if v.periodic else answer.point[space.columns[n].start] for n, v in reals.items()
+    ]
+    step, shortfall = estimator.newton_step(np.array(shares))
     if goal.constraints or space.constraints:  # they may be what holds the answer there
         step = np.zeros_like(step)
     deviation = np.sqrt(estimator.covariance.diagonal())
     half = np.where(estimator.is_flat, np.inf, estimator.quantile(problem.confidence) * deviation)
-    ends = np.column_stack([point + np.minimum(step, 0) - half, point + np.maximum(step, 0) + half])
-    interval[rows] = [real.beyond(pair) for real, pair in zip(reals.values(), ends, strict=True)]
+    ends = np.column_stack([np.minimum(step, 0) - half, np.maximum(step, 0) + half])
+    values = space.by_name(answer.x)
+    interval[rows] = [v.around(values[n], e) for (n, v), e in zip(reals.items(), ends, strict=True)]
     correlation[np.ix_(rows, rows)] = estimator.correlation()
     undetermined = [name for name, wide in zip(reals, 2 * half > 1, strict=True) if wide]
     is_exact = bool(np.all(half[np.isfinite(half)] < _NEGLIGIBLE)) and np.isfinite(half).any()

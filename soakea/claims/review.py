@@ -97,7 +97,7 @@ class RunReview:
         edges = {}
         for name, value in self.answer.items() if self.space.listed is None else ():
             variable = self.space.variables[name]
-            if variable.size <= 2 or value is None:
+            if variable.size <= 2 or value is None or name in self.space.periodic:
                 continue  # each of its values is a bound
             if isinstance(variable, Real) and variable.step:
                 at = (
@@ -136,8 +136,7 @@ class RunReview:
         value, variable = self.answer[name], self.space.variables[name]
         digits = self.space.digits(name)
         if isinstance(variable, Real) and value and np.isinf(variable.size) and self._clearance < 1:
-            here = self._point[self.space.columns[name]]
-            low, high = variable.beyond(here + np.array([-1, 1]) * self._clearance / 2)
+            low, high = variable.around(value, np.array([-1, 1]) * self._clearance / 2)
             digits = max(
                 digits, int(np.log10(abs(value) / max(high - low, 1e-16 * abs(value)))) + 2
             )

@@ -132,7 +132,11 @@ def _case(study: StudyFile, entry: StudyEntry, request: Request, **identity: Any
     settings: dict[str, Any] = {"constraints": simulator.constraints} | study.settings
     assert simulator.variables is not None
     problem = define_problem(
-        simulator.variables, settings["objective"], settings["constraints"], simulator=simulator
+        simulator.variables,
+        settings["objective"],
+        settings["constraints"],
+        simulator=simulator,
+        x0=settings.get("x0"),
     )
     problem.bind(simulator.function)
     goal = problem.goal

@@ -31,5 +31,6 @@ def encoded(content: str) -> bytes:
 def inert(cell: Any) -> Any:
     if getattr(cell, "ndim", 0):  # only the journal holds an array whole
         return f"array of {cell.size}"
+    cell = ", ".join(map(str, cell)) if isinstance(cell, tuple) else cell
     is_formula = isinstance(cell, str) and cell.lstrip(" \n").startswith(FORMULA_STARTS)
     return f"'{cell}" if is_formula else cell

@@ -84,6 +84,7 @@ def laboratory_of(
         schema.goal.constraints or (),
         settings.is_noisy(schema.noisy),
         Simulator(_nothing_to_call, formulas=schema.formulas),
+        settings.x0,
     )
     if not problem.goal.sources:
         raise ValueError("the goal names no output to measure")

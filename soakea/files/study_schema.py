@@ -50,7 +50,9 @@ class VariableSection(_StudySection):
     type: Literal["real", "integer"] = "real"
     choices: list[Any] | None = None
     values: list[Any] | None = None
+    permutation: list[Any] | None = None
     step: float | None = None
+    periodic: bool = False
     when: dict[str, Any] | None = None
     length: int | None = None
     costs: list[float] | None = None

@@ -6,8 +6,13 @@ from soakea import checks
 from soakea.files.table import Table
 from soakea.files.tables.numerals import parse
 from soakea.files.tables.sheet import composed, folded, position
+from soakea.problem.open_ends import Stretched
+from soakea.problem.permutation import Permutation
 from soakea.problem.space import MAX_DIMENSION, Space, Vector, item_names
 from soakea.problem.variables import Choice, Fidelity, Integer, Ordered, Real, Variable, When
+
+_LISTS: dict[str, type[Choice | Ordered | Permutation]]
+_LISTS = {"choices": Choice, "values": Ordered, "permutation": Permutation}
 
 
 def describe_variable(variable: Variable) -> dict[str, Any]:
@@ -15,13 +20,15 @@ def describe_variable(variable: Variable) -> dict[str, Any]:
     if isinstance(variable, Real | Integer):
         kind = "real" if isinstance(variable, Real) else "integer"
         table |= {"step": variable.step} if isinstance(variable, Real) and variable.step else {}
+        table |= {"periodic": True} if isinstance(variable, Real) and variable.periodic else {}
+        table |= {"about": list(variable.about)} if isinstance(variable, Stretched) else {}
         ends = {"low": variable.low, "high": variable.high}
         return {"type": kind, **ends, "log": bool(variable.log), **table}
     if isinstance(variable, Fidelity):
         return {"values": list(variable.costs), "costs": list(variable.costs.values())}
-    if isinstance(variable, Choice | Ordered):
-        key = "choices" if isinstance(variable, Choice) else "values"
-        return {key: list(variable.values), **table}
+    for key, listed in _LISTS.items():
+        if isinstance(variable, listed):
+            return {key: list(variable.values), **table}
     raise TypeError(f"{variable!r} cannot be stored")
 
 
@@ -35,22 +42,27 @@ def read_variable(given: dict[str, Any]) -> Variable | Vector:
 
 
 def _scalar(table: dict[str, Any], when: When) -> Variable:
-    if table.keys() == {"choices"}:
-        return Choice(table["choices"], when=when)
-    if table.keys() == {"values"}:
-        return Ordered(table["values"], when=when)
+    for key, kind in _LISTS.items():
+        if table.keys() == {key}:
+            return kind(table[key], when=when)
+    if "about" in table:  # as a journal describes an open end
+        return Stretched(table["low"], table["high"], when=when, about=tuple(table["about"]))
     if table.keys() == {"values", "costs"} and not when:
         values, costs = Ordered(table["values"]).values, table["costs"]
         if len(values) != len(costs):
             raise ValueError(f"there are {len(values)} values, but {len(costs)} costs")
         return Fidelity(dict(zip(values, costs, strict=True)))
-    if not {"low", "high"} <= table.keys() <= {"low", "high", "log", "type", "step"}:
-        raise ValueError("give either low and high, or choices, or (ordered) values")
+    if not {"low", "high"} <= table.keys() <= {"low", "high", "log", "type", "step", "periodic"}:
+        raise ValueError(
+            "give either low and high, or choices, or (ordered) values, or a permutation"
+        )
     bounds = table["low"], table["high"], table.get("log", False)
     if table.get("type") != "integer":
-        return Real(*bounds, step=table.get("step"), when=when)
-    if "step" in table:
-        raise ValueError("an integer has no step; list its values, or make it a real")
+        return Real(
+            *bounds, step=table.get("step"), when=when, periodic=table.get("periodic", False)
+        )
+    if "step" in table or table.get("periodic"):
+        raise ValueError("an integer has no step or period; list its values, or make it a real")
     return Integer(*bounds, when=when)
 
 
@@ -83,6 +95,8 @@ def read_values(table: Table, name: str, variable: Variable) -> list[Any]:
     may_be_blank = bool(variable.when)
     if isinstance(variable, Fidelity) and position(name, table.names) is None:
         return list(variable.all_values()) * len(table)
+    if isinstance(variable, Permutation):
+        return list(table.texts(name))
     if not isinstance(variable, Choice | Ordered | Fidelity):
         is_real = variable.contains
         return list(table.numbers(name, allow_missing=may_be_blank, is_real=is_real).tolist())

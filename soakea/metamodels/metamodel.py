@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from soakea.arrays import Array
+from soakea.problem.permutation import Permutation
 from soakea.problem.space import Space
+from soakea.problem.variables import Label, Variable
 
 if TYPE_CHECKING:
     from soakea.kriging.estimators.answers import Interval
@@ -180,7 +182,7 @@ class Metamodel:
             X = {name: [row[name] for row in X] for name in X[0]}
         if hasattr(X, "keys"):
             X = self.space.flat(dict(X)) if self.space.vectors else X
-            columns = {n: np.atleast_1d(np.asarray(X[n], dtype=object)) for n in names if n in X}
+            columns = {n: _column(X[n], self.space.variables[n]) for n in names if n in X}
             if self.space.fidelity and columns:  # it is a model of the dearest
                 columns[self.space.fidelity] = next(iter(columns.values()))
             for name in names:
@@ -191,3 +193,14 @@ class Metamodel:
         if rows.ndim != 2 or rows.shape[1] != len(names):
             raise ValueError(f"expected rows of {len(names)} values, not the shape {rows.shape}")
         return dict(zip(names, rows.T, strict=True))
+
+
+def _column(given: Any, variable: Variable) -> Any:
+    """One value stands for a column of one. An order is one value, though it looks like many."""
+    if isinstance(variable, Permutation) and not isinstance(given, str | None):
+        return (
+            [given]
+            if all(isinstance(item, Label) and item in variable.values for item in given)
+            else list(given)
+        )
+    return np.atleast_1d(np.asarray(given, dtype=object))

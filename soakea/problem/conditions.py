@@ -10,6 +10,7 @@ import numpy as np
 
 from soakea import checks
 from soakea.arrays import Mask
+from soakea.problem.permutation import Permutation
 from soakea.problem.variables import Fidelity, Variable
 
 _MAX_BRANCHES = 100_000  # combinations of the variables on which others depend
@@ -78,7 +79,7 @@ class Conditions:
 
 
 def _check(name: str, parent: Variable, values: Sequence[Any]) -> None:
-    if math.isinf(parent.size) or isinstance(parent, Fidelity):
+    if math.isinf(parent.size) or isinstance(parent, Fidelity | Permutation):
         raise ValueError(f"{name!r} must be a choice, an integer or a real with a step")
     with checks.located(name):
         for value in values:

@@ -9,6 +9,7 @@ from soakea.problem.call import Call
 from soakea.problem.formulas import parse_formula
 from soakea.problem.goal import Goal
 from soakea.problem.inequalities import Inequality, parse_inequalities
+from soakea.problem.known_designs import close_open_ends
 from soakea.problem.listed import ListedSpace
 from soakea.problem.restricted import RestrictedSpace
 from soakea.problem.settings import DEFAULT_CONFIDENCE
@@ -73,12 +74,14 @@ def define_problem(
     constraints: Constraints,
     noisy: bool = False,
     simulator: Simulator | None = None,
+    x0: Any = None,
 ) -> Problem:
     """A constraint on variables alone restricts the space; one on an output joins the goal.
 
     The `simulator` brings its name, its named formulas and its measurements.
     """
     space = Space(variables)
+    close_open_ends(space, x0)
     listed = [constraints] if isinstance(constraints, str) or callable(constraints) else constraints
     if isinstance(listed, Mapping) or not isinstance(listed, Iterable):
         raise TypeError(f'constraints must be a list such as ["wait <= 5"], not {constraints!r}')
@@ -126,6 +129,8 @@ def _check_fit_for_use(constraint: Inequality, space: Space) -> None:
             "only a linear equality among inputs can hold exactly; state a tolerance, as in "
             f"'{constraint.text} +- 0.01'"
         )
+    if constraint.is_equality and (circles := set(constraint.names) & set(space.periodic)):
+        raise ValueError(f"the periodic {min(circles)!r} cannot be part of an exact equality")
     if space.fidelity in constraint.names:
         raise ValueError(f"the strategy chooses the fidelity {space.fidelity!r}")
     if constraint.is_equality or is_on_outputs:
@@ -140,7 +145,5 @@ def _check_always_there(names: Iterable[str], space: Space) -> None:
 
 def _check_numeric(names: Iterable[str], space: Space) -> None:
     for name in space.variables.keys() & names:
-        if any(
-            value is None or isinstance(value, str) for value in space.variables[name].extremes()
-        ):
+        if any(isinstance(v, str | tuple | None) for v in space.variables[name].extremes()):
             raise ValueError(f"the values of {name!r} are not numbers")

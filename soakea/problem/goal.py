@@ -80,6 +80,7 @@ class Goal:
     #   needed        the numbers that a good trial has among its outputs, the objectives first
     #   derived       the formulas of those among them that are worked out, and not returned
     #   statistics    the probabilities and quantiles in it; each run has an output for each
+    #   is_about_tails  whether it has any, even after a search has turned them into means
     #   sources       the outputs that the simulator must return for all this
 
     def __init__(
@@ -109,6 +110,7 @@ class Goal:
         }
         self._shown = {name: parse_formula(name, named) for name in self.formulas}
         self.statistics = self._find_statistics(named)
+        self.is_about_tails = bool(self.statistics)  # even once those are turned into means
         used = [
             n
             for name in self.needed

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Sized
 from copy import copy
 from itertools import compress, product
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,8 @@ from soakea.docstrings import borrows_arguments
 from soakea.problem.conditions import Conditions
 from soakea.problem.equalities import Equalities
 from soakea.problem.formulas import with_constants
+from soakea.problem.periodic import Circular
+from soakea.problem.permutation import Permutation
 from soakea.problem.variables import Choice, Fidelity, Real, Variable, When, checked_when
 
 if TYPE_CHECKING:
@@ -62,8 +64,10 @@ class Vector:
         ]
         checks.whole_number("the number of items", len(self.items), 1, MAX_DIMENSION)
         for item in self.items:
-            if item.when or isinstance(item, Fidelity):
-                raise ValueError("an item cannot be a fidelity, or have a `when` of its own")
+            if item.when or isinstance(item, Fidelity | Permutation):
+                raise ValueError(
+                    "an item cannot be a fidelity or an order, or have a `when` of its own"
+                )
             vars(item)["when"] = self.when
 
     def __repr__(self) -> str:
@@ -79,6 +83,7 @@ class Space:
     """The map between a simulator's variables and the unit cube, as in `Setup.space`.
 
     A variable with one value takes no coordinate, and a `Choice` of three or more takes one each.
+    So do the items of a `Permutation`, and a periodic variable takes two.
 
     Attributes:
         variables: Each variable by name; those given without names are x1, x2, ... A vector is
@@ -113,8 +118,9 @@ class Space:
     #                of those that keep the constraints
     #   columns      the coordinates of each variable
     #   continuous   which coordinates may take any value
+    #   periodic     the names of the variables that lie on circles; `orders` are permutations
     #   grain        the widest step between neighbouring values along each coordinate
-    #   unordered    which coordinates belong to a `Choice`
+    #   unordered    which coordinates belong to a `Choice` or a `Permutation`
 
     def __init__(self, variables: Variables) -> None:
         self.named = isinstance(variables, Mapping)
@@ -145,7 +151,12 @@ class Space:
         self.columns = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.variables)}
         self.grain = np.repeat([variable.grain for variable in self.variables.values()], widths)
         self.continuous = self.grain == 0
-        self.unordered = np.repeat([isinstance(v, Choice) for v in self.variables.values()], widths)
+        self.periodic = [n for n, each in self.variables.items() if isinstance(each, Circular)]
+        nominal = [isinstance(each, Choice | Permutation) for each in self.variables.values()]
+        self.unordered = np.repeat(nominal, widths)
+        self.orders = [
+            n for n, v in self.variables.items() if isinstance(v, Permutation) and v.width
+        ]
 
     def keys(self, points: Array) -> list[Key]:
         """The variables' values at each row of `points`."""
@@ -312,7 +323,7 @@ class Space:
             The rounded rows.
         """
         points = np.clip(points, 0, 1)
-        if not self.continuous.all():
+        if self.periodic or not self.continuous.all():
             for name, columns in self.columns.items():
                 points[:, columns] = self.variables[name].snap(points[:, columns])
         if self.equalities:
@@ -397,16 +408,23 @@ def _named(variables: Any) -> list[tuple[str, Any]]:
     listed = list(variables)
     if listed and all(isinstance(bounds, int | float) for bounds in listed):
         raise ValueError(f"give a (low, high) pair for each input, as [(0, 1)], not {variables!r}")
+    if len(listed) == 2 and all(isinstance(b, Sized) and len(b) > 2 for b in listed):
+        advice = f"for (lows, highs), write list(zip(lows, highs)); {_OTHER_KINDS}"
+        raise ValueError(f"expected a (low, high) pair for each input; {advice}")
     for bounds in listed:
         if isinstance(bounds, Vector):
             raise TypeError("a vector needs a name; give the variables in a dict")
         values = getattr(bounds, "values", ()) if isinstance(bounds, Variable) else ()
-        if any(value is None or isinstance(value, str) for value in values):
-            raise TypeError("labels do not fit in an array; give the variables names in a dict")
+        if isinstance(bounds, Permutation) or any(isinstance(v, str | None) for v in values):
+            raise TypeError(
+                "labels and orders do not fit in an array; give the variables names in a dict"
+            )
     return [(f"x{number}", bounds) for number, bounds in enumerate(listed, start=1)]
 
 
 def _variable(name: str, bounds: Any) -> Variable:
+    if isinstance(bounds, Real) and bounds.periodic:
+        return Circular(bounds.low, bounds.high, when=bounds.when, periodic=True)
     if isinstance(bounds, Variable):
         return bounds
     with checks.located(f"variable {name!r}"):

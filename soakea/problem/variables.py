@@ -30,8 +30,9 @@ class Variable:
 
     def __repr__(self) -> str:
         given = {each.name: vars(self)[each.name] for each in fields(self)}  # type: ignore[arg-type]
+        given["periodic"] = given.get("periodic") or None
         shown = [f"{name}={value!r}" for name, value in given.items() if value is not None]
-        return f"{type(self).__name__}({', '.join(shown)})"
+        return f"{'Real' if isinstance(self, Real) else type(self).__name__}({', '.join(shown)})"
 
     @property
     def size(self) -> float:
@@ -75,6 +76,13 @@ class Variable:
         """Coordinates (n, width) that cover the values evenly when `shares` (n,) cover [0, 1)."""
         return self.snap(shares[:, None][:, : self.width])
 
+    def levels(self, count: int) -> list[Any]:
+        """All of its values, or about so many that span them."""
+        if self.size <= count or isinstance(self, Choice):
+            return list(self.all_values())
+        shares = np.linspace(0, 1, count, endpoint=self.width == 1)
+        return list(dict.fromkeys(self.decode(self.spread(shares))))
+
     def accept(self, value: Any) -> Any:
         """`value` as the simulator would get it, or a `ValueError` if it is not one of ours."""
         raise NotImplementedError
@@ -98,17 +106,20 @@ class _Interval(Variable):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "when", checked_when(self.when))
-        object.__setattr__(self, "low", self._number("low", self.low))
-        object.__setattr__(self, "high", self._number("high", self.high))
+        object.__setattr__(self, "low", self._bound("low", self.low, -math.inf))
+        object.__setattr__(self, "high", self._bound("high", self.high, math.inf))
         if self.low > self.high:
             raise ValueError(f"low ({self.low}) is above high ({self.high}); are they swapped?")
-        if not math.isfinite(self.high - self.low):
+        if math.isinf(self.high - self.low) and math.inf not in (-self.low, self.high):
             raise ValueError(f"the range from {self.low} to {self.high} is too wide for a float")
         if checks.flag("log", self.log) and self.low <= 0:
             raise ValueError(f"a log scale needs low above 0, not {self.low}")
 
     def _number(self, name: str, value: Any) -> float:
         raise NotImplementedError
+
+    def _bound(self, name: str, value: Any, open_end: float) -> float:
+        return self._number(name, value)
 
     def extremes(self) -> Sequence[Any]:
         return self.low, self.high
@@ -117,21 +128,38 @@ class _Interval(Variable):
         """The values at coordinates 0 and 1."""
         return self.low, self.high
 
+    def _warped(self, values: Any) -> Array:
+        """On the scale along which the coordinate is even."""
+        return np.log(values) if self.log else np.asarray(values)
+
+    def _unwarped(self, warped: Array) -> Array:
+        return np.exp(warped) if self.log else warped
+
+    def _steepness(self, values: Array) -> Array:
+        """The slope of `_warped`."""
+        return 1 / values if self.log else np.ones(len(values))
+
     def _position(self, values: Array) -> Array:
-        start, end = np.log(self._ends()) if self.log else self._ends()
-        return ((np.log(values) if self.log else values) - start) / (end - start)
+        start, end = self._warped(self._ends())
+        return (self._warped(values) - start) / (end - start)
 
     def beyond(self, shares: Array) -> Array:
-        """The values at any coordinates, inside the cube or not."""
-        start, end = np.log(self._ends()) if self.log else self._ends()
+        """The values at any shares of the range, inside the cube or not."""
+        start, end = self._warped(self._ends())
         with np.errstate(over="ignore"):
-            return (np.exp if self.log else np.asarray)(start + shares * (end - start))
+            return self._unwarped(start + shares * (end - start))
+
+    def around(self, value: float, offsets: Array) -> Array:
+        """The values that lie these shares of the range from a value."""
+        return self.beyond(self._position(np.array(value)) + offsets)
+
+    def tangents(self, coordinates: Array) -> Array:
+        """How the coordinates (n, width) change with the share of the range."""
+        return np.ones_like(coordinates)
 
     def _value(self, coordinates: Array) -> Array:
         shares = coordinates[:, 0] if self.width else np.zeros(len(coordinates))
-        start, end = np.log(self._ends()) if self.log else self._ends()
-        values = start + shares * (end - start)
-        values = np.clip(np.exp(values) if self.log else values, self.low, self.high)
+        values = np.clip(self.beyond(shares), self.low, self.high)
         return np.where(shares <= 0, self.low, np.where(shares >= 1, self.high, values))
 
     def encode(self, values: Sequence[Any]) -> Array:
@@ -145,9 +173,8 @@ class _Interval(Variable):
     def slope(self, values: Sequence[Any], by_coordinate: Array) -> Array:
         if not self.width:
             return np.zeros(len(values))
-        low, high = self._ends()
-        per_coordinate = np.asarray(values, float) * np.log(high / low) if self.log else high - low
-        return by_coordinate[:, 0] / per_coordinate
+        steepness = self._steepness(np.asarray(values, float))
+        return by_coordinate[:, 0] * steepness / np.ptp(self._warped(self._ends()))
 
     def accept(self, value: Any) -> Any:
         number = self._number("the value", value)
@@ -168,16 +195,17 @@ class Real(_Interval):
     """A continuous variable, or one in even steps.
 
     Args:
-        low: The least value.
-        high: The greatest value.
+        low: The least value. With `-math.inf` there is none, and `x0` must give the scale.
+        high: The greatest value, or likewise `math.inf`.
         log: Whether to search on a log scale, where each factor of ten gets equal attention.
         when: Makes it a conditional variable, which applies only when others have a certain value
             or one of a list, as in `{"policy": "batch"}`. Elsewhere the simulator gets None.
         step: Allows only `low` plus whole steps, rounded as people would write them.
+        periodic: Whether `high` is the same as `low`, as for an angle.
 
     Raises:
-        ValueError: If a bound is not finite, `low` is above `high`, a log scale reaches 0, or the
-            step does not fit the range.
+        ValueError: If `low` is above `high`, a log scale reaches 0, the step does not fit the
+            range, or the options do not go together.
         TypeError: If a bound is no number, or `when` is no dict.
 
     Example:
@@ -188,9 +216,14 @@ class Real(_Interval):
     """
 
     step: float | None = field(default=None, kw_only=True)
+    periodic: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if math.isinf(self.high - self.low) and (self.step or self.periodic):
+            raise ValueError("a variable with a step or a period needs both of its bounds")
+        if checks.flag("periodic", self.periodic) and (self.log or self.step or self.size == 1):
+            raise ValueError("a periodic variable needs a range, and has no step or log scale")
         object.__setattr__(self, "step", checks.optional(checks.positive_number, "step", self.step))
         if self.step and self.low < self.high and self.size == 1:
             raise ValueError(f"a step of {self.step} is longer than the range")
@@ -212,7 +245,14 @@ class Real(_Interval):
     def _number(self, name: str, value: Any) -> float:
         return checks.finite_number(name, value)
 
+    def _bound(self, name: str, value: Any, open_end: float) -> float:
+        """SciPy writes None for an open end."""
+        is_open = value is None or (isinstance(value, float) and value == open_end)
+        return open_end if is_open else self._number(name, value)
+
     def _ends(self) -> tuple[float, float]:
+        if math.isinf(self.high - self.low):
+            raise ValueError(f"{self} has an open end, which only a study with `x0` can use")
         if not self.step:
             return self.low, self.high
         start = max(self.low - self.step / 2, self.low / 2 if self.log else -math.inf)
@@ -298,7 +338,7 @@ class Integer(_Interval):
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class _Listed(Variable):
+class Listed(Variable):
     values: tuple[Label, ...]
     when: When = field(default=None, hash=False)
 
@@ -339,7 +379,7 @@ class _Listed(Variable):
 
 
 @borrows_arguments(Real)
-class Ordered(_Listed):
+class Ordered(Listed):
     """An ordinal variable, whose neighbouring values behave alike: pipe sizes, or low to high.
 
     Args:
@@ -371,7 +411,7 @@ class Ordered(_Listed):
 
 
 @borrows_arguments(Real)
-class Choice(_Listed):
+class Choice(Listed):
     """A categorical variable. Its values have no order, so none lies between two others.
 
     Args:
@@ -415,7 +455,7 @@ class Choice(_Listed):
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Fidelity(_Listed):
+class Fidelity(Listed):
     """The variable of a multi-fidelity simulator that says how finely it works.
 
     The dearest level is the truth, and only a run at it can be the answer. The strategy chooses the

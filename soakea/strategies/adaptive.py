@@ -15,14 +15,14 @@ from soakea.strategies.maximizers.gradients import Polish, Refine, gauss_newton
 from soakea.strategies.maximizers.stages import Evolve, Scatter, allowed_points, sweep, the_sites
 from soakea.strategies.nomination import best_fit, best_means
 from soakea.strategies.options import unmet_needs
-from soakea.strategies.parts import SearchParts, Step
+from soakea.strategies.parts import SearchParts, Step, in_order
 from soakea.strategies.regions.boxes import Whole
 from soakea.strategies.regions.descent import Descent
-from soakea.strategies.regions.population import first_generation
+from soakea.strategies.regions.population import AboutTheParents, first_generation
 from soakea.strategies.regions.trust_region import TrustRegion
 from soakea.strategies.search import Search
-from soakea.strategies.steps import deterministic, least_squares, noisy
-from soakea.surrogates.kriging import Ordinary, Taylor
+from soakea.strategies.steps import deterministic, least_squares, noisy, orders
+from soakea.surrogates.kriging import Neighbourhood, Ordinary, Taylor
 
 _FIT_SPAN = 0.6  # of each range, in a fit's design: near the bounds, residuals are far from linear
 _LEAST_DESIGN = 6  # runs, which fix a quadratic in two inputs
@@ -43,6 +43,7 @@ _ELSEWHERE = replace(
 _AS_IF_EXACT = Step(
     "local", noisy.AsIfExact, Ordinary(), _LOG_EI, [noisy.leaders_moves], noisy.if_worth_the_noise
 )
+_REORDER = Step("reorder", AboutTheParents, Neighbourhood(), _LOG_EI, [orders.Reinsert()])
 _DESCEND = Step("local", Descent, _TAYLOR, PredictedMean(), _BRIEF, least_squares.if_it_descends)
 _PROBE = Step(
     "local", Descent, _TAYLOR, least_squares.Deviation(), [least_squares.probes], auxiliary=True
@@ -77,6 +78,11 @@ class Adaptive(Search):
             return SearchParts([_FRONT])
         if self.chosen.region:
             return SearchParts([_GLOBAL])
+        if self.setup.space.orders:
+            others = in_order if self.setup.space.unordered.all() else deterministic.by_success
+            return SearchParts(
+                [_GLOBAL, _LOCAL, _REORDER], partial(orders.mostly_reordering, others)
+            )
         if lead.has_a_choice(self.setup) and not (self._has_levels or self._has_other_parts):
             schedule = partial(lead.by_ruggedness, self._first_generation)
             return SearchParts([_ELSEWHERE, _LOCAL, *assisted.STEPS], schedule)

@@ -236,6 +236,7 @@ def prepare(arguments: Mapping[str, Any], registry: Registry, maximize: bool = F
         simulator.constraints,
         settings.is_noisy((simulator.noisy or None) if noisy is None else noisy),
         simulator,
+        settings.x0,
     )
     function = simulator.function
     if not isinstance(args, tuple) or args:

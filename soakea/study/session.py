@@ -15,6 +15,7 @@ from soakea.claims.endings import NO_ALLOWED_POINT
 from soakea.problem.call import Call
 from soakea.problem.contracts import ExplainsStop, Setup
 from soakea.problem.definition import Problem
+from soakea.problem.known_designs import on_wide_bounds, read_x0, still_to_run
 from soakea.problem.provenance import Provenances
 from soakea.problem.settings import RunSettings
 from soakea.problem.space import Key
@@ -35,7 +36,6 @@ from soakea.problem.trial import (
 )
 from soakea.registry import Registry, described
 from soakea.strategies.checked import CheckedFactory
-from soakea.study.known_designs import read_x0, still_to_run
 from soakea.study.outages import control_for
 from soakea.study.proposer import Proposer
 from soakea.study.results.randomness import warn_if_random
@@ -84,6 +84,7 @@ class Session:
         )
         self.settings, self.announce = settings, registry.announce
         _refuse_what_cannot_work(problem, settings)
+        _warn_of_likely_slips(problem)
         make = registry.configured("optimizer", settings.optimizer, settings.optimizer_options)
         optimizer = CheckedFactory(make, described(settings.optimizer))
         with checks.located("optimizer"):
@@ -361,3 +362,12 @@ def _refuse_what_cannot_work(problem: Problem, settings: RunSettings) -> None:
         raise ValueError(
             f"{next(iter(problem.goal.statistics))} needs a simulator that is declared noisy"
         )
+
+
+def _warn_of_likely_slips(problem: Problem) -> None:
+    space = problem.space
+    if said := on_wide_bounds(space, problem.baseline):
+        warnings.warn(said, stacklevel=2)
+    if not (space.dimension or space.named) and len(space.variables) == 2:
+        said = "both inputs are fixed, since each pair of bounds is the (low, high) of one input"
+        warnings.warn(f"{said}; for (lows, highs), write list(zip(lows, highs))", stacklevel=2)

@@ -12,6 +12,7 @@ from soakea.docstrings import borrows_arguments
 from soakea.problem.contracts import Strategy
 from soakea.problem.definition import Constraints, define_problem
 from soakea.problem.goal import Objective, directions
+from soakea.problem.known_designs import checked_inputs, why_forbidden
 from soakea.problem.settings import (
     DEFAULT_CONFIDENCE,
     DEFAULT_OPTIMIZER,
@@ -21,7 +22,6 @@ from soakea.problem.settings import (
 from soakea.problem.space import Key, Variables
 from soakea.problem.trial import Outcome, Trial, detached
 from soakea.registry import Registry
-from soakea.study.known_designs import checked_inputs, why_forbidden
 from soakea.study.optimize import minimize
 from soakea.study.results.result import Result
 from soakea.study.session import Session
@@ -95,7 +95,9 @@ class Study:
     ) -> None:
         settings = RunSettings.among(locals())
         objectives = directions(objective, checks.flag("maximize", maximize))
-        problem = define_problem(variables, objectives, constraints, settings.is_noisy(noisy))
+        problem = define_problem(
+            variables, objectives, constraints, settings.is_noisy(noisy), x0=x0
+        )
         problem = replace(problem, simulator=name)
         self._session = Session(problem, settings, Registry())
 

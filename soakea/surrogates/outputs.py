@@ -189,9 +189,9 @@ class OutputModels:
         return sum(each.coarse_share(at).item() for each in self._informed) / len(self.scales)
 
     def _runs(self, kind: str, index: int, normal: Normalized) -> tuple[Indices, Array] | None:
-        """None unless the sites are just those runs, pooled."""
+        """None unless the sites are just those runs, pooled. Logarithms would understate a tail."""
         is_on_a_front = kind == "loss" and self.multiobjective  # whose volume is in plain units
-        if not self.region.noisy or self._observed.goal.statistics or is_on_a_front:
+        if not self.region.noisy or self._observed.goal.is_about_tails or is_on_a_front:
             return None
         site_of, values = self._observed.runs(self.region.rows, kind == "limit", index)
         with np.errstate(over="ignore", invalid="ignore"):

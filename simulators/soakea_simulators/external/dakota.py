@@ -163,10 +163,14 @@ class Dakota(Program):
             values = variable.extremes()
             if variable.when or None in values:
                 raise ValueError(f"Dakota's files cannot say that {name!r} has no value")
+            if isinstance(values[0], tuple):
+                raise ValueError(f"Dakota's files cannot hold the order {name!r}")
             if any(isinstance(v, str) and not re.fullmatch(r'[^"\r\n]+', v) for v in values):
                 raise ValueError(f"a value of {name!r} is empty, or has a quote or a line break")
             ranges = {Real: Kind.CONTINUOUS, Integer: Kind.INTEGER_RANGE}
-            self._kinds[name] = ranges.get(type(variable), Kind.of_set(values))
+            self._kinds[name] = next(
+                (k for t, k in ranges.items() if isinstance(variable, t)), Kind.of_set(values)
+            )
 
     def _add_unlisted_files(self) -> None:
         """Dakota runs a driver among its neighbours, so those that it names come along."""

@@ -118,6 +118,8 @@ def _is_format(spec: str) -> bool:
 
 
 def _formatted(value: Any, spec: str) -> str:
+    if isinstance(value, tuple):  # an order
+        return " ".join(_formatted(item, spec) for item in value)
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, bool) and not spec:

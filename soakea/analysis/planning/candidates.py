@@ -97,6 +97,8 @@ def places_of(space: Space, keys: Sequence[Key]) -> Array:
 
 
 def _levels(variable: Variable, count: int | None) -> Sequence[Any]:
+    if variable.width > 1 and not isinstance(variable, Choice):
+        raise ValueError(f"a plan takes no periodic variable or permutation, such as {variable}")
     if math.isinf(variable.size):
         count = count or USUAL_LEVELS
     if not isinstance(variable, Real | Integer) or count is None or variable.size <= count:

@@ -9,7 +9,6 @@ import numpy as np
 from soakea.analysis.what_if.predictor import Predictor
 from soakea.arrays import Array
 from soakea.problem.space import Key, Space
-from soakea.problem.variables import Choice, Variable
 
 _STEPS = 31  # along an input; a page interpolates between them
 
@@ -36,7 +35,7 @@ def model_slices(
     if not varied:
         return []
     space = predictor.space
-    axes = [{name: _values_along(space.variables[name]) for name in inputs} for inputs in varied]
+    axes = [{name: space.variables[name].levels(_STEPS) for name in inputs} for inputs in varied]
     grids = [_grid(space, key, each) for each in axes]
     points, ends = np.vstack(grids), np.cumsum([len(grid) for grid in grids])
     fields = *predictor.survey(output, points), predictor.support.holds(points)
@@ -51,9 +50,3 @@ def _grid(space: Space, key: Key, axes: dict[str, list[Any]]) -> Array:
     columns = {name: [value] * len(rows) for name, value in zip(space.variables, key, strict=True)}
     points = space.encode(columns | dict(zip(axes, zip(*rows, strict=True), strict=True)))
     return space.snap(points, held=axes) if space.equalities else points
-
-
-def _values_along(variable: Variable) -> list[Any]:
-    if variable.size <= _STEPS or isinstance(variable, Choice):
-        return list(variable.all_values())
-    return list(dict.fromkeys(variable.decode(np.linspace(0, 1, _STEPS)[:, None])))

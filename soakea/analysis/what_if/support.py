@@ -56,7 +56,7 @@ class Support:
 
     def _seen(self, name: str) -> str:
         variable, columns = self._space.variables[name], self._space.columns[name]
-        if isinstance(variable, Choice):
+        if isinstance(variable, Choice) or variable.width > 1:
             return f"no run had this {name}"
         values = [self._space.by_name(trial.x)[name] for trial in self._worked]
         order = [row for row in self._all[:, columns.start].argsort() if values[row] is not None]

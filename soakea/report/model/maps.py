@@ -24,7 +24,7 @@ _EAST, _NORTH = (
 
 def has_map(model: Metamodel) -> bool:
     variables = model.space.variables.values()
-    return len(variables) == 2 and all(isinstance(one, Real) and one.width for one in variables)
+    return len(variables) == 2 and all(type(one) is Real and one.width for one in variables)
 
 
 class Maps:

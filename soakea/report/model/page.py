@@ -34,7 +34,8 @@ class ModelSection:
         self.ranking_notes = [note for note in found.notes if note not in self.notes]
         if found.varies and found.quality < POOR_QUALITY:
             self.notes.append("the model predicts poorly, so its figures are only a rough guide")
-        names = model_panels.ranked_inputs(found)
+        ranked = model_panels.ranked_inputs(found)
+        names = [name for name in ranked if model_panels.has_axis(model.space.variables[name])]
         if children := model.space.conditions.children:  # a slice needs one that applies there
             idle = [name for name in children if model.space.flat(x)[name] is None]
             names = [name for name in names if name not in idle]

@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 from soakea.analysis.sensitivity import Sensitivity
 from soakea.arrays import Array
 from soakea.metamodels.metamodel import Metamodel
+from soakea.problem.open_ends import Stretched
+from soakea.problem.permutation import Permutation
 from soakea.problem.space import Space
-from soakea.problem.variables import Choice, Integer, Real, Variable
+from soakea.problem.variables import Choice, Integer, Ordered, Real, Variable
 from soakea.report.figures.drawing import (
     BLUE,
     GREY,
@@ -52,6 +54,10 @@ class _Slice(NamedTuple):
 
 def ranked_inputs(found: Sensitivity) -> list[str]:
     return [found.names[place] for place in np.argsort(-found.total, kind="stable")]
+
+
+def has_axis(variable: Variable) -> bool:
+    return bool(variable.width) and not isinstance(variable, Permutation)
 
 
 def slice_panels(
@@ -152,11 +158,10 @@ def _left_out(model: Metamodel) -> tuple[Array, Array, Array, Array]:
 
 def _slice(model: Metamodel, point: Array, name: str, judge: Judge | None) -> _Slice:
     variable, columns = model.space.variables[name], model.space.columns[name]
-    if _is_few(variable):
-        values = list(variable.all_values())
-    else:
-        shares = np.sort(np.append(np.linspace(0, 1, 81), point[:, columns].clip(0, 1)))
-        values = list(dict.fromkeys(variable.decode(shares[:, None])))
+    values = variable.levels(81)
+    if len(values) < variable.size:
+        own = variable.decode(point[:, columns].clip(0, 1))
+        values = sorted({*values, *own}, key=_rank_of(variable))
     points = np.repeat(point, len(values), axis=0)
     points[:, columns] = variable.encode(values)
     if model.space.equalities or model.space.conditions.children:
@@ -177,6 +182,10 @@ def _slice(model: Metamodel, point: Array, name: str, judge: Judge | None) -> _S
         Feasibility(broken[shown], unknown[shown]),
         centre,
     )
+
+
+def _rank_of(variable: Variable) -> Callable[[Any], Any]:
+    return variable.values.index if isinstance(variable, Ordered) else float
 
 
 def _draw_slice(model: Metamodel, cut: _Slice, span: tuple[float, float], axes: Axes) -> None:
@@ -213,6 +222,10 @@ def _along(axes: Axes, name: str, variable: Variable, values: list[Any]) -> Arra
     """Make the x axis that of a variable, and give the places of its values on it."""
     part = isinstance(variable, Choice) and len(values) < variable.size
     axes.set_xlabel(literal(name, 28) + (f" ({len(values)} of {variable.size})" if part else ""))
+    if isinstance(variable, Stretched):
+        axes.set_xscale("asinh", linear_width=variable.about[1])
+        axes.locator_params(axis="x", numticks=5)
+        return np.array(values, dtype=float)
     if isinstance(variable, Real | Integer):
         axes.set_xscale("log" if variable.log else "linear")
         whole = isinstance(variable, Integer)

@@ -11,7 +11,10 @@ from soakea.claims.cautions import cautions
 from soakea.claims.claim import percent
 from soakea.claims.shared_seeds import worth_of_sharing
 from soakea.display import cell, shortened
+from soakea.problem.open_ends import Stretched
 from soakea.problem.outputs import flat
+from soakea.problem.periodic import Circular
+from soakea.problem.permutation import Permutation
 from soakea.problem.variables import Choice, Fidelity, Integer, Real, Variable
 from soakea.report.figures.drawing import grid
 from soakea.report.model.page import ModelSection
@@ -94,10 +97,13 @@ def _range(variable: Variable) -> str:
     if variable.size == 1:
         return "fixed"
     if isinstance(variable, Real | Integer):
-        scale = ", log scale" if variable.log else ""
+        scale = ", log scale" if variable.log else ", periodic" * isinstance(variable, Circular)
+        scale += ", scaled by x0" * isinstance(variable, Stretched)
         if isinstance(variable, Real) and variable.step:
             scale += f", in steps of {cell(variable.step, 12)}"
         return f"{cell(variable.low, 12)} to {cell(variable.high, 12)}{scale}"
+    if isinstance(variable, Permutation):
+        return f"an order of {len(variable.values)}"
     if isinstance(variable, Choice):
         return f"one of {variable.size}"
     values = variable.all_values()

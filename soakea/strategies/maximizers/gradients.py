@@ -72,6 +72,9 @@ def _on_the_boundary(candidates: ScoredPoints) -> Array:
     def placed(shares: Array) -> Array:
         points = np.tile(start, (len(shares), 1))
         points[:, free] = low + width * shares
+        for name in space.periodic:
+            at = space.columns[name]
+            points[:, at] = space.variables[name].snap(points[:, at])
         return points
 
     def responses(shares: Array) -> Array:
@@ -141,7 +144,7 @@ def gauss_newton(candidates: ScoredPoints) -> None:
 
         def residuals(rows: Array) -> Array:
             coordinates = placed(rows)
-            if region.space.equalities:
+            if region.space.equalities or region.space.periodic:
                 coordinates = region.coordinates(domain.project(region.points(coordinates)))
             return squares.residuals(coordinates) / np.sqrt(candidates.models.scales[0])
 

@@ -25,6 +25,8 @@ _WORSE_BASIN_RADIUS = 1e-3  # at which a basin that is not the best is left
 _MAX_SIDE = 0.7  # of the stretched box
 _GROWTH = 1.5, 0.7  # after a success: lengths of its step, or at least this share of the radius
 _SHRINKAGE = 0.6  # after d / 2 failures
+# With so many runs under way, each further step tries a radius of its own within these octaves.
+_LARGE_BATCH, _OCTAVES = 8, (-3, 1.5)
 _PATIENCE = (6, 8)  # 6d + 8 local steps without a gain
 _WITHIN = 0.3  # the share of a user's tolerance to which a basin is polished
 _SITES_PER_TERM = 2.6  # of a full quadratic, in the local model
@@ -74,7 +76,7 @@ class TrustRegion(Record, Region):
 
     def observe(self, context: Context, news: list[Trial]) -> None:
         observed = context.observed
-        for trial, before in observed.in_turn(news):
+        for trial, before in observed.in_turn(self._telling(news, observed)):
             is_local, move = trial.origin == "local", trial.point - observed.point_of(self.centre)
             to_beat = observed.merit_of(self.centre) if is_local else before[0]
             gain = observed.gain(trial, to_beat)
@@ -86,6 +88,21 @@ class TrustRegion(Record, Region):
                 self.stale = 0 if gain > observed.tolerance(ROUND_OFF, to_beat) else self.stale + 1
         if self._has_converged(context):
             self.exhaust(context)
+
+    def _telling(self, news: list[Trial], observed: Observations) -> list[Trial]:
+        """Steps that were chosen at once tried one radius, and so fail together no more than twice.
+
+        If the best of them has gained, it alone counts.
+        """
+        local = [trial for trial in news if trial.origin == "local"]
+        most = 2 * max(2, observed.points.shape[1] // 2)
+        if len(local) <= most:
+            return news
+        to_beat = observed.merit_of(self.centre)
+        best = max(news, key=lambda trial: observed.gain(trial, to_beat))
+        if best.origin == "local" and observed.gain(best, to_beat):
+            return [best]
+        return [trial for trial in news if trial.origin != "local"] + local[:most]
 
     def record_success(self, trial: int, move: Array, is_local: bool) -> None:
         """Move to a better trial."""
@@ -111,6 +128,8 @@ class TrustRegion(Record, Region):
         frame = self._metric(d, _FRAME_POWER)
         frame /= FILL * np.sqrt(np.mean(np.square(offsets[rows] @ frame)))
         box = self.radius * self._metric(d, -_BOX_POWER)
+        if len(context.observed.pending) >= _LARGE_BATCH:
+            box *= 2 ** context.rng.uniform(*_OCTAVES)
         box /= np.maximum(np.linalg.norm(box, axis=1, keepdims=True) / _MAX_SIDE, 1)
         # An integer can always move by one; a choice is left to the global steps.
         np.fill_diagonal(box, np.maximum(box.diagonal(), space.grain) * ~space.unordered)

@@ -10,9 +10,9 @@ from soakea import checks
 from soakea.display import cell
 from soakea.files.tables.sheet import folded
 from soakea.problem.definition import Problem
+from soakea.problem.known_designs import why_forbidden
 from soakea.problem.space import Key
 from soakea.problem.trial import EARLIER, Outcome, Trial
-from soakea.study.known_designs import why_forbidden
 from soakea.study.laboratory.entries import (
     REPEAT,
     Entry,

@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from soakea import checks
+from soakea.problem.open_ends import anchored, is_open, is_too_wide
 from soakea.problem.space import Key, Space
 from soakea.problem.trial import PLANNED, X0, Trial
+from soakea.problem.variables import Real
 
 MAX_DESIGNS = 10_000
 
@@ -30,6 +32,27 @@ def read_x0(x0: Any, space: Space) -> tuple[Key, ...]:
             if complaint := why_forbidden(key, space):
                 raise ValueError(complaint)
     return tuple(keys)
+
+
+def close_open_ends(space: Space, x0: Any) -> None:
+    """Give each variable that lacks a bound its scale, before anything uses its coordinate."""
+    variables = enumerate(space.variables.items())
+    ends = [(place, name, cast(Real, each)) for place, (name, each) in variables if is_open(each)]
+    keys = read_x0(x0, space) if ends else ()
+    for place, name, variable in ends:
+        with checks.located(f"variable {name!r}"):
+            known = [key[place] for key in keys if key[place] is not None]
+            space.variables[name] = anchored(variable, known)
+
+
+def on_wide_bounds(space: Space, designs: Sequence[Key]) -> str:
+    """What to say if bounds seem to stand for none, beside these designs; otherwise nothing."""
+    columns = zip(space.variables.items(), zip(*designs, strict=True), strict=False)
+    wide = [name for (name, variable), values in columns if is_too_wide(variable, values)]
+    return bool(wide) * (
+        f"the bounds of {', '.join(wide)} are so wide beside x0 that the search may never resolve "
+        "such values. If they stand for no bounds, write math.inf, which takes its scale from x0"
+    )
 
 
 def checked_inputs(x: Any, space: Space) -> Key:

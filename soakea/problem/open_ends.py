@@ -1,0 +1,62 @@
+"""Variables without a bound, which take their scale from `x0`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.problem.variables import Real, Variable
+
+REACH = 1e6  # times the scale, beyond which an open end is not searched
+_CORE = 3  # times the scale, within which the coordinate is about linear
+_TAILS = 2  # the e-foldings beyond that which get half of the coordinate's room
+_TOO_WIDE = 1e5  # a range over the size of its values, at which a search cannot resolve them
+
+
+@dataclass(frozen=True, repr=False)
+class Stretched(Real):
+    """Its coordinate is linear near `about`, and gives each further factor of ten less room.
+
+    Attributes:
+        about: The centre and the scale.
+    """
+
+    about: tuple[float, float] = field(kw_only=True)
+
+    def _warped(self, values: Any) -> Array:
+        centre, scale = self.about
+        return np.arctan(np.arcsinh(np.subtract(values, centre) / (_CORE * scale)) / _TAILS)
+
+    def _unwarped(self, warped: Array) -> Array:
+        centre, scale = self.about
+        return centre + _CORE * scale * np.sinh(_TAILS * np.tan(warped.clip(-np.pi / 2, np.pi / 2)))
+
+    def _steepness(self, values: Array) -> Array:
+        centre, scale = self.about
+        root = np.hypot(values - centre, _CORE * scale)
+        return np.cos(self._warped(values)) ** 2 / (_TAILS * root)
+
+
+def is_open(variable: Variable) -> bool:
+    return isinstance(variable, Real) and bool(np.isinf([variable.low, variable.high]).any())
+
+
+def anchored(variable: Real, known: Sequence[float]) -> Real:
+    """An open variable with ends, from its values in the known designs."""
+    if not known:
+        raise ValueError("an open end needs `x0`, which gives the scale; or give finite bounds")
+    centre, scale = known[0], max(map(abs, known)) or 1.0
+    low = variable.low if np.isfinite(variable.low) else centre - REACH * scale
+    high = variable.high if np.isfinite(variable.high) else centre + REACH * scale
+    if variable.log:
+        return replace(variable, high=high)
+    return Stretched(low, high, when=variable.when, about=(centre, scale))
+
+
+def is_too_wide(variable: Variable, values: Sequence[Any]) -> bool:
+    """Whether its bounds seem to stand for none, beside these values of it."""
+    if type(variable) is not Real or variable.log or None in values:
+        return False
+    return bool(variable.high - variable.low >= _TOO_WIDE * max(1, *map(abs, values)))
