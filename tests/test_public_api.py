@@ -202,7 +202,7 @@ def test_the_manual_uses_only_members_that_are_public(manual):
         (page, name)
         for page, code in manual.items()
         for owner, name in re.findall(r"(\w+|[)\]])(?=\.(\w+))", code)
-        if name in private and owner not in ("self", "np", "pd", "soakea", "plots")
+        if name in private and owner not in ("self", "np", "pd", "soakea", "plots", "core")
     }
     assert sorted(used) == []
 

@@ -53,7 +53,8 @@ class Call:
         for name in fixed & set(inputs) if role == "simulator" else ():
             said = f"{name!r} is a variable, so the value that `partial` fixes for it is not used"
             warnings.warn(said, stacklevel=1)
-        if seed and isinstance(seed.default, int) and not noisy:
+        is_wanted = noisy or getattr(function, "uses_seed", False)  # as by a program's template
+        if seed and isinstance(seed.default, int) and not is_wanted:
             fixed.add("seed")
         free = signature.parameters.keys() - inputs - fixed
         self.randomness = [name for name in ("rng", "seed") if name in free]

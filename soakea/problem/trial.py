@@ -90,9 +90,9 @@ class Trial(Outcome):
         number: Its place in the study, from 0.
         x: Its inputs: an array, or a dict if the variables are named.
         seed: What the simulator's `seed` or `rng` derives from.
-        origin: Why it was run, such as "design", "probe", "global", "local", "screened",
-            "unscreened", "replicate", "race", "select", "confirm", "paired", "retry", "control",
-            "rerun", "x0", "planned" or "earlier".
+        origin: Why it was run, such as "design", "probe", "global", "local", "reorder",
+            "screened", "unscreened", "replicate", "race", "select", "confirm", "paired", "retry",
+            "control", "rerun", "x0", "planned" or "earlier".
         status: "pending", "ok", "failed", "timeout" or "withdrawn".
         value: The (first) objective, or NaN unless the status is "ok".
         outputs: What the simulator returned, by name. Finite numbers, arrays of numbers and lists

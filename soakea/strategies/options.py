@@ -11,6 +11,7 @@ from soakea.problem.settings import DEFAULT_OPTIMIZER
 from soakea.registry import described
 from soakea.strategies import examples
 from soakea.strategies.acquisition.short_form import ShortForm
+from soakea.strategies.checked import CheckedFactory
 from soakea.strategies.maximizers.gradients import Polish
 from soakea.strategies.maximizers.short_form import UsersMaximizer
 from soakea.strategies.maximizers.stages import Evolve, Scatter, allowed_points
@@ -122,7 +123,7 @@ def unmet_needs(step: Step, setup: Setup) -> list[str]:
 def has_own_optimizer(setup: Setup) -> bool:
     """Whether the user has chosen the optimizer, or any of its options."""
     usual = setup.registry.configured("optimizer", DEFAULT_OPTIMIZER, None)
-    given = getattr(setup.optimizer, "make", setup.optimizer)
+    given = setup.optimizer.make if isinstance(setup.optimizer, CheckedFactory) else setup.optimizer
     return not isinstance(given, type(usual)) or (given.func, given.keywords) != (usual.func, {})
 
 

@@ -8,6 +8,7 @@ import soakea
 from soakea.claims.intervals import chance_interval, quantile_interval
 from soakea.kriging.posterior import Prediction
 from soakea.problem.risk import statistic_of
+from soakea.surrogates import smoothing
 from soakea.surrogates.quantiles import shifted
 
 
@@ -54,6 +55,16 @@ def test_a_chance_constraint_is_kept_at_little_cost(constraint):
         else abs((">=" in constraint) - np.exp(-2 * rate))
     )
     assert check.interval[0] < truth < check.interval[1]
+
+
+@pytest.mark.parametrize("limited", ["wait", "quantile(wait, 0.9)"])
+def test_a_tail_is_never_modelled_by_logarithms(limited, monkeypatch):
+    """They would shrink the few large values that carry a quantile, and so break its limit."""
+    tried, log_scale = [], smoothing.LogScale
+    monkeypatch.setattr(smoothing, "LogScale", lambda bend: tried.append(bend) or log_scale(bend))
+    goal = {"objective": "x1", "constraints": f"{limited} <= 2"}
+    soakea.minimize(queue, [(1.3, 6)], **goal, noisy=True, budget=40, seed=0)
+    assert any(tried) == (limited == "wait")
 
 
 def test_a_quantile_is_optimized_and_not_the_mean(tmp_path):

@@ -129,7 +129,7 @@ def test_named_variables_outputs_and_the_model():
     ("settings", "error", "message"),
     [
         ({"variables": [(1, 0)]}, ValueError, "'x1'.*swapped"),
-        ({"variables": [(0, np.inf)]}, ValueError, "must be finite"),
+        ({"variables": [(0, np.inf)]}, ValueError, "needs `x0`"),
         ({"variables": (0, 1)}, ValueError, "a .low, high. pair"),
         ({"variables": []}, ValueError, "no variables"),
         ({"variables": [(0, 1)] * 501}, ValueError, "limit of 500"),
