@@ -122,7 +122,9 @@ def table(rows: pd.DataFrame) -> pd.DataFrame:
         for other in others:
             line = {"Measure": title, "Of": ours, "Over": other}
             line["Medians"] = f"{medians[ours]:.4g} and {medians[other]:.4g}"
-            lines.append(line | {"Ratio": str(ratio(own, ours, other))})
+            found = ratio(own, ours, other)
+            shown = f"{found.value:.3g} ({found.low:.3g} to {found.high:.3g})"
+            lines.append(line | {"Ratio": shown})
     return pd.DataFrame(lines)
 
 

@@ -147,5 +147,6 @@ def test_a_study_file_has_them_all_and_its_table_is_a_warm_start(tmp_path):
         assert json.loads(ran.stdout)["nfev"] == budget
     answer, table = json.loads(ran.stdout), tmp_path / "study.run" / "trials.csv"
     assert answer["x"]["jobs"][0] == "paint" and set(pd.read_csv(table)["status"]) == {"ok"}
+    assert "could be drawn" not in table.with_name("report.html").read_text()
     warm = soakea.Study(MIXED, objective="cost.total", x0=TODAY, earlier=table).result()
     assert warm.fun == answer["fun"] and warm.x["jobs"] == tuple(answer["x"]["jobs"])

@@ -225,6 +225,7 @@ def _along(axes: Axes, name: str, variable: Variable, values: list[Any]) -> Arra
     if isinstance(variable, Stretched):
         axes.set_xscale("asinh", linear_width=variable.about[1])
         axes.locator_params(axis="x", numticks=5)
+        axes.xaxis.set_major_formatter("{x:g}")
         return np.array(values, dtype=float)
     if isinstance(variable, Real | Integer):
         axes.set_xscale("log" if variable.log else "linear")
