@@ -40,10 +40,20 @@ def cell(value: object, digits: int = USUAL_DIGITS) -> str:
     return "-" if value is None else printable(str(value))
 
 
+def span(low: object, high: object, digits: int = 3) -> str:
+    """Such as "2 to 3", or one value if both look the same."""
+    return " to ".join(dict.fromkeys([cell(low, digits), cell(high, digits)]))
+
+
+def with_interval(value: float, low: float, high: float, digits: int = 3) -> str:
+    shown, ends = cell(value, digits), span(low, high, digits)
+    return shown if ends == shown else f"{shown} ({ends})"
+
+
 def digits_of_range(low: float, high: float, least: int = USUAL_DIGITS) -> int:
     """Enough significant digits to show so many of a range, even if it lies far from 0."""
-    span = high / 2 - low / 2
-    size = max(abs(low), abs(high)) / 2 / span if span else 1
+    width = high / 2 - low / 2
+    size = max(abs(low), abs(high)) / 2 / width if width else 1
     return min(least + int(math.log10(max(size, 1))), ALL_DIGITS - 1)
 
 
@@ -53,8 +63,8 @@ def digits_apart(values: Iterable[object], least: int = USUAL_DIGITS) -> int:
     numbers = sorted({float(f"{v:.{_SURE_DIGITS}g}") for v in finite if math.isfinite(v)})
     if len(numbers) < 2:
         return least
-    size, span = max(-numbers[0], numbers[-1]), min(numbers[-1] - numbers[0], sys.float_info.max)
-    unmoved = math.floor(math.log10(size)) - math.floor(math.log10(span))
+    size, width = max(-numbers[0], numbers[-1]), min(numbers[-1] - numbers[0], sys.float_info.max)
+    unmoved = math.floor(math.log10(size)) - math.floor(math.log10(width))
     digits = max(least, min(unmoved + _SPAN_DIGITS, _SURE_DIGITS))
     pairs = list(pairwise(numbers)) if len(numbers) <= _MAX_COMPARED else []
     while any(cell(a, digits) == cell(b, digits) for a, b in pairs):

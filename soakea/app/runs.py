@@ -16,6 +16,7 @@ from soakea.app.watching import StoredComparison, WatchedRun, Watcher
 from soakea.files.text import read_bytes
 from soakea.report.figures.drawing import grid
 from soakea.report.figures.side_by_side import best_so_far_panels
+from soakea.report.run.explanation import explanation_section
 from soakea.report.run.facts import RunFacts
 from soakea.report.run.page import write_run_report
 from soakea.report.run.panels import pareto_panels, progress_panels
@@ -73,7 +74,11 @@ class RunPages:
             facts = RunFacts(run.result, models=False)
             panels = [*pareto_panels(facts), *progress_panels(facts)] if facts.answer else []
             figures = [grid([panel]) for panel in panels]
-            return self._site.page("run_figures.html", result=run.result, figures=figures)
+            is_over = run.result.stop != "open"  # models take too long to follow every trial
+            explained = explanation_section(RunFacts(run.result, models=is_over))
+            return self._site.page(
+                "run_figures.html", result=run.result, figures=figures, explained=explained
+            )
 
         return await self._site.compute(draw)
 

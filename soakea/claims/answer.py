@@ -11,7 +11,7 @@ from soakea.arrays import HUGE, Array
 from soakea.claims.claim import BINOMIAL, MISSED, MODEL, ORDER_STATISTICS, UNDECIDED, Claim
 from soakea.claims.intervals import chance_interval, tail_of
 from soakea.claims.samples import PointSample, Replications, fresh_samples, has_failed, sample_of
-from soakea.claims.verdicts import Evidence, claims_of, sampled, simulated
+from soakea.claims.verdicts import Evidence, claims_of, measured_claims, sampled, simulated
 from soakea.metamodels.estimates import RunModels
 from soakea.problem.definition import Problem
 from soakea.problem.formulas import STATISTICS
@@ -31,7 +31,7 @@ class Answer(NamedTuple):
     Attributes:
         claims: On each objective and each constraint.
         sample: Under noise, the runs at the answer.
-        front: The fresh runs of each point of a Pareto set.
+        front: The claims on each point of the Pareto set.
     """
 
     trial: Trial
@@ -39,7 +39,7 @@ class Answer(NamedTuple):
     pareto: tuple[Trial, ...] = ()
     remark: str = ""
     sample: PointSample | None = None
-    front: Sequence[PointSample] = ()
+    front: Sequence[dict[str, Claim]] = ()
 
 
 def find_answer(trials: Sequence[Trial], models: RunModels) -> Answer | None:
@@ -55,7 +55,8 @@ def find_answer(trials: Sequence[Trial], models: RunModels) -> Answer | None:
         best, pareto = best_of(candidates, goal.losses(candidates), violations)
         claims = claims_of(simulated(candidates[best], goal), goal, problem.confidence)
         remark = "no run meets the constraints" if np.any(violations[best] > 0) else ""
-        return Answer(candidates[best], claims, pareto, remark)
+        front = [claims_of(simulated(trial, goal), goal, problem.confidence) for trial in pareto]
+        return Answer(candidates[best], claims, pareto, remark, front=front)
     if fresh := fresh_samples(trials, goal):
         return _measured(fresh, problem)
     return _predicted(trials, candidates, models)
@@ -101,7 +102,8 @@ def _measured(fresh: list[PointSample], problem: Problem) -> Answer:
             needed = statistic.runs_needed(tail_of(problem.confidence))
             said += [f"it takes {needed} to bound {name}"] * (count < needed)
     claims = claims_of(columns, goal, problem.confidence)
-    front = [each for each in fresh if any(each.mean is trial for trial in pareto)]
+    samples = {each.mean.number: each for each in fresh}
+    front = [measured_claims(samples[trial.number], problem.confidence) for trial in pareto]
     return Answer(sample.mean, claims, pareto, _with_verdicts(said, claims), sample, front)
 
 
@@ -120,20 +122,31 @@ def _predicted(trials: Sequence[Trial], candidates: list[Trial], models: RunMode
     sites = [replace(site, value=site.outputs[goal.needed[0]]) for site in sites]
     spreads = goal.violation_errors(errors)
     best, pareto = _cautious_choice(sites, errors[goal.needed[0]], spreads, problem)
-    trial = sites[best]
+    deviations = np.column_stack([*(errors[name] for name in goal.objectives), spreads])
+    rows = {site.number: row for row, site in enumerate(sites)}
+    (claims, sample), *front = (
+        _estimated(site, deviations[rows[site.number]], trials, seen, models)
+        for site in (sites[best], *pareto)
+    )
+    said = ["values are the model's estimates, without fresh runs to confirm them"]
+    remark = _with_verdicts(said, claims)
+    return Answer(sites[best], claims, pareto, remark, sample, [own for own, _ in front])
+
+
+def _estimated(
+    trial: Trial, deviations: Array, trials: Sequence[Trial], seen: Replications, models: RunModels
+) -> tuple[dict[str, Claim], PointSample]:
+    """The models' claims on a point, and its runs."""
     there = (t for t in trials if np.array_equal(t.point, trial.point))
     sample = sample_of([t for t in there if t.standing == trial.standing], seen)
-    deviations = np.append([errors[name][best] for name in goal.objectives], spreads[best])
     columns = _modelled(trial, deviations, _failures_near(trial, trials), seen, models)
     # The answer's own runs were among those that chose it, so each rival takes a part of the risk.
     rivals = sum(2 * len(runs) >= len(sample.runs) for runs in seen.by_point.values())
-    tail = tail_of(problem.confidence)
+    tail = tail_of(models.problem.confidence)
     for at, own in enumerate(sampled(sample, tail / rivals)):
         if own.method in (BINOMIAL, ORDER_STATISTICS) or seen.hides_noise:
             columns[at] = _counted(own, columns[at].value, sample, at, tail)
-    claims = claims_of(columns, goal, problem.confidence)
-    said = ["values are the model's estimates, without fresh runs to confirm them"]
-    return Answer(trial, claims, pareto, _with_verdicts(said, claims), sample)
+    return claims_of(columns, seen.goal, models.problem.confidence), sample
 
 
 def _cautious_choice(

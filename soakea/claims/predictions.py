@@ -34,15 +34,11 @@ class Predictions:
         """
         mean = self._models.estimate(name, points, bounded).mean
         below, above = self._models.margins(name, points, bounded)
-        mean, low, high = self.possible(name, np.array([mean, mean - below, mean + above]))
+        found = self.possible(name, np.array([mean, mean - below, mean + above]))
         if self._problem.noisy and name in self.seen.binary:
-            # A model of runs that all gave 0 is sure of 0, so the runs nearby must bear it out.
-            distances = cdist(points, [trial.point for trial in self.seen.worked])
-            near = np.exp(-np.square(distances / _NEAR) / (2 * points.shape[1])).sum(axis=1)
-            tail = tail_of(self._problem.confidence)
-            least, most = chance_interval(near * mean, near * (1 - mean), 0, tail)
-            low, high = np.minimum(low, least), np.maximum(high, most)
-        return np.array([mean, low, high])
+            runs = np.array([trial.point for trial in self.seen.worked])
+            return borne_out(found, points, runs, self._problem.confidence)
+        return found
 
     def doubts(self, models: Mapping[str, Metamodel], point: Array) -> list[str]:
         """A warning if some of these models, each without it, missed the run nearest a point."""
@@ -73,19 +69,30 @@ class Predictions:
         outputs = {n: self.interval(n, points, True) for n in limited if n in goal.needed}
         columns = zip(*space.keys(points), strict=True)
         inputs = dict(zip(space.variables, map(np.array, columns), strict=True))
-        return _violations(goal, inputs, outputs)
+        return violations_of(goal, inputs, outputs)
+
+
+def borne_out(interval: Array, points: Array, runs: Array, confidence: float) -> Array:
+    """A chance's (3, points) mean and ends, as wide as the runs near each point leave them.
+
+    A model of runs that all gave 0 is sure of 0, which only many such runs can show.
+    """
+    mean, low, high = interval.clip(0, 1)
+    near = np.exp(-np.square(cdist(points, runs) / _NEAR) / (2 * points.shape[1])).sum(axis=1)
+    least, most = chance_interval(near * mean, near * (1 - mean), 0, tail_of(confidence))
+    return np.array([mean, np.minimum(low, least), np.maximum(high, most)])
 
 
 def verdicts_at(
     goal: Goal, inputs: Mapping[str, Any], outputs: Mapping[str, Array], is_trusted: bool
 ) -> dict[str, str]:
     """Of each constraint at one point. Where the models are not trusted, none is called met."""
-    _, low, high = _violations(goal, inputs, outputs)[:, 0]
+    _, low, high = violations_of(goal, inputs, outputs)[:, 0]
     texts = np.array([each.text for each in goal.constraints])
     return {t: verdict_of(low[texts == t], high[texts == t], is_trusted) for t in texts.tolist()}
 
 
-def _violations(goal: Goal, inputs: Mapping[str, Any], outputs: Mapping[str, Array]) -> Array:
+def violations_of(goal: Goal, inputs: Mapping[str, Any], outputs: Mapping[str, Array]) -> Array:
     """As `Predictions.violations`, from the outputs' intervals, whose errors are independent."""
     means, found = {**inputs, **{name: ends[0] for name, ends in outputs.items()}}, []
     for each in goal.constraints:

@@ -9,6 +9,7 @@ import soakea
 from soakea.cli import (
     ask,
     compare,
+    explain,
     fit,
     init,
     listing,
@@ -39,6 +40,7 @@ app.command("ask")(ask.ask)
 app.command("tell")(tell.tell)
 app.command("compare")(compare.compare)
 app.command("report")(report.report)
+app.command("explain")(explain.explain)
 app.command("fit")(fit.fit)
 app.command("predict")(predict.predict)
 app.command("sensitivity")(sensitivity.sensitivity)

@@ -9,11 +9,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from soakea.display import json_ready, printable
+
+if TYPE_CHECKING:
+    from soakea.study.results.result import Result
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -39,6 +42,17 @@ class CommandOutput:
 def say(message: str) -> None:
     """Tell the user something on standard error."""
     typer.echo(printable(message, keep="\n"), err=True)
+
+
+def pareto_set(result: "Result") -> list[dict[str, Any]]:
+    return [
+        {
+            "x": trial.x,
+            "outputs": trial.outputs,
+            "intervals": {n: c.interval for n, c in own.items()},
+        }
+        for trial, own in zip(result.pareto, result.pareto_claims, strict=True)
+    ]
 
 
 def how_to_resume(command: str, work: str) -> str:

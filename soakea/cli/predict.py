@@ -14,7 +14,7 @@ _SHOWN_ROWS = 200
 
 
 def predict(
-    model: Annotated[Path, Argument(help="A saved model.")],
+    model: Annotated[Path, Argument(help="A saved model, or a run's folder or journal.")],
     points: Annotated[Path | None, Argument(help="A table with a column for each input.")] = None,
     grid: Annotated[
         int | None, Option(help="Predict on a grid of so many steps per input.")
@@ -35,18 +35,24 @@ def predict(
     decimal: Decimal = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Predict from a saved model, with intervals."""
+    """Predict from a saved model or a run, with intervals, and say whether each limit is met."""
     with command_output(as_json) as output:
-        from soakea.analysis.fitting.prediction import write_equations
+        import pandas as pd
+
+        from soakea.analysis.fitting.prediction import completed, write_equations
         from soakea.analysis.fitting.together import predict_grid, predict_rows
         from soakea.analysis.sensitivity import as_metamodel
+        from soakea.claims.study_model import StudyModel
         from soakea.files.csv_writer import write_csv
         from soakea.files.model_file import load_model
         from soakea.files.table import read_table
         from soakea.metamodels.collection import Metamodels
+        from soakea.study.results.result import load_result
+        from soakea.study.storage.reader import is_journal
 
         check_destinations([model, points], out=out, equations=equations)
-        loaded = load_model(model)
+        is_run = model.is_dir() or is_journal(model)
+        loaded = load_result(model).study_model if is_run else load_model(model)
         is_several = isinstance(loaded, Metamodels) and len(loaded) > 1 and response is None
         if is_several and equations:
             raise ValueError(f"say with --response whose equations to write: {', '.join(loaded)}")
@@ -60,7 +66,11 @@ def predict(
         else:
             raise ValueError("give either a table of points or --grid")
 
-        both, space = found.to_frame(), models.space
+        both, space, verdicts = found.to_frame(), models.space, {}
+        if isinstance(loaded, StudyModel):
+            judged = loaded.verdicts(completed(loaded.space, found.complete), level)
+            both = both.join(pd.DataFrame(judged, found.complete.index), rsuffix=" (verdict)")
+            verdicts = {"verdicts": {text: both[text].tolist() for text in judged}}
         digits = [space.digits(name) if name in space.variables else USUAL_DIGITS for name in both]
         shown = [both.columns, *both[:_SHOWN_ROWS].to_numpy(object)]
         lines = [] if out else [table(shown, digits=digits)]
@@ -78,6 +88,7 @@ def predict(
             "level": level,
             "interval": "single run" if single_run else "mean",
             "points": {name: column.to_numpy() for name, column in found.points.items()},
+            **verdicts,
             **(
                 {"responses": found.each}
                 if is_several

@@ -11,7 +11,14 @@ from typer import Argument, Option
 
 from soakea.cli.destinations import check_folder
 from soakea.cli.options import Decimal, Encoding, Sheet
-from soakea.cli.output import FAILED, CommandOutput, JsonFlag, command_output, how_to_resume
+from soakea.cli.output import (
+    FAILED,
+    CommandOutput,
+    JsonFlag,
+    command_output,
+    how_to_resume,
+    pareto_set,
+)
 from soakea.cli.progress import live_display
 from soakea.display import ALL_DIGITS, table
 
@@ -205,7 +212,6 @@ def _document(result: Result) -> dict[str, Any]:
     from soakea.claims.reuse import tallies
 
     names = ("x", "fun", "interval", "outputs", "nfev", "success", "stop", "message", "seed")
-    pareto = [{"x": trial.x, "outputs": trial.outputs} for trial in result.pareto]
     verdicts = {text: check._asdict() for text, check in result.verdicts.items()}
     calibrated = ("x_interval", "x_correlation", "undetermined", "residuals")
     shown = (*names, *calibrated) if result.x_interval is not None else names
@@ -227,4 +233,8 @@ def _document(result: Result) -> dict[str, Any]:
         document["baseline"] = {"x": result.baseline.x, "outputs": result.baseline.outputs}
     document |= {"cautions": result.cautions, "codes": result.codes}
     document["claims"] = {subject: vars(claim) for subject, claim in result.claims.items()}
-    return document | {"constraints": result.constraints, "verdicts": verdicts, "pareto": pareto}
+    return document | {
+        "constraints": result.constraints,
+        "verdicts": verdicts,
+        "pareto": pareto_set(result),
+    }

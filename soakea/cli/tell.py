@@ -9,7 +9,7 @@ from typer import Argument, Option
 from soakea.cli.ask import LaboratoryStudy
 from soakea.cli.destinations import check_folder
 from soakea.cli.options import Decimal, Encoding, Sheet
-from soakea.cli.output import JsonFlag, command_output
+from soakea.cli.output import JsonFlag, command_output, pareto_set
 
 _OF_THE_RESULT = ("x", "fun", "interval", "outputs", "nfev", "stop", "constraints")
 
@@ -60,7 +60,7 @@ def tell(
         waiting = [trial.number for trial in open_runs(result.trials)]
         output.document |= {name: getattr(result, name) for name in _OF_THE_RESULT}
         output.document |= {
-            "pareto": [{"x": trial.x, "outputs": trial.outputs} for trial in result.pareto],
+            "pareto": pareto_set(result),
             "open": waiting,
             "report": None if complaints else page,
         }

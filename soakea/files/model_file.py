@@ -5,13 +5,14 @@ import json
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, FiniteFloat
 
 from soakea import __version__, checks
 from soakea.arrays import Array
+from soakea.claims.study_model import StudyModel
 from soakea.files.atomic import replacing
 from soakea.files.model_variants import (
     VARIOGRAM,
@@ -41,10 +42,15 @@ from soakea.kriging.sites import Scaling, Sites
 from soakea.kriging.trends import Monomials
 from soakea.metamodels.collection import MAX_RESPONSES, Metamodels
 from soakea.metamodels.metamodel import Metamodel
+from soakea.problem.goal import Goal
 
-FORMAT, VERSION = "soakea-model", 2
+if TYPE_CHECKING:
+    from soakea.study.results.result import Result
+
+FORMAT, VERSION = "soakea-model", 3
 MAX_BYTES = 200 * 10**6
-_HEAD: dict[str, Any] = {"format": FORMAT, "version": VERSION, "soakea": __version__}
+# Only a study's file needs version 3, so the others stay readable by release 0.2.
+_HEAD: dict[str, Any] = {"format": FORMAT, "version": 2, "soakea": __version__}
 
 
 class _Scaling(Section):
@@ -104,14 +110,19 @@ class _SavedTogether(Section):
     version: int
     soakea: str
     models: Annotated[list[_Saved], Field(min_length=1, max_length=MAX_RESPONSES)]
+    goal: dict[str, Any] | None = None
+    rules: list[str] = Field(default_factory=list)
 
 
-def save_model(model: Metamodel | Metamodels | Estimator, path: str | os.PathLike[str]) -> None:
+def save_model(
+    model: "Result | Metamodel | Metamodels | Estimator", path: str | os.PathLike[str]
+) -> None:
     """Save a fitted model, with its data, as a JSON file that later versions can read.
 
     Args:
-        model: A fitted estimator, or the `model` of a run or of a table's fit, of one response or
-            several.
+        model: A run's `Result`, whose file holds the models of all its numeric outputs, its
+            variables and its goal. Or a fitted estimator, or the `model` of a run or of a table's
+            fit, of one response or several.
         path: The file, which is replaced if it exists.
 
     Raises:
@@ -121,11 +132,23 @@ def save_model(model: Metamodel | Metamodels | Estimator, path: str | os.PathLik
 
     Example:
         >>> import soakea
-        >>> model = soakea.Kriging(range=4).fit([[0], [1], [2], [3]], [0, 1, 4, 9])
-        >>> soakea.save_model(model, "square.json")
+        >>> def desk(staff):
+        ...     return {"cost": 10 * staff, "wait": 12 / staff}
+        >>> goal = {"objective": "cost", "constraints": ["wait <= 5"]}
+        >>> result = soakea.minimize(desk, {"staff": soakea.Integer(1, 6)}, **goal)
+        >>> soakea.save_model(result, "desk.model")
+        >>> colleagues = soakea.load_model("desk.model")
+        >>> colleagues.predict({"staff": [2, 3]})["wait <= 5"].tolist()
+        ['missed', 'met']
+        >>> colleagues.verdicts({"staff": 9})["wait <= 5"].tolist()
+        ['undecided']
     """
+    model = getattr(model, "study_model", model)
     if isinstance(model, Metamodels):
         document = _HEAD | {"models": [_described(one) for one in model.values()]}
+        if isinstance(model, StudyModel):
+            rules = list(dict.fromkeys(rule.text for rule in model.rules))
+            document |= {"version": VERSION, "goal": model.goal.description(), "rules": rules}
     else:
         document = _described(model)
     content = json.dumps(document, default=lambda array: array.tolist()).encode()
@@ -135,7 +158,7 @@ def save_model(model: Metamodel | Metamodels | Estimator, path: str | os.PathLik
         file.write(content)
 
 
-def _described(model: Metamodel | Estimator) -> dict[str, Any]:
+def _described(model: object) -> dict[str, Any]:
     kriging, named = (model.kriging, model) if isinstance(model, Metamodel) else (model, None)
     if not isinstance(kriging, Estimator) or not kriging.__sklearn_is_fitted__():
         raise TypeError(f"expected a fitted model, not {model!r}")
@@ -197,8 +220,8 @@ def load_model(path: str | os.PathLike[str]) -> Any:
         path: The file.
 
     Returns:
-        A `Metamodel` or `Metamodels`, as was saved. An estimator comes back as a `Kriging` that
-        predicts the same.
+        A `Metamodel` or `Metamodels`, as was saved. A result comes back as a `StudyModel`, and an
+        estimator as a `Kriging` that predicts the same.
 
     Raises:
         ValueError: If the file cannot be read, is no model, is damaged or needs a newer soakea.
@@ -224,7 +247,13 @@ def load_model(path: str | os.PathLike[str]) -> Any:
             if "models" in document:
                 return _together(checked(document, _SavedTogether))
             return _restored(checked(document, _Saved))
-        except (LookupError, AttributeError, RecursionError, json.JSONDecodeError) as error:
+        except (
+            LookupError,
+            AttributeError,
+            TypeError,
+            RecursionError,
+            json.JSONDecodeError,
+        ) as error:
             raise ValueError(f"the model is damaged ({error!r})") from None
 
 
@@ -232,7 +261,9 @@ def _together(saved: _SavedTogether) -> Metamodels:
     models = [one for one in map(_restored, saved.models) if isinstance(one, Metamodel)]
     if len({one.response for one in models}) < len(saved.models):
         raise ValueError("the model is damaged (its responses need a space and a name each)")
-    return Metamodels(models)
+    if saved.goal is None:
+        return Metamodels(models)
+    return StudyModel(models, Goal.described(saved.goal, models[0].space), saved.rules)
 
 
 def _partner(document: dict[str, Any]) -> KrigingFit:

@@ -57,6 +57,11 @@ class RunModels:
         numbers = [name for name in goal.sources if self._is_number(name)]
         return list(dict.fromkeys(goal.needed + numbers))
 
+    @property
+    def numbers(self) -> list[str]:
+        """The outputs that are one number in every run."""
+        return list(filter(self._is_number, self.worked[0].outputs))
+
     def estimate(self, output: str, points: Array, bounded: bool = True) -> Prediction:
         """The mean and its standard deviation. If `bounded`, it lies within what was seen."""
         if self.follows_from_numbers(output):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from copy import copy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from soakea.arrays import Array
+from soakea.arrays import Array, Mask
 from soakea.problem.permutation import Permutation
 from soakea.problem.space import Space
 from soakea.problem.variables import Label, Variable
@@ -18,13 +19,17 @@ if TYPE_CHECKING:
     from soakea.kriging.estimators.kriging import Kriging
     from soakea.kriging.sphere import Globe
 
+_FAR = 0.25  # of the data's range, beyond which a prediction in Python gets a warning
+_ROUND_OFF = 1e-9  # in the unit cube
+
 
 class Metamodel:
     """A surrogate model that predicts one response from your own variables, labels included.
 
     `Result.model`, `TableFit.model` and `load_model` give one. Its methods take `X` as rows of
     values in the variables' order, or by name: a data frame, a dict of columns, one dict of values
-    (such as `result.x`) or a list of them.
+    (such as `result.x`) or a list of them. They warn if a value lies outside the data's range by
+    more than a quarter of it.
 
     Attributes:
         response: The name of what it predicts.
@@ -106,7 +111,7 @@ class Metamodel:
         Raises:
             ValueError: If a variable is missing or has an unknown label, or both are asked for.
         """
-        return self.kriging.predict(self.points(X), return_std, return_cov)
+        return self.kriging.predict(self._asked(X), return_std, return_cov)
 
     def interval(self, X: Any, level: float = 0.95, single_run: bool = False) -> Interval:
         """Predict with confidence intervals of the mean, or prediction intervals of one run.
@@ -123,7 +128,7 @@ class Metamodel:
             ValueError: If a variable is missing or has an unknown label, or `level` is not between
                 0 and 1.
         """
-        return self.kriging.interval(self.points(X), level, single_run)
+        return self.kriging.interval(self._asked(X), level, single_run)
 
     def sample_y(self, X: Any, n_samples: int = 1, random_state: Any = 0) -> Array:
         """Draw the mean response from the posterior, jointly at all rows.
@@ -139,7 +144,7 @@ class Metamodel:
         Raises:
             ValueError: If a variable is missing or has an unknown label, or the model is local.
         """
-        return self.kriging.sample_y(self.points(X), n_samples, random_state)
+        return self.kriging.sample_y(self._asked(X), n_samples, random_state)
 
     def gradient(self, X: Any) -> Array:
         """Differentiate the prediction.
@@ -153,7 +158,7 @@ class Metamodel:
         Raises:
             ValueError: If a variable is missing or has an unknown label.
         """
-        by_coordinate, columns = self.kriging.gradient(self.points(X)), self._columns(X)
+        by_coordinate, columns = self.kriging.gradient(self._asked(X)), self.columns(X)
         slopes = [
             variable.slope(columns[name], by_coordinate[:, self.space.columns[name]])
             for name, variable in self.space.variables.items()
@@ -172,10 +177,35 @@ class Metamodel:
         return self.kriging.fitted_.data.responses, *self.kriging.leave_one_out()
 
     def points(self, X: Any) -> Array:
-        points = self.space.encode(self._columns(X))
+        points = self.space.encode(self.columns(X))
         return self.globe.wrapped(points) if self.globe else points
 
-    def _columns(self, X: Any) -> dict[str, Any]:
+    def beyond(self, points: Array, share: float = 0.0) -> Mask:
+        """Which coordinates lie outside the data's range, by more than this share of it."""
+        seen = self.kriging.fitted_.data.inputs
+        if self.globe and self.globe.span[0] == 360:  # all around, and perhaps around a pole
+            seen = np.vstack([seen, seen[:2]])
+            seen[-2:, self.globe.columns] = [[0], [1]]
+        margin = share * np.ptp(seen, axis=0) + _ROUND_OFF
+        return (points < seen.min(axis=0) - margin) | (points > seen.max(axis=0) + margin)
+
+    def extrapolated(self, points: Array, share: float = 0.0) -> Mask:
+        """Which points lie `beyond` the data. If any does, a warning names the variables."""
+        beyond = self.beyond(points, share)
+        if (outside := np.any(beyond, axis=1)).any():
+            names = [name for name, at in self.space.columns.items() if beyond[:, at].any()]
+            warnings.warn(
+                f"extrapolation: {outside.sum():,} of {len(outside):,} points lie outside the "
+                f"data's range of {', '.join(names)}",
+                stacklevel=4,
+            )
+        return outside
+
+    def _asked(self, X: Any) -> Array:
+        self.extrapolated(points := self.points(X), _FAR)
+        return points
+
+    def columns(self, X: Any) -> dict[str, Any]:
         names = list(self.space.variables)
         if isinstance(X, list | tuple) and X and isinstance(X[0], Mapping):
             X = [self.space.flat(row) for row in X]

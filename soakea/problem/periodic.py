@@ -19,7 +19,7 @@ class Circular(Real):
         return 2
 
     def encode(self, values: Sequence[Any]) -> Array:
-        return self.spread(self._position(np.asarray(values, dtype=float)))
+        return self.spread(self.position(np.asarray(values, dtype=float)))
 
     def decode(self, coordinates: Array) -> list[Any]:
         return self._wrapped(self.beyond(_turns(coordinates))).tolist()

@@ -139,7 +139,7 @@ class _Interval(Variable):
         """The slope of `_warped`."""
         return 1 / values if self.log else np.ones(len(values))
 
-    def _position(self, values: Array) -> Array:
+    def position(self, values: Array) -> Array:
         start, end = self._warped(self._ends())
         return (self._warped(values) - start) / (end - start)
 
@@ -151,7 +151,7 @@ class _Interval(Variable):
 
     def around(self, value: float, offsets: Array) -> Array:
         """The values that lie these shares of the range from a value."""
-        return self.beyond(self._position(np.array(value)) + offsets)
+        return self.beyond(self.position(np.array(value)) + offsets)
 
     def tangents(self, coordinates: Array) -> Array:
         """How the coordinates (n, width) change with the share of the range."""
@@ -168,7 +168,7 @@ class _Interval(Variable):
         numbers = np.asarray(values, dtype=float)
         if self.log and np.any(numbers <= 0):
             raise ValueError(f"{numbers.min()} is not on a log scale")
-        return self._position(numbers)[:, None]
+        return self.position(numbers)[:, None]
 
     def slope(self, values: Sequence[Any], by_coordinate: Array) -> Array:
         if not self.width:
@@ -240,7 +240,7 @@ class Real(_Interval):
     def grain(self) -> float:
         if not (self.step and self.width):
             return super().grain
-        return float(np.ptp(self._position(np.array([self.low, self.low + self.step]))))
+        return float(np.ptp(self.position(np.array([self.low, self.low + self.step]))))
 
     def _number(self, name: str, value: Any) -> float:
         return checks.finite_number(name, value)
@@ -325,7 +325,7 @@ class Integer(_Interval):
 
     @property
     def grain(self) -> float:
-        return float(np.ptp(self._position(np.array([self.low, self.low + 1.0]))))
+        return float(np.ptp(self.position(np.array([self.low, self.low + 1.0]))))
 
     def _ends(self) -> tuple[float, float]:
         return self.low - 0.5, self.high + 0.5  # so that the extremes are as likely as the others

@@ -2,7 +2,6 @@
 
 import json
 import math
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from soakea import checks
-from soakea.arrays import Array, Mask
+from soakea.arrays import Array
 from soakea.files.atomic import replacing
 from soakea.files.table import Table
 from soakea.files.variables import read_values
@@ -29,11 +28,11 @@ def listed_points(table: Table, space: Space) -> pd.DataFrame:
 def grid_points(space: Space, steps: int) -> pd.DataFrame:
     """All combinations of `steps` values of each number and of every label."""
     checks.whole_number("grid", steps, 2, MAX_GRID_POINTS)
-    shares, axes = np.linspace(0, 1, steps)[:, None], {}
+    shares, axes = np.linspace(0, 1, steps), {}
     for name, variable in _free(space).items():
         is_label = isinstance(variable, Choice | Ordered)
-        values = variable.all_values() if is_label else dict.fromkeys(variable.decode(shares))
-        axes[name] = pd.Series(list(values), dtype=object if is_label else None)
+        values = variable.all_values() if is_label else variable.decode(variable.spread(shares))
+        axes[name] = pd.Series(list(dict.fromkeys(values)), dtype=object if is_label else None)
     sizes = [len(values) for values in axes.values()]
     if (count := math.prod(sizes)) > MAX_GRID_POINTS:
         raise ValueError(
@@ -80,7 +79,7 @@ def predictions(
     interval = model.kriging.interval(coordinates, level, single_run)
     return {
         **interval._asdict(),
-        "extrapolated": _extrapolated(model, coordinates),
+        "extrapolated": model.extrapolated(coordinates),
     }
 
 
@@ -106,27 +105,11 @@ def write_equations(model: Metamodel, points: pd.DataFrame, path: Path) -> None:
         file.write(content.encode())
 
 
+def completed(space: Space, points: pd.DataFrame) -> dict[str, Any]:
+    """The columns, with those of the variables that are fixed."""
+    fixed = {name: v for name, v in space.variables.items() if not v.width}
+    return {**points, **{name: [v.all_values()[0]] * len(points) for name, v in fixed.items()}}
+
+
 def _coordinates(model: Metamodel, points: pd.DataFrame) -> Array:
-    fixed = {
-        name: [variable.all_values()[0]] * len(points)
-        for name, variable in model.space.variables.items()
-        if not variable.width
-    }
-    return model.points({**points, **fixed})
-
-
-def _extrapolated(model: Metamodel, coordinates: Array) -> Mask:
-    seen = model.kriging.fitted_.data.inputs
-    if model.globe and model.globe.span[0] == 360:  # all around, and perhaps around a pole
-        seen = np.vstack([seen, seen[:2]])
-        seen[-2:, model.globe.columns] = [[0], [1]]
-    beyond = (coordinates < seen.min(axis=0) - 1e-9) | (coordinates > seen.max(axis=0) + 1e-9)
-    outside: Mask = np.any(beyond, axis=1)
-    if outside.any():
-        names = [name for name, at in model.space.columns.items() if beyond[:, at].any()]
-        warnings.warn(
-            f"extrapolation: {outside.sum():,} of {len(outside):,} points lie outside the "
-            f"data's range of {', '.join(names)}",
-            stacklevel=3,
-        )
-    return outside
+    return model.points(completed(model.space, points))

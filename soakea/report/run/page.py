@@ -22,6 +22,7 @@ from soakea.report.page import write_page
 from soakea.report.run import panels as run_panels
 from soakea.report.run.alternatives import alternatives_panel
 from soakea.report.run.calibration import calibration_panels
+from soakea.report.run.explanation import explanation_section
 from soakea.report.run.facts import RunFacts, time_spent, time_unit
 from soakea.report.run.steps import improvement_table, step_panels
 from soakea.report.run.trial_table import pareto_table, trial_table
@@ -49,6 +50,7 @@ def write_run_report(result: Result, path: Path, title: str, models: bool = True
             message="; ".join(p for p in result.message.split("; ") if p not in result.doubts),
             inputs=[_input_row(run, name) for name in run.answer],
             outputs=_other_outputs(run),
+            explained=explanation_section(run),
             progress=[grid([panel]) for panel in run_panels.progress_panels(run) if run.answer],
             steps={about: grid([panel]) for about, panel in step_panels(run).items()},
             alternatives=(rivals := alternatives_panel(run)) and grid([rivals]),

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from soakea.arrays import Array
-from soakea.claims.verdicts import measured_claims
 from soakea.problem.trial import Trial
 from soakea.report.figures.drawing import (
     BLUE,
@@ -126,8 +125,7 @@ def _pareto(run: RunFacts, across: str, up: str, axes: Axes) -> None:
     fine, broken = inside & ~run.infeasible, inside & run.infeasible
     dots(axes, x[fine], y[fine], GREY, label="model's mean" if run.noisy else "run")
     dots(axes, x[broken], y[broken], GREY, marker="x", mew=1, label="infeasible")
-    for sample in run.result.answer.front if run.result.answer else ():
-        claims = measured_claims(sample, run.result.problem.confidence)
+    for claims in run.result.pareto_claims if run.noisy else ():
         wide, tall = (
             np.clip(claims[name].interval or 0, seen.min(), seen.max())
             for name, seen in ((name, _values(run.worked, name)) for name in (across, up))

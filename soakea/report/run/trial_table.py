@@ -63,15 +63,21 @@ def trial_table(run: RunFacts) -> TrialTable:
 
 def pareto_table(run: RunFacts) -> TrialTable:
     front = run.result.pareto
+    rank = {trial.number: place for place, trial in enumerate(front)}
+
+    def objective(name: str) -> list[_Column]:
+        claims = run.result.pareto_claims
+        interval = _Column("interval", lambda t: f"({claims[rank[t.number]][name].ends_text(3)})")
+        return [_output(name, run.output_digits(name))] + [interval] * run.noisy
+
     columns = [
         _Column("trial", lambda t: t.number),
-        *(_output(name, run.output_digits(name)) for name in run.goal.objectives),
+        *(column for name in run.goal.objectives for column in objective(name)),
         *_inputs(run),
         *([_Column("folder", _folder)] if any(map(kept_folder, front)) else []),
     ]
     shown = [*(t for t in front if t.number == run.compromise), *front[:: len(front) // 200 + 1]]
     table = _fitted(columns, list(dict.fromkeys(shown)), 100_000)
-    rank = {trial.number: place for place, trial in enumerate(front)}
     table.rows.sort(key=lambda row: rank[row[0]])
     return table._replace(remark=_remark([(len(table.rows), len(front), "points")]))
 

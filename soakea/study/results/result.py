@@ -25,6 +25,8 @@ from soakea.claims.reuse import Intake, reuse_cautions, reuse_notes
 from soakea.claims.review import RunReview
 from soakea.claims.rivals import Rivals, find_rivals
 from soakea.claims.shared_seeds import on_paired_runs
+from soakea.claims.study_model import StudyModel
+from soakea.metamodels.collection import MAX_RESPONSES
 from soakea.metamodels.estimates import RunModels
 from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.definition import Problem
@@ -52,6 +54,8 @@ from soakea.threads import one_thread
 if TYPE_CHECKING:
     import pandas as pd
 
+    from soakea.study.results.explanation import Explanation
+
 
 class Result:
     """The answer of a study, and how it was reached. Print it for a summary.
@@ -69,6 +73,7 @@ class Result:
         claims: A `Claim` with the evidence on each objective, constraint and calibrated parameter,
             and on "convergence" if it has converged.
         pareto: With several objectives, the trials that no other feasible one dominates.
+        pareto_claims: For each of those, the `claims` on its objectives and constraints.
         folder: Where a program or an FMU left the files of that run, if they are there; or None.
         nfev: The number of simulator calls, failures included.
         cost: The same in runs at the dearest fidelity.
@@ -139,6 +144,7 @@ class Result:
         self.verdicts = {text: claim.check for text, claim in self.claims.items() if claim.verdict}
         self.constraints = {text: check.holds for text, check in self.verdicts.items()}
         self.pareto = answer.pareto if answer else ()
+        self.pareto_claims = answer.front if answer else ()
         self.folder = _folder_at(answer.trial, trials) if answer else None
         self.residuals = answer.trial.residuals if answer else None
         self.x_interval: Any = None
@@ -238,6 +244,34 @@ class Result:
         """The cautions and notes by their stable codes, as in `"on_bound" in result.codes`."""
         return by_code([*self.cautions, *self.notes])
 
+    def explain(
+        self,
+        member: Trial | int | None = None,
+        *,
+        objective: str | None = None,
+        x0: Any = None,
+        tolerance: float | None = None,
+    ) -> Explanation:
+        """Explain the answer from the models of its runs. No simulator is called.
+
+        Args:
+            member: The trial of `pareto` to explain, or its place there; by default the
+                compromise. Its other objectives count as limits.
+            objective: Which of several objectives the gains are of; by default the first.
+            x0: The design with which the answer is compared; by default the run's own `x0`.
+            tolerance: The loss that counts as nearly as good. By default it is the run's own
+                `tolerance`, or else about 1% of the objective.
+
+        Returns:
+            An `Explanation`.
+
+        Raises:
+            ValueError: If fewer than two distinct points worked, or an argument does not fit.
+        """
+        from soakea.study.results.explanation import Explanation
+
+        return Explanation(self, member, objective, x0, tolerance)
+
     def hypervolume(self, reference: Sequence[float]) -> float:
         """Measure the Pareto front of a multi-objective run by the volume that it dominates.
 
@@ -295,6 +329,15 @@ class Result:
     def model(self) -> Metamodel | None:
         """The surrogate model of the (first) objective; None without two distinct points."""
         return self.model_of(self._goal.needed[0])
+
+    @property
+    def study_model(self) -> StudyModel:
+        """The models of all outputs that are one number in every run, the goal's first."""
+        if self.model is None:
+            raise ValueError("too few distinct points have worked for a model")
+        names = dict.fromkeys([*self._goal.needed, *self.models.numbers])
+        models = filter(None, map(self.model_of, list(names)[:MAX_RESPONSES]))
+        return StudyModel(models, self._goal, self._space.constraints)
 
     def model_of(self, output: str) -> Metamodel | None:
         """Get a surrogate model of any numeric output. It is fitted when it is first asked for.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from soakea.claims.cautions import further_cautions
-from soakea.claims.claim import Claim
+from soakea.claims.claim import Claim, percent
 from soakea.claims.review import RunReview
 from soakea.display import cell, printable
 from soakea.problem.outputs import flat
@@ -25,14 +25,17 @@ def sections(result: Result) -> list[SummaryTable]:
         if name not in objectives and name not in result.problem.goal.statistics
     ]
     verdicts = [_verdict_row(result.claims[text]) for text in result.verdicts]
-    shown = result.pareto[:: len(result.pareto) // 12 + 1]
-    front = [[*map(trial.outputs.get, objectives), *space.as_key(trial.x)] for trial in shown]
+    shown = [*zip(result.pareto, result.pareto_claims, strict=True)][
+        :: len(result.pareto) // 12 + 1
+    ]
+    front = [[*(_on_the_front(own[n]) for n in objectives), *space.as_key(t.x)] for t, own in shown]
+    level = f", with {percent(result.problem.confidence)} intervals" * result.problem.noisy
     tables = [
         SummaryTable(_headline(result), _input_rows(result)),
         SummaryTable("Mean outputs" if result.problem.noisy else "Outputs", others),
         SummaryTable("Constraints", verdicts),
         SummaryTable(
-            f"Pareto set, {len(shown)} of {len(result.pareto)}",
+            f"Pareto set, {len(shown)} of {len(result.pareto)}{level}",
             front,
             header=[*objectives, *result.variables],
             digits=[4] * len(objectives) + [space.digits(name, 4) for name in result.variables],
@@ -62,6 +65,10 @@ def _headline(result: Result) -> str:
     figures = (c.figures(least + result.review.output_digits(c.subject)) for c in claims)
     values = (f"{printable(c.subject)}: {text}" for c, text in zip(claims, figures, strict=True))
     return f"{title} {', '.join(values)}"
+
+
+def _on_the_front(claim: Claim) -> float | str:
+    return f"{claim.value_text()} ({claim.ends_text()})" if claim.interval else claim.value
 
 
 def _input_rows(result: Result) -> list[list[str]]:

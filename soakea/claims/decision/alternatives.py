@@ -1,0 +1,87 @@
+"""The best design at each neighbouring whole number and each other label, and why it lost."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from soakea.claims.decision.optimum import Optimum, best_design, neighbours
+from soakea.claims.decision.responses import Finding, Responses
+from soakea.display import cell, with_interval
+from soakea.problem.variables import Choice, Integer, Ordered
+
+MAX_ALTERNATIVES = 40
+_CHECKED = 10  # cheaper neighbours of an alternative, those nearest to keeping the limits
+
+
+def alternatives(model: Responses) -> list[Finding]:
+    """Each claim is on how much worse the design is than the answer."""
+    space, findings = model.space, []
+    for name, value in islice(_other_values(model), MAX_ALTERNATIVES):
+        columns, encoded = space.columns[name], space.variables[name].encode([value])
+        known = model.runs if space.rows is None else space.rows
+        known = known[np.isclose(known[:, columns], encoded).all(axis=1)]
+        starts = np.vstack([model.answer, known])
+        starts[0, columns] = encoded
+        if space.rows is not None and not len(starts := known):
+            continue
+        table = model.mean(starts := space.snap(starts, [name])) / model.units
+        likeliest = np.lexsort([table[:, 0], table[:, 1:].max(axis=1, initial=0)])[0]
+        rows = {likeliest, 0} if space.unordered[columns].any() else {0}
+        found = [best_design(model, starts[row], [name]) for row in rows]
+        findings.append(_judged(model, name, value, min(found, key=lambda each: each.merit)))
+    return findings
+
+
+def _other_values(model: Responses) -> Iterator[tuple[str, Any]]:
+    space = model.space
+    for (name, variable), own in zip(
+        space.variables.items(), space.keys(model.answer[None])[0], strict=True
+    ):
+        if own is None and name in space.conditions.children:
+            continue
+        if isinstance(variable, Choice):
+            yield from ((name, value) for value in variable.values if value != own)
+        elif isinstance(variable, Integer | Ordered):
+            values = variable.all_values()
+            place = values.index(own)
+            yield from ((name, v) for v in values[max(place - 1, 0) : place + 2] if v != own)
+
+
+def _judged(model: Responses, name: str, value: Any, best: Optimum) -> Finding:
+    if (hope := _overlooked(model, name, best)) is not None:
+        best = hope
+    (draws,) = model.draws(best.point[None])
+    ends = model.ends(best.losses(draws))
+    is_clear, lost_on, why = ends[0] > 0, model.objective, "it is worse"
+    if not best.is_feasible:
+        violations = best.responses[1:] / model.units[1:]
+        own = int(np.where(model.is_equality, np.abs(violations), violations).argmax())
+        limit, beyond = model.limits[own], model.ends(draws[:, 1 + own])
+        is_broken = beyond[0] > 0 or limit.is_equality
+        if is_broken or not is_clear:
+            figures = limit.bound + limit.sign * np.append(best.responses[1 + own], beyond)
+            shown = with_interval(figures[0], *np.sort(figures[1:]))
+            why = f"it {'breaks' if is_broken else 'may break'} {limit.text}, with {shown}"
+            is_clear, lost_on = is_broken, limit.text
+    elif not is_clear:
+        lost_on, why = "", "it may be as good" if best.responses[0] >= 0 else "it may be better"
+    facts = {"input": name, "value": value, "x": model.space.decode(best.point)}
+    facts |= {"objective": model.value + model.sign * best.responses[0]}
+    claim = model.claim(f"{name} = {cell(value)}", best.responses[0], ends, is_clear)
+    return Finding(claim, facts | {"lost_on": lost_on, "why": why}, best.point)
+
+
+def _overlooked(model: Responses, name: str, best: Optimum) -> Optimum | None:
+    """A neighbour that would beat the answer, and that is not shown to break a limit."""
+    if not best.is_feasible or best.responses[0] <= 0:
+        return None
+    table = model.mean(points := neighbours(model, best.point, [name]))
+    worst = (table[:, 1:] / model.units[1:]).max(axis=1, initial=0)
+    rows = [row for row in np.argsort(worst) if table[row, 0] < 0][:_CHECKED]
+    lowest = model.ends(model.draws(points[rows])[:, :, 1:], axis=1)[0] if rows else []
+    for row, violations in zip(rows, lowest, strict=True):
+        if np.all(violations <= 0):
+            return Optimum(points[row], table[row], 0 * best.multipliers, np.inf, False)
+    return None

@@ -1,0 +1,174 @@
+"""The loss and the limits at any point, as a run's models have them, and claims on that."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from soakea.arrays import Array, Mask
+from soakea.claims.claim import MODEL, UNDECIDED, Claim
+from soakea.claims.intervals import tail_of
+from soakea.claims.predictions import Predictions
+from soakea.display import cell
+from soakea.metamodels.estimates import RunModels
+from soakea.problem.inequalities import Inequality, parse_stored
+from soakea.problem.trial import Trial
+from soakea.problem.variables import Integer, Real
+
+if TYPE_CHECKING:
+    from soakea.kriging.estimators.fitted import KrigingFit
+
+_DRAWS = 600  # from the posterior, of which 15 lie beyond each end of a 95% interval
+_NEARBY, _NEIGHBOURS = 0.1, 200  # of each range, and points in it, which set the responses' units
+
+
+class Finding(NamedTuple):
+    """One row of an explanation.
+
+    Attributes:
+        claim: Its figure. The verdict is "undecided" if the runs cannot tell.
+        facts: The other columns of the row.
+        test: The point at which a run would tell most about it.
+    """
+
+    claim: Claim
+    facts: dict[str, Any]
+    test: Array | None = None
+
+
+class Responses:
+    """Tables of them have a column for the loss, less the answer's, and one for each violation.
+
+    Attributes:
+        limits: The constraints on outputs, the other objectives of a Pareto set at their values
+            for the answer, and the constraints on inputs.
+        unchecked: The constraint functions that a journal only names.
+    """
+
+    def __init__(self, models: RunModels, answer: Trial, objective: str, failed: Array) -> None:
+        self.models, self.problem, self.space = models, models.problem, models.problem.space
+        self.answer, self.objective, self._failed = answer.point, objective, failed
+        goal = self.problem.goal
+        signs = dict(zip(goal.objectives, goal.signs.astype(int).tolist(), strict=True))
+        self.sign, self.value = signs.pop(objective), answer.outputs[objective]
+        self._formulas = {n: goal.derived[n] for n in goal.needed if models.follows_from_numbers(n)}
+        rules, functions = parse_stored(self.space.constraints, self.space.formulas(goal.formulas))
+        self.unchecked = [] if self.space.tests else functions
+        self.limits = list(goal.constraints)
+        for name, sign in signs.items():
+            at = models.mean(name, self.answer[None]).item()
+            text = f"{name} {'<=' if sign > 0 else '>='} {cell(answer.outputs[name], 4)}"
+            self.limits.append(Inequality(text, {name: sign}, -sign * at, False, sign, at))
+        self.limits += rules
+        named = [*goal.needed, *(n for f in self._formulas.values() for n in f.names)]
+        named += [n for each in self.limits for n in each.names if n in self.space.variables]
+        self._inputs = self.space.variables.keys() & named
+        sources = (n for n in named if n not in self._inputs and n not in self._formulas)
+        self.fits = {n: model.kriging.fitted_ for n in sources if (model := models.of(n))}
+        self._offsets = np.zeros(1 + len(self.limits))
+        self._offsets = self.mean(self.answer[None])[0]
+        # Without noise the answer's violations are known, even if its model has left that run out.
+        own = slice(1, 1 + len(goal.constraints) * (not self.problem.noisy))
+        self._offsets[own] -= goal.violations([answer])[0, : own.stop - 1]
+        self._offsets[own.stop :] = 0
+        self._anchored = slice(0, own.stop)
+
+    def mean(self, points: Array) -> Array:
+        """(points, responses)."""
+        return self._table(points, lambda fit: fit.mean(points)[:, None])[:, 0] - self._offsets
+
+    def draws(self, points: Array) -> Array:
+        """(points, draws, responses), jointly from the posterior."""
+        rng, rows = np.random.default_rng(0), np.vstack([self.answer, points])
+        distinct, places = np.unique(rows, axis=0, return_inverse=True)
+
+        def drawn(fit: "KrigingFit") -> Array:
+            normals = rng.standard_normal((len(distinct), _DRAWS // 2))
+            return fit.sample(distinct, np.hstack([normals, -normals]))
+
+        table = self._table(distinct, drawn, _DRAWS)[places]
+        errors = table[0] - self._offsets - self.mean(self.answer[None])
+        table[:, :, self._anchored] -= errors[:, self._anchored]
+        return table[1:] - self._offsets
+
+    def ends(self, draws: Array, axis: int = 0) -> Array:
+        """Of the confidence interval; they stand along the first axis."""
+        tail = tail_of(self.problem.confidence)
+        return np.quantile(draws, [tail, 1 - tail], axis=axis)
+
+    def claim(self, subject: str, value: float, ends: Array, is_clear: Any) -> Claim:
+        return Claim(
+            subject=subject,
+            value=float(value),
+            interval=(float(min(*ends, value)), float(max(*ends, value))),
+            confidence=self.problem.confidence,
+            method=MODEL,
+            runs=tuple(trial.number for trial in self.models.worked),
+            verdict=None if is_clear else UNDECIDED,
+        )
+
+    def is_safe(self, points: Array) -> Mask:
+        """Whether each may be run, and the nearest run to it did not fail."""
+        is_safe = np.array(self.space.allows(self.space.keys(points)), bool)
+        if len(self._failed) and not self.problem.noisy:
+            is_safe &= cdist(points, self._failed).min(axis=1) > cdist(points, self.runs).min(1)
+        return is_safe
+
+    def surely_met(self, points: Array, draws: Array) -> Mask:
+        """Whether each point keeps all limits with confidence."""
+        highest = self.ends(draws[:, :, 1:], axis=1)[1]
+        if self._has_chances:  # whose models are sure of 0 where no run has seen the event
+            counted = self._predictions.violations(points)[2]
+            highest[:, : counted.shape[1]] = np.maximum(highest[:, : counted.shape[1]], counted)
+        return np.asarray(np.all((highest <= 0) | self.is_equality, axis=1))
+
+    @cached_property
+    def runs(self) -> Array:
+        return np.unique([trial.point for trial in self.models.worked], axis=0)
+
+    @cached_property
+    def is_equality(self) -> Mask:
+        return np.array([limit.is_equality for limit in self.limits], bool)
+
+    @cached_property
+    def units(self) -> Array:
+        """How much each response varies about the answer."""
+        shifts = np.random.default_rng(0).uniform(-1, 1, (_NEIGHBOURS, self.space.dimension))
+        nearby = self.mean((self.answer + _NEARBY * shifts).clip(0, 1))
+        units = np.nan_to_num(np.median(np.abs(nearby - np.median(nearby, axis=0)), axis=0))
+        return np.where(units > 0, units, np.ptp(self.mean(self.runs), axis=0) / 10 + 1e-300)
+
+    @cached_property
+    def _predictions(self) -> Predictions:
+        return Predictions(self.models)
+
+    @cached_property
+    def _has_chances(self) -> bool:
+        limited = {name for each in self.problem.goal.constraints for name in each.coefficients}
+        return self.problem.noisy and not limited.isdisjoint(self._predictions.seen.binary)
+
+    def _table(
+        self, points: Array, modelled: Callable[["KrigingFit"], Array], count: int = 1
+    ) -> Array:
+        values = {name: modelled(fit).ravel() for name, fit in self.fits.items()}
+        values |= {name: np.repeat(column, count) for name, column in self._columns(points).items()}
+        values |= {name: formula(values)[:, 0] for name, formula in self._formulas.items()}
+        # A constraint holds wherever one of its variables does not apply.
+        violations = [np.nan_to_num(limit.violation(values), nan=-1) for limit in self.limits]
+        table = np.column_stack([self.sign * values[self.objective], *violations])
+        return table.reshape(len(points), count, -1)
+
+    def _columns(self, points: Array) -> dict[str, Array]:
+        """Of the variables in formulas. Whole numbers take the values between, to have slopes."""
+        space, columns = self.space, {}
+        for name in self._inputs.union(space.conditions.parents):
+            variable, own = space.variables[name], points[:, space.columns[name]]
+            is_line = isinstance(variable, Real | Integer) and variable.width == 1
+            if is_line and name not in space.conditions.parents:
+                columns[name] = variable.beyond(own[:, 0])  # type: ignore[attr-defined]
+            else:
+                columns[name] = variable.decode(own.clip(0, 1))
+        columns = space.conditions.blanked(columns)
+        return {name: np.array(columns[name], float) for name in self._inputs}

@@ -1,0 +1,296 @@
+"""Why an answer is what it is, in the tables that the terminal, the report and the app show."""
+
+from __future__ import annotations
+
+import warnings
+from functools import cached_property
+from itertools import takewhile
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from soakea import checks
+from soakea.arrays import Array
+from soakea.claims.claim import Claim, percent
+from soakea.claims.decision.alternatives import MAX_ALTERNATIVES, alternatives
+from soakea.claims.decision.changes import changes
+from soakea.claims.decision.latitude import latitude, rounded_design
+from soakea.claims.decision.optimum import descend
+from soakea.claims.decision.prices import limits
+from soakea.claims.decision.responses import Finding, Responses
+from soakea.claims.notes import find_baseline
+from soakea.claims.predictions import Predictions
+from soakea.display import cell, printable, span, with_interval
+from soakea.problem.known_designs import read_x0
+from soakea.problem.space import Inputs
+from soakea.problem.trial import X0, Trial
+from soakea.study.results.summary import SummaryTable, as_html, as_text
+from soakea.threads import one_thread
+
+if TYPE_CHECKING:
+    from soakea.study.results.result import Result
+
+_NEARLY, _FIRST_RUNS = (
+    0.01,
+    10,
+)  # of the objective's value, or of its lead on the first runs if less
+_MAX_TESTS, _REPLICATIONS = 5, 4  # points that are suggested, and runs of each under noise
+_VISIBLE = 0.01  # of its range, by which an input must move to be named as a change
+_CANNOT_TELL = "the runs cannot tell"
+
+
+class Explanation:
+    """Why an answer is what it is, from `Result.explain`. Print it for all of its tables.
+
+    In the first three frames, `low` and `high` are the confidence interval of the row's figure,
+    and `settled` is false where the runs cannot tell.
+
+    Attributes:
+        objective: The name of the objective, in whose units all gains are.
+        changes: By input that differs from `x0`: its values `before` and `after`, the `gain` that
+            it earns (its Shapley value), and that gain's `share` of the whole.
+        limits: By constraint, and by variable's bound that `binds`: the `price`, which is the gain
+            per unit that its `bound` is relaxed. Among discrete designs, that takes a whole `step`.
+        alternatives: By neighbouring integer or other label: that `input` and `value`, the best
+            design `x` with it, its `objective`, the `gap` by which that is worse than the answer,
+            the limit or objective that it has `lost_on`, and `why` in words.
+        latitude: By input: between `low` and `high` the answer surely stays within `tolerance` and
+            its limits, if only that input moves. Beyond `least` and `most` it surely does not.
+        tolerance: The loss that counts as nearly as good.
+        rounded: A design of few digits that is nearly as good and keeps the limits with
+            confidence, or None if the runs show none.
+        next_runs: Designs, as `x0` takes them, whose runs would tell most about what is unsettled.
+        claims: A `Claim` for each figure that has an interval.
+        cautions: What to know about the models on which all this rests.
+
+    Example:
+        >>> import soakea
+        >>> def can(radius, height):
+        ...     return {"metal": radius * (radius + height), "volume": radius**2 * height}
+        >>> sizes = {"radius": (0.5, 3), "height": (0.5, 4)}
+        >>> goal = {"objective": "metal", "constraints": ["volume >= 2"]}
+        >>> why = soakea.minimize(can, sizes, **goal, budget=30, seed=0).explain()
+        >>> round(why.limits.loc["volume >= 2", "price"].item(), 1)
+        1.0
+    """
+
+    def __init__(
+        self, result: Result, member: Any, objective: str | None, x0: Any, tolerance: float | None
+    ) -> None:
+        goal, self._space = result.problem.goal, result.problem.space
+        if result.answer is None or result.model is None:
+            raise ValueError("an explanation needs good runs at two distinct points")
+        self.objective = checks.one_of("objective", objective or goal.needed[0], goal.objectives)
+        answer = result.answer.trial if member is None else _member(result.pareto, member)
+        tolerance = checks.optional(checks.positive_number, "tolerance", tolerance)
+        failed = np.array([trial.point for trial in result.review.failed])
+        with one_thread(), warnings.catch_warnings(action="ignore"):
+            self._model = model = Responses(result.models, answer, self.objective, failed)
+            self.tolerance = (
+                tolerance or result.problem.tolerance or _usual_tolerance(result, model)
+            )
+            self._known = _known_design(result, x0)
+            self._changes = [] if self._known is None else changes(model, self._known)
+            self._limits = limits(model, descend(model, model.answer))
+            self._alternatives = alternatives(model)
+            self._latitude = latitude(model, self.tolerance)
+            self._rounded = rounded_design(model, self.tolerance)
+        self._prices = [limit.finding for limit in self._limits]
+        self.changes = _frame(self._changes, "input", "gain", "before after share")
+        self.limits = _frame(self._prices, "limit", "price", "bound binds step")
+        facts = "input value x objective lost_on why"
+        self.alternatives = _frame(self._alternatives, "alternative", "gap", facts)
+        columns = ["value", "low", "high", "least", "most"]
+        self.latitude = pd.DataFrame(
+            self._latitude.values(), pd.Index(self._latitude, name="input"), columns
+        )
+        self.rounded: Inputs = self._rounded.facts["x"] if self._rounded else answer.x.copy()
+        findings = [
+            *self._alternatives,
+            *self._prices,
+            *filter(None, [self._rounded]),
+            *self._changes,
+        ]
+        self.claims = [finding.claim for finding in findings]
+        self.next_runs = self._tests(findings)
+        self.cautions = self._cautions(result)
+
+    def __str__(self) -> str:
+        return as_text(list(self.tables.values()), self.ending)
+
+    def _repr_html_(self) -> str:
+        return as_html(list(self.tables.values()), self.ending)
+
+    def curve(self, limit: str) -> pd.DataFrame:
+        """Find the best objective as a limit moves, with the other limits kept.
+
+        Args:
+            limit: The name of a row of `limits`.
+
+        Returns:
+            A frame with the columns `limit`, `objective`, `low` and `high`. It has no row where
+            the models know of no design that keeps the limit.
+
+        Raises:
+            ValueError: If there is no such row.
+        """
+        named = {each.text: each for each in self._limits}
+        with one_thread(), warnings.catch_warnings(action="ignore"):
+            rows = named[checks.one_of("limit", limit, named)].curve()
+        return pd.DataFrame(rows, columns=["limit", "objective", "low", "high"])
+
+    @cached_property
+    def tables(self) -> dict[str, SummaryTable]:
+        """Those that have rows, by the names of the frames."""
+        name, space = printable(self.objective), self._space
+        each = f", {_REPLICATIONS} of each" * self._model.problem.noisy
+        tables = {
+            "changes": SummaryTable(
+                "Which change earns the gain?",
+                list(map(_change_row, self._changes)),
+                ["input", "from", "to", f"gain in {name}", "share"],
+            ),
+            "limits": SummaryTable(
+                "What does each limit cost?",
+                [[claim.subject, _price(claim, facts["step"])] for claim, facts, _ in self._prices],
+                ["limit", f"gain in {name} for each unit that it is relaxed"],
+            ),
+            "alternatives": SummaryTable(
+                "Why not another choice?",
+                list(map(self._alternative_row, self._alternatives)),
+                ["choice", "at its best with", f"{name} is worse by", "why not"],
+            ),
+            "latitude": SummaryTable(
+                f"How far may one input move, if {name} may be worse by {cell(self.tolerance, 2)}?",
+                list(map(self._latitude_row, self._latitude)),
+                ["input", "answer", "surely", "at the most", "rounded design"],
+            ),
+            "next_runs": SummaryTable(
+                f"Runs that would tell most about what is unsettled{each}",
+                list(dict.fromkeys(map(space.as_key, self.next_runs))),
+                list(space.variables),
+            ),
+        }
+        return {key: table for key, table in tables.items() if table.rows}
+
+    def _alternative_row(self, finding: Finding) -> list[str]:
+        (claim, facts, point), space = finding, self._space
+        moves = np.abs(np.asarray(point) - self._model.answer)
+        sizes = {name: moves[at].max(initial=0) for name, at in space.columns.items()}
+        moved = [name for name in sizes if sizes[name] > _VISIBLE and name != facts["input"]]
+        values, largest = space.by_name(facts["x"]), sorted(moved, key=lambda name: -sizes[name])
+        others = [f"{name} {cell(values[name], 3)}" for name in largest[:3]] + ["…"] * (
+            len(moved) > 3
+        )
+        why = facts["why"] + f"; {_CANNOT_TELL}" * bool(claim.verdict)
+        return [claim.subject, ", ".join(others) or "no other change", _interval(claim), why]
+
+    def _latitude_row(self, name: str) -> list[str]:
+        value, low, high, least, most = self._latitude[name].values()
+        digits = self._space.digits(name, 4)
+        rounded = None if self.rounded is None else self._space.by_name(self.rounded)[name]
+        ranges = span(low, high, digits), span(least, most, digits)
+        return [name, cell(value, digits + 2), *ranges, cell(rounded, 12)]
+
+    @property
+    def remarks(self) -> list[str]:
+        said = [] if self._known is not None else ["Give x0 to see which change earns the gain."]
+        if self._rounded and self.rounded is None:
+            said.append("The runs cannot tell whether any rounded design keeps the limits.")
+        elif self._rounded:
+            kept = " keeps the limits, and" * bool(self._model.limits)
+            loss = _interval(self._rounded.claim)
+            said.append(f"The rounded design{kept} has a loss against the answer of {loss}.")
+        level = percent(self._model.problem.confidence)
+        runs = f"{len(self._model.models.worked):,} runs"
+        return [*said, f"The figures are from Kriging models of {runs}, with {level} intervals."]
+
+    @property
+    def ending(self) -> str:
+        return "\n".join([*self.remarks, *(f"Warning: {printable(c)}" for c in self.cautions)])
+
+    def _tests(self, findings: list[Finding]) -> list[Inputs]:
+        space, noisy = self._space, self._model.problem.noisy
+        tests = [each.test for each in findings if each.claim.verdict and each.test is not None]
+        keys = space.keys(space.snap(np.round(tests, 4))) if tests else []
+        run = set() if noisy else set(space.keys(self._model.runs))
+        keys = [k for k, ok in zip(keys, space.allows(keys), strict=True) if ok and k not in run]
+        chosen = list(dict.fromkeys(keys))[:_MAX_TESTS]
+        return [space.as_inputs(key) for key in chosen * (_REPLICATIONS if noisy else 1)]
+
+    def _cautions(self, result: Result) -> list[str]:
+        model = self._model
+        models = {name: own for name in model.fits if (own := result.model_of(name))}
+        said = [
+            f"The model of {name}: {note}." for name, own in models.items() for note in own.notes
+        ]
+        said += Predictions(result.models).doubts(models, model.answer)
+        if not all(result.constraints.values()):
+            said.append("The answer breaks a constraint, so these are no figures of an optimum.")
+        elif "still_improving" in result.codes:
+            said.append("The search was still improving, so the optimum's figures may differ.")
+        if model.unchecked:
+            said.append(f"The constraint function {', '.join(model.unchecked)} is not checked.")
+        if len(self._alternatives) == MAX_ALTERNATIVES:
+            said.append(f"Only the first {MAX_ALTERNATIVES} alternatives are shown.")
+        return said
+
+
+def _member(pareto: tuple[Trial, ...], member: Any) -> Trial:
+    if not pareto:
+        raise ValueError("`member` chooses from a Pareto set, and this result has none")
+    if isinstance(member, Trial):
+        if not any(np.array_equal(member.point, trial.point) for trial in pareto):
+            raise ValueError(f"trial {member.number} is not in the Pareto set")
+        return member
+    return pareto[checks.whole_number("member", member, 0, len(pareto) - 1)]
+
+
+def _known_design(result: Result, x0: Any) -> Array | None:
+    """The baseline of the first `x0`, since later ones may be the runs that were suggested here."""
+    if given := read_x0(x0, result.problem.space):
+        checks.whole_number("the number of points in x0", len(given), 1, 1)
+        return result.problem.space.points(given)[0]
+    start = next((trial.number for trial in result.trials if trial.origin == X0), 0)
+    first = list(takewhile(lambda trial: trial.origin == X0, result.trials[start:]))
+    baseline = find_baseline(first, result.problem)
+    trial = baseline.trial if baseline else result.baseline
+    return None if trial is None else trial.point
+
+
+def _usual_tolerance(result: Result, model: Responses) -> float:
+    """Under noise, no finer than the answer's own value is known."""
+    early = result.models.worked[:_FIRST_RUNS]
+    lead = float(np.median([abs(t.outputs[model.objective] - model.value) for t in early]))
+    nearly = _NEARLY * max(min(lead, abs(model.value)), lead / 10) or _NEARLY
+    doubt = np.ptp(result.claims[model.objective].interval or [0]) / 2
+    return float(f"{max(nearly, doubt if np.isfinite(doubt) else 0):.2g}")
+
+
+def _frame(findings: list[Finding], index: str, figure: str, facts: str) -> pd.DataFrame:
+    rows = [[c.value, *c.check.interval, not c.verdict, *own.values()] for c, own, _ in findings]
+    names = pd.Index([finding.claim.subject for finding in findings], name=index)
+    return pd.DataFrame(rows, names, [figure, "low", "high", "settled", *facts.split()])
+
+
+def _change_row(finding: Finding) -> list[str]:
+    before, after, share = finding.facts.values()
+    ends = (
+        ", ".join(cell(v, 4) for v in (x if isinstance(x, tuple) else [x])) for x in (before, after)
+    )
+    return [finding.claim.subject, *ends, _figure(finding.claim), f"{share:.0%}"]
+
+
+def _interval(claim: Claim) -> str:
+    return with_interval(claim.value, *claim.check.interval)
+
+
+def _figure(claim: Claim) -> str:
+    return f"{_CANNOT_TELL}: {_interval(claim)}" if claim.verdict else _interval(claim)
+
+
+def _price(claim: Claim, step: float) -> str:
+    if not claim.value > 0:
+        return _CANNOT_TELL if claim.verdict else "nothing; it does not bind"
+    return _figure(claim) + f", once it is relaxed by {cell(step, 3)}" * bool(step)
