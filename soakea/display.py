@@ -46,7 +46,9 @@ def span(low: object, high: object, digits: int = 3) -> str:
 
 
 def with_interval(value: float, low: float, high: float, digits: int = 3) -> str:
-    shown, ends = cell(value, digits), span(low, high, digits)
+    """Rounded to so many digits, but 7650 is not written as a power of ten."""
+    value, low, high = (float(f"{number:.{digits}g}") for number in (value, low, high))
+    shown, ends = cell(value, digits + 4), span(low, high, digits + 4)
     return shown if ends == shown else f"{shown} ({ends})"
 
 

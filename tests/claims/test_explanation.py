@@ -1,4 +1,4 @@
-"""Explanations against closed forms, on every kind of problem, and the model that is handed over."""
+"""Explanations against closed forms and on every kind of problem, and the model of a study."""
 
 import json
 import math

@@ -36,7 +36,7 @@ def changes(model: Responses, known: Array) -> list[Finding]:
     gains, ends = gains.mean(axis=0), model.ends(samples.mean(axis=0), axis=1).T
     findings = []
     for names, gain, interval, own in zip(groups, gains, ends, owned, strict=True):
-        is_clear = np.ptp(interval) <= max(_VAGUE * np.abs(gains).sum(), abs(gain))
+        is_clear = np.prod(interval) > 0 or np.ptp(interval) <= _VAGUE * np.abs(gains).sum()
         facts = {
             key: tuple(map(design.get, names)) if names[1:] else design[names[0]]
             for key, design in (("before", old), ("after", new))

@@ -14,7 +14,8 @@ from soakea.claims.decision.responses import Responses
 _STEP = 1e-4  # of central differences
 _PENALTY = 100  # on a violation, which is far above any price
 _ON_THE_LIMIT, _PRECISION = 1e-4, 2e-5  # a finer search only chases the models' round-off
-_ITERATIONS, _NEIGHBOURS, _MAX_LISTED = 40, 400, 5000
+_ROUGHLY = 3e-3
+_ITERATIONS, _NEIGHBOURS, _MAX_LISTED = 25, 400, 5000
 
 
 class Optimum(NamedTuple):
@@ -103,48 +104,64 @@ def _merits(model: Responses, table: Array, slack: Array | float) -> Array:
 
 
 def _descend(model: Responses, start: Array, free: Mask, slack: Array | float) -> Optimum:
-    """By SLSQP. Its last unknown is the worst violation, so that there always is a solution."""
-    count, units, point = int(free.sum()), model.units, start.copy()
-    stencil = np.vstack([np.zeros(len(start)), np.eye(len(start))[free], -np.eye(len(start))[free]])
-    shift, is_equality = np.append(0, slack + np.zeros(len(model.limits))), model.is_equality
-
-    @lru_cache(1)
-    def linearized(unknowns: tuple[float, ...]) -> Array:
-        """For each response, its value and its slopes."""
-        point[free], worst = unknowns[:-1], unknowns[-1]
-        table = np.nan_to_num((model.mean(point + _STEP * stencil) - shift) / units)
-        slopes = (table[1 : count + 1] - table[count + 1 :]) / (2 * _STEP)
-        by_worst = np.append(_PENALTY, is_equality - 1.0)
-        return np.vstack([table[0] + worst * by_worst, slopes, by_worst]).T
-
-    def constraint(kind: str, rows: Mask) -> dict[str, object]:
-        return {
-            "type": kind,
-            "fun": lambda at: -linearized(tuple(at))[1:][rows, 0],
-            "jac": lambda at: -linearized(tuple(at))[1:][rows, 1:],
-        }
-
-    multipliers = np.zeros(len(model.limits))
-    if count:
-        first = linearized((*start[free], 0.0))
-        is_tied = is_equality & first[1:, 1:].any(axis=1)
-        found = optimize.minimize(
-            lambda at: (linearized(tuple(at))[0, 0], linearized(tuple(at))[0, 1:].copy()),
-            np.append(start[free], first[1:, 0].max(initial=0)),
-            jac=True,
-            method="SLSQP",
-            bounds=[(0, 1)] * count + [(0, None)],
-            constraints=[constraint("ineq", ~is_equality), constraint("eq", is_tied)],
-            options={"maxiter": _ITERATIONS, "ftol": _PRECISION},
-        ).x[:-1]
-        last = linearized((*found, 0.0))
-        is_active = (last[1:, 0] > -_ON_THE_LIMIT) & last[1:, 1:-1].any(axis=1)
-        walls = np.eye(count)[found > 1 - _STEP], -np.eye(count)[found < _STEP]
-        normals = np.vstack([last[1:][is_active, 1:-1], -last[1:][is_tied, 1:-1], *walls])
-        if is_active.any():
-            weights = optimize.nnls(normals.T, -last[0, 1:-1], maxiter=30 * len(normals))[0]
-            multipliers[is_active] = weights[: is_active.sum()]
+    point, multipliers = start.copy(), np.zeros(len(model.limits))
+    if free.any():
+        point[free], multipliers = _Programme(model, start, free, slack).solve()
     table = model.mean(point[None])
     is_feasible = bool(np.all(_violations(model, table, slack) <= _ON_THE_LIMIT))
-    multipliers *= units[0] / units[1:] * is_feasible
+    multipliers *= model.units[0] / model.units[1:] * is_feasible
     return Optimum(point, table[0], multipliers, _merits(model, table, slack).item(), is_feasible)
+
+
+class _Programme:
+    """The problem for SLSQP. Its last unknown is the worst violation, so it has a solution."""
+
+    def __init__(self, model: Responses, start: Array, free: Mask, slack: Array | float) -> None:
+        self._model, self._start, self._free = model, start, free
+        self._shift = np.append(0, slack + np.zeros(len(model.limits)))
+        self._by_worst = np.append(_PENALTY, model.is_equality - 1.0)
+        self._values, self._slopes = lru_cache(1)(self._values_at), lru_cache(1)(self._slopes_at)
+
+    def solve(self) -> tuple[Array, Array]:
+        """The free coordinates, and the multipliers in the responses' units."""
+        first, is_equality = (*self._start[self._free], 0.0), self._model.is_equality
+        is_tied = is_equality & self._slopes(first)[1:].any(axis=1)
+        # Whole numbers are rounded afterwards, so a rough solution will do.
+        is_rough = not self._model.space.continuous[self._free].all()
+        found = optimize.minimize(
+            lambda at: self._values(tuple(at))[0],
+            [*first[:-1], self._values(first)[1:].max(initial=0)],
+            jac=lambda at: self._slopes(tuple(at))[0].copy(),
+            method="SLSQP",
+            bounds=[(0, 1)] * (len(first) - 1) + [(0, None)],
+            constraints=[self._constraint("ineq", ~is_equality), self._constraint("eq", is_tied)],
+            options={"maxiter": _ITERATIONS, "ftol": _ROUGHLY if is_rough else _PRECISION},
+        ).x[:-1]
+        values, slopes = self._values((*found, 0.0))[1:], self._slopes((*found, 0.0))[:, :-1]
+        is_active, multipliers = (values > -_ON_THE_LIMIT) & slopes[1:].any(axis=1), 0 * values
+        walls = np.eye(len(found))[found > 1 - _STEP], -np.eye(len(found))[found < _STEP]
+        normals = np.vstack([slopes[1:][is_active], -slopes[1:][is_tied], *walls])
+        if is_active.any():
+            weights = optimize.nnls(normals.T, -slopes[0], maxiter=30 * len(normals))[0]
+            multipliers[is_active] = weights[: is_active.sum()]
+        return found, multipliers
+
+    def _constraint(self, kind: str, rows: Mask) -> dict[str, object]:
+        return {
+            "type": kind,
+            "fun": lambda at: -self._values(tuple(at))[1:][rows],
+            "jac": lambda at: -self._slopes(tuple(at))[1:][rows],
+        }
+
+    def _table(self, rows: Array) -> Array:
+        points = np.tile(self._start, (len(rows), 1))
+        points[:, self._free] = rows
+        return np.nan_to_num((self._model.mean(points) - self._shift) / self._model.units)
+
+    def _values_at(self, unknowns: tuple[float, ...]) -> Array:
+        return self._table(np.array([unknowns[:-1]]))[0] + unknowns[-1] * self._by_worst
+
+    def _slopes_at(self, unknowns: tuple[float, ...]) -> Array:
+        steps = _STEP * np.eye(len(unknowns) - 1)
+        above, below = np.split(self._table(np.vstack([steps, -steps]) + unknowns[:-1]), 2)
+        return np.column_stack([(above - below).T / (2 * _STEP), self._by_worst])

@@ -291,6 +291,6 @@ def _figure(claim: Claim) -> str:
 
 
 def _price(claim: Claim, step: float) -> str:
-    if not claim.value > 0:
+    if not claim.value > 0 or np.isinf(claim.check.interval[1]):
         return _CANNOT_TELL if claim.verdict else "nothing; it does not bind"
     return _figure(claim) + f", once it is relaxed by {cell(step, 3)}" * bool(step)
