@@ -55,7 +55,8 @@ def _reach(model: Responses, name: str, side: int, tolerance: float) -> list[Any
 
     last, padded = furthest(_OFFSETS), np.append(_OFFSETS, 1)
     finer = np.unique([0, *np.linspace(padded[last], padded[last + 1], _FINER).ravel()])
-    return [key[place] for key in space.keys(along(finer[furthest(finer)]))]
+    reached = np.maximum(padded[last], finer[furthest(finer)])  # other draws may just fail it
+    return [key[place] for key in space.keys(along(np.maximum.accumulate(reached)))]
 
 
 def rounded_design(model: Responses, tolerance: float) -> Finding | None:

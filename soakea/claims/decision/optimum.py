@@ -104,7 +104,7 @@ def _merits(model: Responses, table: Array, slack: Array | float) -> Array:
 
 
 def _descend(model: Responses, start: Array, free: Mask, slack: Array | float) -> Optimum:
-    point, multipliers = start.copy(), np.zeros(len(model.limits))
+    point, multipliers = start.copy(), 0 * model.units[1:]
     if free.any():
         point[free], multipliers = _Programme(model, start, free, slack).solve()
     table = model.mean(point[None])

@@ -45,6 +45,7 @@ def _waterfall(why: Explanation, value: float, sign: float, axes: Axes) -> None:
         changes = pd.concat([changes.drop(small), rest])
     gain, low, high = (-sign * changes).to_numpy().T
     starts, rows = value - gain[::-1].cumsum()[::-1], np.arange(len(gain)) + 1
+    axes.use_sticky_edges = False
     axes.barh(rows, gain, 0.6, starts, color=np.where(sign * gain < 0, GREEN, RED))
     axes.hlines(rows, starts + low, starts + high, color=INK, linewidth=0.9)
     levels = np.append(starts, value)
@@ -54,7 +55,6 @@ def _waterfall(why: Explanation, value: float, sign: float, axes: Axes) -> None:
     labels = ["x0", *(literal(name, 20) for name in changes.index), "answer"]
     axes.set_yticks(range(len(labels)), labels)
     axes.set(ylim=(len(labels) - 0.5, -0.5), xlabel=literal(why.objective, 30))
-    axes.use_sticky_edges = False
     axes.grid(False, axis="y")
 
 
