@@ -19,12 +19,25 @@ _EXACTLY = 1e-9  # of its total, within which an equality holds
 class StudyModel(Metamodels):
     """A mapping from each numeric output of a study to its `Metamodel`, which knows the goal.
 
-    `load_model` returns one from the file of a `Result`, as the example of `save_model` shows.
+    `load_model` returns one from the file of a `Result`.
 
     Attributes:
         objectives: "min" or "max" by the name of each.
         constraints: The texts of those on outputs and on inputs. Functions are not among them.
         variables: The study's variables by name.
+
+    Example:
+        >>> import soakea
+        >>> def desk(staff):
+        ...     return {"cost": 10 * staff, "wait": 12 / staff}
+        >>> goal = {"objective": "cost", "constraints": ["wait <= 5"]}
+        >>> result = soakea.minimize(desk, {"staff": soakea.Integer(1, 6)}, **goal)
+        >>> soakea.save_model(result, "desk.model")
+        >>> model = soakea.load_model("desk.model")
+        >>> model.predict({"staff": [2, 3]})["wait <= 5"].tolist()
+        ['missed', 'met']
+        >>> model.verdicts({"staff": 9})["wait <= 5"].tolist()
+        ['undecided']
     """
 
     def __init__(self, models: Iterable[Metamodel], goal: Goal, rules: Sequence[str]) -> None:

@@ -132,16 +132,8 @@ def save_model(
 
     Example:
         >>> import soakea
-        >>> def desk(staff):
-        ...     return {"cost": 10 * staff, "wait": 12 / staff}
-        >>> goal = {"objective": "cost", "constraints": ["wait <= 5"]}
-        >>> result = soakea.minimize(desk, {"staff": soakea.Integer(1, 6)}, **goal)
-        >>> soakea.save_model(result, "desk.model")
-        >>> colleagues = soakea.load_model("desk.model")
-        >>> colleagues.predict({"staff": [2, 3]})["wait <= 5"].tolist()
-        ['missed', 'met']
-        >>> colleagues.verdicts({"staff": 9})["wait <= 5"].tolist()
-        ['undecided']
+        >>> model = soakea.Kriging(range=4).fit([[0], [1], [2], [3]], [0, 1, 4, 9])
+        >>> soakea.save_model(model, "square.json")
     """
     model = getattr(model, "study_model", model)
     if isinstance(model, Metamodels):

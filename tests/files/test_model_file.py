@@ -47,7 +47,7 @@ def test_the_model_of_a_run_keeps_its_variables(path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "needs a newer soakea"),
+        ({"version": 4}, "needs a newer soakea"),
         ({"format": "other"}, "not a model saved by soakea"),
         ({"covariance": "os.system"}, "unknown covariance"),
         ({"theta": []}, "damaged"),

@@ -73,6 +73,8 @@ class Explanation:
         >>> why = soakea.minimize(can, sizes, **goal, budget=30, seed=0).explain()
         >>> round(why.limits.loc["volume >= 2", "price"].item(), 1)
         1.0
+        >>> list(why.curve("volume >= 2"))
+        ['limit', 'objective', 'low', 'high']
     """
 
     def __init__(

@@ -267,6 +267,15 @@ class Result:
 
         Raises:
             ValueError: If fewer than two distinct points worked, or an argument does not fit.
+
+        Example:
+            >>> import soakea
+            >>> def desk(staff):
+            ...     return {"cost": 10 * staff, "wait": 12 / staff}
+            >>> goal = {"objective": "cost", "constraints": ["wait <= 5"]}
+            >>> result = soakea.minimize(desk, {"staff": soakea.Integer(1, 4)}, **goal)
+            >>> result.explain().alternatives["lost_on"].to_dict()
+            {'staff = 2': 'wait <= 5', 'staff = 4': 'cost'}
         """
         from soakea.study.results.explanation import Explanation
 
