@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from soakea.problem.contracts import Proposal as Proposal
     from soakea.problem.contracts import Setup as Setup
     from soakea.problem.contracts import Strategy as Strategy
+    from soakea.problem.distributions import Uncertain as Uncertain
     from soakea.problem.permutation import Permutation as Permutation
     from soakea.problem.simulator import Simulator as Simulator
     from soakea.problem.space import Vector as Vector
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from soakea.study.calibrate import calibrate as calibrate
     from soakea.study.optimize import maximize as maximize
     from soakea.study.optimize import minimize as minimize
+    from soakea.study.reliability import reliability as reliability
     from soakea.study.results.result import Result as Result
     from soakea.study.results.result import load_result as load_result
     from soakea.study.study import Study as Study
@@ -70,6 +72,7 @@ _HOMES = {
     "kriging.variograms.empirical": ["empirical_variogram"],
     "kriging.variograms.model": ["Variogram"],
     "problem.contracts": ["Optimizer", "Proposal", "Setup", "Strategy"],
+    "problem.distributions": ["Uncertain"],
     "problem.permutation": ["Permutation"],
     "problem.simulator": ["Simulator"],
     "problem.space": ["Vector"],
@@ -78,6 +81,7 @@ _HOMES = {
     "registry": ["load_simulator"],
     "study.calibrate": ["calibrate"],
     "study.optimize": ["maximize", "minimize"],
+    "study.reliability": ["reliability"],
     "study.results.result": ["Result", "load_result"],
     "study.study": ["Study"],
 }

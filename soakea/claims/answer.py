@@ -8,7 +8,15 @@ import numpy as np
 from scipy.special import stdtrit
 
 from soakea.arrays import HUGE, Array
-from soakea.claims.claim import BINOMIAL, MISSED, MODEL, ORDER_STATISTICS, UNDECIDED, Claim
+from soakea.claims.claim import (
+    BINOMIAL,
+    KURTOSIS,
+    MISSED,
+    MODEL,
+    ORDER_STATISTICS,
+    UNDECIDED,
+    Claim,
+)
 from soakea.claims.intervals import chance_interval, tail_of
 from soakea.claims.samples import PointSample, Replications, fresh_samples, has_failed, sample_of
 from soakea.claims.verdicts import Evidence, claims_of, measured_claims, sampled, simulated
@@ -144,7 +152,7 @@ def _estimated(
     rivals = sum(2 * len(runs) >= len(sample.runs) for runs in seen.by_point.values())
     tail = tail_of(models.problem.confidence)
     for at, own in enumerate(sampled(sample, tail / rivals)):
-        if own.method in (BINOMIAL, ORDER_STATISTICS) or seen.hides_noise:
+        if own.method in (BINOMIAL, ORDER_STATISTICS, KURTOSIS) or seen.hides_noise:
             columns[at] = _counted(own, columns[at].value, sample, at, tail)
     return claims_of(columns, seen.goal, models.problem.confidence), sample
 

@@ -16,7 +16,7 @@ _TESTED_INPUTS, _TESTED_RUNS = 200, 5000  # the largest search that the benchmar
 
 def cautions(run: RunReview) -> list[Remark]:
     """All of them, as sentences."""
-    return [*_message_cautions(run), *further_cautions(run)]
+    return [*message_cautions(run), *further_cautions(run)]
 
 
 def further_cautions(run: RunReview) -> list[Remark]:
@@ -62,7 +62,7 @@ def _search_cautions(run: RunReview) -> Iterator[Remark]:
         )
 
 
-def _message_cautions(run: RunReview) -> Iterator[Remark]:
+def message_cautions(run: RunReview) -> Iterator[Remark]:
     result = run.result
     if result.stop == "open":
         count, have = len(run.pending), "has" if len(run.pending) == 1 else "have"

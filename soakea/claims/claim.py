@@ -11,12 +11,14 @@ MET, UNDECIDED, MISSED = "met", "undecided", "missed"
 # The methods, by the names that scripts see, each with what it is called in a sentence.
 EXACT, STUDENT, JACKKNIFE, BINOMIAL = "exact", "student", "jackknife", "binomial"
 ORDER_STATISTICS, MODEL, LINEARIZATION = "order_statistics", "model", "linearization"
+KURTOSIS = "kurtosis"
 _METHODS = {
     EXACT: "as simulated in",
     STUDENT: "Student's interval from",
     JACKKNIFE: "the jackknife's interval from",
     BINOMIAL: "the exact binomial interval from",
     ORDER_STATISTICS: "order statistics of",
+    KURTOSIS: "Bonett's interval from",
     MODEL: "a Kriging model of",
     LINEARIZATION: "the residuals' slopes in",
 }
@@ -49,8 +51,8 @@ class Claim:
         value: Its estimate. For "convergence" it is the share of the space that is ruled out.
         interval: The (low, high) confidence interval; None if there is none, as without noise.
         confidence: The probability with which such an interval holds the truth.
-        method: "exact", "student", "jackknife", "binomial", "order_statistics", "model" or
-            "linearization".
+        method: "exact", "student", "jackknife", "binomial", "order_statistics", "kurtosis",
+            "model" or "linearization".
         runs: The numbers of the trials that it rests on.
         failed: Those of the trials that should have informed it, but failed.
         verdict: Of a constraint, "met", "undecided" or "missed". Of convergence, "local".

@@ -7,7 +7,7 @@ give. That tells how many runs a verdict needs.
 from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv, stdtrit
+from scipy.special import betaincinv, ndtri, stdtrit
 
 from soakea.arrays import TINY, Array, safe_unit
 
@@ -15,6 +15,7 @@ from soakea.arrays import TINY, Array, safe_unit
 # errors are added, which keeps an exponential law's upper misses near 5% from five runs on.
 _HIDDEN_SKEW = 0.5
 _MAX_STRETCH = 2  # with few runs, Willink's interval can grow absurd
+_RUNS_FOR_A_KURTOSIS = 5
 _LEAST_SKEW = 1e-6  # at which his formula is Student's, without dividing by 0
 
 
@@ -46,6 +47,20 @@ def chance_interval(hits: Any, misses: Any, unknown: float, tail: float) -> tupl
     low = betaincinv(np.maximum(hits, TINY), misses + unknown + 1, tail)
     high = betaincinv(hits + unknown + 1, np.maximum(misses, TINY), 1 - tail)
     return np.where(hits > 0, low, 0.0), np.where(misses > 0, high, 1.0)
+
+
+def deviation_interval(
+    runs: Array, unknown: int, tail: float, growth: float = 1
+) -> tuple[float, float]:
+    """Of a standard deviation, with an allowance for the runs' kurtosis (Bonett, 2006)."""
+    count, z, runs = growth * len(runs), -ndtri(tail), runs / (unit := safe_unit(runs))
+    if len(runs) < _RUNS_FOR_A_KURTOSIS or count <= z or not np.ptp(runs):
+        return 0.0, np.inf
+    kurtosis = np.mean((runs - np.median(runs)) ** 4) / runs.var() ** 2
+    factor = count / (count - z)
+    reach = z * factor * np.sqrt((kurtosis - (count - 3) / count) / (count - 1))
+    low, high = unit * np.sqrt(factor * runs.var(ddof=1) * np.exp([-reach, reach]))
+    return low, np.inf if unknown else high
 
 
 def quantile_interval(

@@ -9,10 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from soakea.arrays import Array, Mask, standard_deviation
-from soakea.claims.claim import BINOMIAL, JACKKNIFE, ORDER_STATISTICS, STUDENT
-from soakea.claims.intervals import chance_interval, mean_interval, quantile_interval
+from soakea.claims.claim import BINOMIAL, JACKKNIFE, KURTOSIS, ORDER_STATISTICS, STUDENT
+from soakea.claims.intervals import (
+    chance_interval,
+    deviation_interval,
+    mean_interval,
+    quantile_interval,
+)
 from soakea.problem.goal import Goal
-from soakea.problem.risk import Probability, Quantile
+from soakea.problem.risk import Deviation, Probability, Quantile, Statistic
 from soakea.problem.trial import CONFIRM, CONTROL, EARLIER, PAIRED, RETRY, Trial, is_evidence
 
 _OPEN = 1e305  # stands for an open end, which a constraint cannot be worked out at
@@ -39,7 +44,7 @@ class Replications:
             name
             for name in names
             if name not in self.goal.derived
-            and not isinstance(self.goal.statistics.get(name), Quantile)
+            and not isinstance(self.goal.statistics.get(name), Statistic)
             and all(isinstance(t.outputs.get(name), float) for t in self.worked)
             and {trial.outputs[name] for trial in self.worked} <= {0, 1}
         ]
@@ -164,6 +169,8 @@ class PointSample:
             values = np.array([run.outputs[name] for run in runs])
             if isinstance(quantile := self._goal.statistics.get(name), Quantile):
                 ends = quantile_interval(values, quantile.level, unknown, tail, growth)
+            elif isinstance(quantile, Deviation):
+                ends = deviation_interval(values, unknown, tail, growth)
             elif name in self._exact or not np.ptp(values):
                 hits = growth * values.sum()
                 ends = chance_interval(hits, growth * len(values) - hits, growth * unknown, tail)
@@ -186,12 +193,17 @@ class PointSample:
 
     @cached_property
     def _exact(self) -> dict[str, str]:
-        """The outputs whose intervals hold for any distribution, with their methods."""
+        """The outputs that are no plain means, with the methods of their intervals."""
         statistics = self._goal.across_runs(self.mean).items()
-        quantiles = [n for n, s in statistics if isinstance(s, Quantile) and n in self._goal.needed]
-        return dict.fromkeys(self.seen.binary, BINOMIAL) | dict.fromkeys(
-            quantiles, ORDER_STATISTICS
-        )
+        methods = {Quantile: ORDER_STATISTICS, Deviation: KURTOSIS}
+        own = {name: methods[type(each)] for name, each in statistics if type(each) in methods}
+        return dict.fromkeys(self.seen.binary, BINOMIAL) | own
+
+    @cached_property
+    def _has_a_sum(self) -> bool:
+        """Whether a quantile or a std is added to something else."""
+        own = self._exact.keys() - self.seen.binary
+        return any(len(names) > 1 and names & own for names in self._outputs)
 
     @cached_property
     def _shares(self) -> list[str]:
@@ -226,7 +238,7 @@ class PointSample:
         (1958), from leaving out one group of runs at a time, which also removes most of the bias.
         """
         goal, runs = self._goal, self.distinct
-        if len(runs) < 2 or not (goal.derived or goal.measurements):
+        if len(runs) < 2 or not (goal.derived or goal.measurements or self._has_a_sum):
             return goal.responses(runs)
         groups = min(len(runs), _MAX_GROUPS)
         rests = ([run for i, run in enumerate(runs) if i % groups != g] for g in range(groups))

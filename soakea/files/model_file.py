@@ -255,7 +255,11 @@ def _together(saved: _SavedTogether) -> Metamodels:
         raise ValueError("the model is damaged (its responses need a space and a name each)")
     if saved.goal is None:
         return Metamodels(models)
-    return StudyModel(models, Goal.described(saved.goal, models[0].space), saved.rules)
+    return StudyModel(
+        models,
+        Goal.described(saved.goal | {"noisy": saved.models[0].noisy}, models[0].space),
+        saved.rules,
+    )
 
 
 def _partner(document: dict[str, Any]) -> KrigingFit:

@@ -28,6 +28,7 @@ from soakea.problem.arguments import with_arguments
 from soakea.problem.definition import Declaring
 from soakea.problem.goal import directions
 from soakea.problem.overrides import overridden, own_variables
+from soakea.problem.risk import chance_of
 from soakea.problem.settings import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY
 from soakea.problem.simulator import Simulator
 from soakea.problem.space import Space, Variables, Vector
@@ -226,6 +227,8 @@ def _simulator(
 
 
 def objectives_of(goal: GoalSection) -> dict[str, str]:
+    if goal.failure:
+        return {chance_of(goal.failure): "min"}
     least = directions(goal.minimize) if goal.minimize else {}
     most = directions(goal.maximize, maximize=True) if goal.maximize else {}
     if both := least.keys() & most.keys():

@@ -56,6 +56,12 @@ class VariableSection(_StudySection):
     when: dict[str, Any] | None = None
     length: int | None = None
     costs: list[float] | None = None
+    distribution: str | None = None
+    mean: float | None = None
+    deviation: float | None = None
+    samples: list[float] | None = None
+    correlation: dict[str, float] | None = None
+    variation: dict[str, Any] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -85,6 +91,7 @@ class GoalSection(_StudySection):
     minimize: str | list[str] = []
     maximize: str | list[str] = []
     constraints: str | list[str] | None = None
+    failure: str | None = None
     measured: str | None = None
     series: dict[str, SeriesSection] = {}
     sigma: float | str | None = None
@@ -99,7 +106,9 @@ class GoalSection(_StudySection):
     def _one_kind(self) -> Self:
         if self.measured and (self.minimize or self.maximize):
             raise ValueError("a goal is to match `measured`, or to minimize or maximize, not both")
-        idle = self.model_fields_set - {"minimize", "maximize", "constraints"}
+        if self.failure and len(self.model_fields_set) > 1:
+            raise ValueError("a goal of `failure` takes no other key; in one, write prob(...)")
+        idle = self.model_fields_set - {"minimize", "maximize", "constraints", "failure"}
         if idle and not self.measured:
             raise ValueError(f"{min(idle)!r} needs `measured`, the file of the measurements")
         return self

@@ -1,14 +1,18 @@
 """Variables in files: as the tables of a study file or a journal, and as a table's column."""
 
+from dataclasses import replace
 from typing import Any
 
 from soakea import checks
+from soakea.files.distributions import read_uncertain
 from soakea.files.table import Table
 from soakea.files.tables.numerals import parse
 from soakea.files.tables.sheet import composed, folded, position
+from soakea.problem.distributions import Uncertain, variation_of
 from soakea.problem.open_ends import Stretched
 from soakea.problem.permutation import Permutation
 from soakea.problem.space import MAX_DIMENSION, Space, Vector, item_names
+from soakea.problem.uncertain_space import UncertainSpace, is_uncertain
 from soakea.problem.variables import Choice, Fidelity, Integer, Ordered, Real, Variable, When
 
 _LISTS: dict[str, type[Choice | Ordered | Permutation]]
@@ -17,6 +21,11 @@ _LISTS = {"choices": Choice, "values": Ordered, "permutation": Permutation}
 
 def describe_variable(variable: Variable) -> dict[str, Any]:
     table: dict[str, Any] = {"when": variable.when} if variable.when else {}
+    if isinstance(variable, Uncertain):
+        table = {"correlation": dict(variable.correlation), "relative": variable.relative}
+        return table | {"quantiles": variable.distribution.description()}
+    if variation := variation_of(variable):
+        table["variation"] = describe_variable(variation)
     if isinstance(variable, Real | Integer):
         kind = "real" if isinstance(variable, Real) else "integer"
         table |= {"step": variable.step} if isinstance(variable, Real) and variable.step else {}
@@ -42,6 +51,14 @@ def read_variable(given: dict[str, Any]) -> Variable | Vector:
 
 
 def _scalar(table: dict[str, Any], when: When) -> Variable:
+    if table.keys() & {"distribution", "samples", "quantiles"} and not when:
+        return read_uncertain(table)
+    if "variation" in table:
+        real = _scalar({key: value for key, value in table.items() if key != "variation"}, when)
+        if not isinstance(real, Real):
+            raise ValueError("only a real variable can have a variation")
+        with checks.located("variation"):
+            return replace(real, variation=read_uncertain(table["variation"], is_variation=True))
     for key, kind in _LISTS.items():
         if table.keys() == {key}:
             return kind(table[key], when=when)
@@ -67,7 +84,8 @@ def _scalar(table: dict[str, Any], when: When) -> Variable:
 
 
 def describe_space(space: Space) -> dict[str, Any]:
-    variables = {name: describe_variable(variable) for name, variable in space.variables.items()}
+    declared = space.declared if isinstance(space, UncertainSpace) else space.variables
+    variables = {name: describe_variable(variable) for name, variable in declared.items()}
     vectors = {name: len(items) for name, items in space.vectors.items()}
     return {"variables": variables, "named": space.named} | (
         {"vectors": vectors} if vectors else {}
@@ -79,7 +97,7 @@ def read_space(description: dict[str, Any]) -> Space:
     space = Space(variables if description["named"] else list(variables.values()))
     for name, length in description.get("vectors", {}).items():
         space.vectors[name] = item_names(name, length)
-    return space
+    return UncertainSpace(space) if is_uncertain(space) else space
 
 
 def read_variables(tables: dict[str, dict[str, Any]]) -> dict[str, Variable | Vector]:

@@ -17,7 +17,7 @@ from soakea.problem.definition import Problem
 from soakea.problem.formulas import Formula
 from soakea.problem.goal import Goal
 from soakea.problem.measurements import SUM_OF_SQUARES
-from soakea.problem.risk import Quantile
+from soakea.problem.risk import Statistic
 from soakea.problem.trial import Trial, is_evidence
 from soakea.surrogates.observations import Observations
 from soakea.surrogates.quantiles import shifted
@@ -69,7 +69,7 @@ class RunModels:
         values = np.array([trial.outputs[output] for trial in self.worked], dtype=float)
         statistic = self.problem.goal.across_runs(self.worked[0]).get(output)
         if (model := self.of(output)) is None:
-            if isinstance(statistic, Quantile):
+            if isinstance(statistic, Statistic):
                 return Prediction(
                     np.full(len(points), statistic.of_runs(values)), np.full(len(points), np.inf)
                 )
@@ -121,7 +121,8 @@ class RunModels:
         if output not in goal.derived or not goal.is_derived(output, self.worked[0]):
             return False
         sources = set(goal.derived[output].names) - goal.space.variables.keys()
-        return all(map(self._is_number, sources))
+        is_of_runs = self.problem.noisy and goal.has_mean_of_runs(output, self.worked[0])
+        return all(map(self._is_number, sources)) and not is_of_runs
 
     def _is_number(self, output: str) -> bool:
         return all(isinstance(trial.outputs.get(output), float) for trial in self.worked)
@@ -157,11 +158,11 @@ def _fit(worked: Sequence[Trial], goal: Goal, output: str, noisy: bool) -> Metam
     trials = [trial for trial in observed.worked if observed.site_of[trial.number] in kept]
     points = np.array([trial.point for trial in trials])
     values = np.array([trial.outputs[output] for trial in trials], dtype=float)
-    if isinstance(quantile := goal.across_runs(trials[0]).get(output), Quantile):
+    if isinstance(quantile := goal.across_runs(trials[0]).get(output), Statistic):
         with warnings.catch_warnings(), one_thread():
             warnings.simplefilter("ignore")
             means = SmoothingKriging().fit(points, values).fitted_.predict(points)
-        values = shifted(points, values, means, quantile.level)
+        values = shifted(points, values, means, quantile)
     sign = -1 if goal.objectives.get(output) == "max" else 1
     tamed = normalized(Sites.single(points, sign * values))
     ceiling = tamed.offset + tamed.scale * tamed.sites.means.max()

@@ -1,20 +1,24 @@
 """The problem definition: a user's variables, objective and constraints as a space and a goal."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 from soakea import checks
 from soakea.problem.call import Call
+from soakea.problem.distributions import Uncertain
 from soakea.problem.formulas import parse_formula
 from soakea.problem.goal import Goal
 from soakea.problem.inequalities import Inequality, parse_inequalities
 from soakea.problem.known_designs import close_open_ends
 from soakea.problem.listed import ListedSpace
 from soakea.problem.restricted import RestrictedSpace
+from soakea.problem.risk import Probability
 from soakea.problem.settings import DEFAULT_CONFIDENCE
 from soakea.problem.simulator import Simulator
 from soakea.problem.space import Key, Space, Variables
+from soakea.problem.uncertain_space import UncertainSpace, is_uncertain
 from soakea.problem.variables import Variable
 
 MAX_CONSTRAINTS = 200
@@ -82,6 +86,8 @@ def define_problem(
     """
     space = Space(variables)
     close_open_ends(space, x0)
+    runs = UncertainSpace(space) if is_uncertain(space) else None
+    space = runs.design if runs else space
     listed = [constraints] if isinstance(constraints, str) or callable(constraints) else constraints
     if isinstance(listed, Mapping) or not isinstance(listed, Iterable):
         raise TypeError(f'constraints must be a list such as ["wait <= 5"], not {constraints!r}')
@@ -101,16 +107,19 @@ def define_problem(
         with checks.located(f"constraint {inequality.text!r}"):
             _check_numeric(inequality.names, space)
             _check_fit_for_use(inequality, space)
-    outputs = {each.text for each in parsed if set(each.names) - space.variables.keys()}
+    chosen = [n for n in space.variables if not (runs and isinstance(runs.declared[n], Uncertain))]
+    outputs = {each.text for each in parsed if set(each.names).difference(chosen)}
     on_inputs = [each for each in parsed if each.text not in outputs]
     if candidates := getattr(variables, "listed", None):
         space = ListedSpace(space, candidates, on_inputs, tests)
     elif on_inputs or tests:
         space = RestrictedSpace(space, on_inputs, tests)
     on_outputs = [each for each in parsed if each.text in outputs]
-    goal = Goal(
-        objectives, on_outputs, space, formulas, simulator.measurements if simulator else None
-    )
+    if runs:
+        runs.design, runs.constraints, space = space, space.constraints, runs
+    measurements = simulator.measurements if simulator else None
+    goal = Goal(objectives, on_outputs, space, formulas, measurements, noisy or bool(runs))
+    _check_statistics(goal, noisy)
     for name, formula in goal.derived.items():
         with checks.located(name):
             _check_numeric(formula.names if name not in space.variables else [], space)
@@ -120,6 +129,35 @@ def define_problem(
             _check_numeric(statistic.formula.names, space)
             _check_always_there(statistic.formula.names, space)
     return Problem(space, goal, noisy, simulator.name if simulator else None)
+
+
+def without_uncertainty(problem: Problem, user: str) -> Problem:
+    if isinstance(problem.space, UncertainSpace):
+        raise ValueError(f"{user} takes no uncertain inputs, as {min(problem.space.random)!r} is")
+    return problem
+
+
+def _check_statistics(goal: Goal, noisy: bool) -> None:
+    """Each must be of something that varies."""
+    space, texts = goal.space, [*goal.derived, *(each.text for each in goal.constraints)]
+    random = space.random if isinstance(space, UncertainSpace) else {}
+    stated = [found[0] for text in texts if (found := re.search(r"(?<![\w`'\"])std\(.*?\)", text))]
+    if not (noisy or random) and (names := [*goal.statistics, *stated]):
+        cure = "a simulator that is declared noisy, or uncertain inputs"
+        raise ValueError(f"{names[0]} needs {cure}")
+    for name, statistic in goal.statistics.items():
+        if set(statistic.formula.names) <= space.variables.keys() - random:
+            raise ValueError(f"{name} is a statistic of something that does not vary")
+        if random and isinstance(statistic, Probability) and statistic.has_equality:
+            raise ValueError(f"{name}: a model never hits a value exactly; use < or >")
+    others = {
+        "a noisy simulator; let that draw them itself": noisy,
+        "several objectives; weigh them in a formula, or limit all but one": goal.signs[1:].any(),
+        "a calibration": goal.measurements,
+    }
+    for other, is_there in others.items():
+        if random and is_there:
+            raise ValueError(f"uncertain inputs do not go with {other}")
 
 
 def _check_fit_for_use(constraint: Inequality, space: Space) -> None:

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
@@ -61,7 +62,8 @@ _FOLDS: dict[str, Callable[..., Array]] = {
     "atan2": np.arctan2,
 }
 FUNCTIONS = (*_ELEMENTWISE, *_REDUCTIONS, "atan2")
-STATISTICS = ("prob", "quantile")
+STATISTICS = ("prob", "quantile", "std")
+RUNS = "`runs`"  # no name can be this; among values, it holds the columns of single runs
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,8 @@ class Formula:
     """A "number" or a "name" with its `value`, or an operation on `operands`.
 
     The operations are the functions, "+" and "*" of any number of operands, "**", the signs "-"
-    and "/" of one operand within those, an "array" of numbers, and the "item" of one at the index
-    `value`. A statistic over runs, such as `prob(wait > 10)`, is a name that is spelt so.
+    and "/" of one operand within those, an "array" of numbers, and the "item" or "slice" of one at
+    the index `value`. A statistic over runs, such as `prob(wait > 10)`, is a name that is spelt so.
     """
 
     operation: str
@@ -82,6 +84,11 @@ class Formula:
         if self.operation == "name":
             return [self.value]
         return list(dict.fromkeys(name for operand in self.operands for name in operand.names))
+
+    def nodes(self) -> Iterator[Formula]:
+        yield self
+        for operand in self.operands:
+            yield from operand.nodes()
 
     @np.errstate(all="ignore")
     def __call__(self, values: Mapping[str, Any]) -> Array:
@@ -107,6 +114,10 @@ class Formula:
             if not -total.shape[1] <= self.value < total.shape[1]:
                 raise ValueError(f"an array of {total.shape[1]} has no item {self.value}")
             return total[:, [self.value]]
+        if self.operation == "slice":
+            return total[:, _within(self.value, total.shape[1])]
+        if self.operation == "mean" and total.shape[1] == 1 and RUNS in values:
+            return first(values[RUNS]).mean(keepdims=True)
         if self.operation in _REDUCTIONS:
             return _REDUCTIONS[self.operation](total, axis=1, keepdims=True)
         return -total if self.operation == "-" else _ELEMENTWISE[self.operation](total)
@@ -138,11 +149,18 @@ class Parser:
         return self._sum(0), self._text[start : self._position()].strip()
 
     def take(self, *symbols: str) -> str | None:
-        symbol = self._tokens[-1]["symbol"] if self._tokens else None
+        """The next token, if it is one of these symbols or words."""
+        symbol = self._tokens and (self._tokens[-1]["symbol"] or self._tokens[-1]["name"])
         if symbol and _SPELLINGS.get(symbol, symbol) in symbols:
             self._tokens.pop()
             return _SPELLINGS.get(symbol, symbol)
         return None
+
+    def copy(self) -> Parser:
+        """One that may look ahead."""
+        twin = copy(self)
+        twin._tokens = list(self._tokens)
+        return twin
 
     def finish(self, wanted: str) -> None:
         if self._tokens:
@@ -182,11 +200,24 @@ class Parser:
             return operand if sign == "+" else Formula("-", (operand,))
         base = self._atom(depth)
         if self.take("["):
-            index = self._enclosed(depth, "]")
-            if index.names or not float(index({}).item()).is_integer():
-                raise ValueError("an index must be a whole number")
-            base = _item(base, int(index({}).item()))
+            start = self._index(depth, ":")
+            base = (
+                _slice(base, start, self._index(depth, "]"))
+                if self.take(":")
+                else _item(base, start or 0)
+            )
+            if not self.take("]"):
+                raise self.unexpected("]")
         return Formula("**", (base, self._power(depth + 1))) if self.take("**") else base
+
+    def _index(self, depth: int, end: str) -> int | None:
+        """None if it is left out before that symbol."""
+        if self.copy().take(end):
+            return None
+        index = self._sum(depth + 1)
+        if index.names or not float(index({}).item()).is_integer():
+            raise ValueError("an index must be a whole number")
+        return int(index({}).item())
 
     def _atom(self, depth: int) -> Formula:
         if self.take("("):
@@ -234,8 +265,13 @@ class Parser:
 
     def _statistic(self, name: str) -> Formula:
         text = self._bracketed()
-        if not re.search("[<>=≤≥,]", text):
-            raise ValueError("expected such as prob(wait > 10) or quantile(wait, 0.95)")
+        if name != "std" and not re.search("[<>=≤≥,]", text):
+            wanted = (
+                "a comparison, as in prob(wait > 10)" if name == "prob" else "quantile(wait, 0.95)"
+            )
+            raise ValueError(
+                f"expected {'such as ' * (name != 'prob')}{wanted}, not {name}({text})"
+            )
         return Formula("name", value=f"{name}({text})")
 
     def _bracketed(self) -> str:
@@ -267,6 +303,20 @@ def _item(base: Formula, index: int) -> Formula:
     if not -len(base.operands) <= index < len(base.operands):
         raise ValueError(f"an array of {len(base.operands)} has no item {index}")
     return base.operands[index]
+
+
+def _slice(base: Formula, start: int | None, stop: int | None) -> Formula:
+    if base.operation != "array":
+        return Formula("slice", (base,), (start, stop))
+    return Formula("array", base.operands[_within((start, stop), len(base.operands))])
+
+
+def _within(ends: tuple[int | None, int | None], length: int) -> slice:
+    """Python would cut a slice short in silence, and so limit less of a band than was meant."""
+    if any(abs(end or 0) > length for end in ends) or not range(length)[slice(*ends)]:
+        start, stop = ("" if end is None else end for end in ends)
+        raise ValueError(f"an array of {length} has no slice [{start}:{stop}]")
+    return slice(*ends)
 
 
 def _tokens(text: str) -> list[re.Match[str]]:

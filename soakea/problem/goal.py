@@ -12,13 +12,14 @@ import numpy as np
 
 from soakea import checks
 from soakea.arrays import Array
-from soakea.problem.formulas import FUNCTIONS, MAX_LENGTH, Formula, parse_formula
-from soakea.problem.inequalities import Inequality, parse_inequalities
+from soakea.problem.formulas import FUNCTIONS, MAX_LENGTH, RUNS, Formula, parse_formula
+from soakea.problem.inequalities import Inequality, linear_form, parse_inequalities
 from soakea.problem.measurements import SUM_OF_SQUARES, Measurements, Mismatch
 from soakea.problem.outputs import UNNAMED, Outputs, frozen, positional
-from soakea.problem.risk import Quantile, Statistic, statistic_of
+from soakea.problem.risk import Probability, Statistic, statistic_of
 from soakea.problem.space import Space
 from soakea.problem.trial import Outcome, Trial
+from soakea.problem.uncertain_space import UncertainSpace
 
 MAX_OBJECTIVES = 8
 _WAYS = {"min", "max", "minimize", "maximize", "minimise", "maximise"}
@@ -90,7 +91,9 @@ class Goal:
         space: Space,
         formulas: Mapping[str, str] | None = None,
         measurements: Measurements | None = None,
+        varies: bool = False,
     ) -> None:
+        """Unless the outputs of a design vary, `std(y)` can only be an output's name."""
         checks.whole_number("the number of objectives", len(objectives), 1, MAX_OBJECTIVES)
         self.objectives, self.constraints, self.space = dict(objectives), list(constraints), space
         self.formulas, self.measurements = dict(formulas or {}), measurements
@@ -109,7 +112,7 @@ class Goal:
             if name not in self.derived
         }
         self._shown = {name: parse_formula(name, named) for name in self.formulas}
-        self.statistics = self._find_statistics(named)
+        self.statistics = self._find_statistics(named, varies)
         self.is_about_tails = bool(self.statistics)  # even once those are turned into means
         used = [
             n
@@ -124,22 +127,16 @@ class Goal:
         first = self.derived.get(self.needed[0])
         self._squared = first.squared_terms() if first and self.signs.tolist() == [1] else None
 
-    def _find_statistics(self, named: Mapping[str, str]) -> dict[str, Statistic]:
-        """A quantile has an interval only where it stands alone."""
+    def _find_statistics(
+        self, named: Mapping[str, str], varies: bool
+    ) -> dict[str, Statistic | Probability]:
         formulas = [*self.derived.values(), *self._shown.values()]
         names = [*self.needed, *(name for formula in formulas for name in formula.names)]
-        found = {n: s for n in names if n not in self.derived and (s := statistic_of(n, named))}
+        names = [n for n in names if n not in self.derived and (varies or not n.startswith("std("))]
+        found = {name: statistic for name in names if (statistic := statistic_of(name, named))}
         for name, formula in list(self.derived.items()):
             if formula.operation == "name" and formula.value in found:  # under another name
                 found[name] = found[self.derived.pop(name).value]
-        joined = [name for formula in self.derived.values() for name in formula.names]
-        joined += [n for c in self.constraints if len(c.coefficients) > 1 for n in c.coefficients]
-        for name in joined:
-            if isinstance(found.get(name), Quantile):
-                raise ValueError(
-                    f"{name} must be a whole objective, or be compared with a number; "
-                    "a formula can go inside it"
-                )
         return found
 
     def _outputs_behind(self, name: str) -> list[str]:
@@ -147,13 +144,23 @@ class Goal:
             return [name]
         return [n for n in self.statistics[name].formula.names if n not in self.space.variables]
 
-    def across_runs(self, trial: Trial) -> dict[str, Statistic]:
-        """The statistics of numbers. That of an array is taken within each run, and averaged."""
-        return {
-            name: statistic
-            for name, statistic in self.statistics.items()
-            if all(np.ndim(trial.outputs.get(n, 0)) == 0 for n in self._outputs_behind(name))
-        }
+    def across_runs(self, trial: Trial) -> dict[str, Statistic | Probability]:
+        """The statistics of numbers. That of an array is taken within each run, and averaged.
+
+        A simulator's own output of such a name is none.
+        """
+        found, inputs = {}, self.space.by_name(trial.x)
+        for name, statistic in self.statistics.items():
+            if all(isinstance(trial.outputs.get(n), float) for n in self._outputs_behind(name)):
+                own = statistic.of_run(_row(statistic.formula, inputs, trial.outputs))
+                found |= {name: statistic} if own == trial.outputs.get(name) else {}
+        return found
+
+    def has_mean_of_runs(self, name: str, trial: Trial) -> bool:
+        """Whether that formula takes the `mean` of a number, which is no formula of means."""
+        nodes = self.derived[name].nodes()
+        means = (node.operands[0] for node in nodes if node.operation == "mean")
+        return any(self.values_at(f, trial).size == 1 and linear_form(f) is None for f in means)
 
     def values_at(self, formula: Formula, trial: Trial) -> Array:
         inputs = self.space.by_name(trial.x)
@@ -167,8 +174,14 @@ class Goal:
             c for text in description["constraints"] for c in parse_inequalities(text, named)
         ]
         measurements = Measurements.described(measured) if measured else None
+        varies = bool(description.get("noisy")) or isinstance(space, UncertainSpace)
         return cls(
-            directions(description["objectives"]), constraints, space, formulas, measurements
+            directions(description["objectives"]),
+            constraints,
+            space,
+            formulas,
+            measurements,
+            varies,
         )
 
     def description(self) -> dict[str, Any]:
@@ -333,6 +346,14 @@ class Goal:
         derived = [name for name in self.derived if self.is_derived(name, first)]
         with suppress(ValueError):  # arrays of unlike lengths have no mean
             plain = self.completed(first, {n: v for n, v in means.items() if n not in derived})
+        for name in derived:
+            if name in plain.outputs and self.has_mean_of_runs(name, first):
+                formula, inputs = self.derived[name], self.space.by_name(first.x)
+                each = [_row(formula, inputs, run.outputs) for run in runs]
+                columns = {n: np.vstack([row[n] for row in each]) for n in formula.names}
+                values: Any = _row(formula, inputs, plain.outputs) | {RUNS: columns}
+                outputs = plain.outputs | {name: formula(values).item()}
+                plain = replace(plain, outputs=outputs, value=outputs[self.needed[0]])
         if self.measurements:
             residuals = np.mean([run.residuals for run in runs], axis=0)  # type: ignore[arg-type]
             value = float(self.measurements.total(residuals))
@@ -353,6 +374,9 @@ class Goal:
 
     def _missing(self, outputs: Outputs) -> list[str]:
         spared = {n for text in outputs.keys() & self.derived for n in self.derived[text].names}
+        spared |= {
+            n for text in outputs.keys() & self.statistics for n in self._outputs_behind(text)
+        }
         return [
             n for n in self.sources if n not in outputs and (n not in spared or n in self.needed)
         ]
@@ -446,8 +470,8 @@ def _complaint(name: str, outputs: Outputs) -> str:
         return f"the outputs are {', '.join(outputs) or 'none'}; name one as the objective"
     if output := _statistic_subject(name, outputs):
         return (
-            f"{name!r} is neither an output nor a known statistic; write {output} for "
-            f"the mean, quantile({output}, 0.95) or prob({output} > 1) for a tail, or let the "
-            "simulator return the statistic as an output"
+            f"{name!r} is neither an output nor a known statistic; of a noisy simulator or of "
+            f"uncertain inputs, take mean({output}), std({output}), quantile({output}, 0.95) or "
+            f"prob({output} > 1), or let the simulator return the statistic as an output"
         )
     return checks.unknown("output", name, outputs)

@@ -10,6 +10,7 @@ from soakea import checks
 from soakea.problem.open_ends import anchored, is_open, is_too_wide
 from soakea.problem.space import Key, Space
 from soakea.problem.trial import PLANNED, X0, Trial
+from soakea.problem.uncertain_space import UncertainSpace
 from soakea.problem.variables import Real
 
 MAX_DESIGNS = 10_000
@@ -28,8 +29,10 @@ def read_x0(x0: Any, space: Space) -> tuple[Key, ...]:
     keys = []
     for number, row in enumerate(rows, start=1):
         with checks.located("x0" if len(rows) == 1 else f"x0, point {number}"):
+            nominal = space.design if isinstance(space, UncertainSpace) else space
+            row = space.with_medians(row) if isinstance(space, UncertainSpace) else row
             keys.append(key := checked_inputs(row, space))
-            if complaint := why_forbidden(key, space):
+            if complaint := why_forbidden(key, nominal):
                 raise ValueError(complaint)
     return tuple(keys)
 

@@ -1,53 +1,75 @@
-"""Statistics of a random simulator's runs: `prob(wait > 10)` and `quantile(wait, 0.95)`."""
+"""Statistics across runs: `prob(wait > 10)`, `quantile(wait, 0.95)` and `std(wait)`."""
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from soakea import checks
-from soakea.arrays import Array
-from soakea.problem.formulas import STATISTICS, Formula, Parser
+from soakea.arrays import Array, standard_deviation
+from soakea.problem.formulas import Formula, Parser
 
-_SPELT = re.compile(rf"({'|'.join(STATISTICS)})\((.*[<>=≤≥,].*)\)", re.DOTALL)
+_SPELT = re.compile(r"(prob|quantile)\((.*[<>=≤≥,].*)\)|(std)\((.+)\)", re.DOTALL)
 _HOLDS = {">": np.greater, ">=": np.greater_equal, "==": np.equal}
-_LEAST_LEVEL = 1e-6
+JOINS = {"and": "min", "or": "max"}
+_LEAST_LEVEL, _MAX_BRACKETS = 1e-6, 20
 
 
 @dataclass(frozen=True)
 class Probability:
-    """Of the event that each of the `margins` stands in its relation to 0."""
+    """Of an `event`: a tree of "and" and "or", whose leaves relate a margin to 0."""
 
-    margins: tuple[Formula, ...]
-    relations: tuple[str, ...]
+    event: Formula
 
     @property
     def formula(self) -> Formula:
         """Above 0 where the event happens."""
-        return Formula("min", self.margins) if self.margins[1:] else self.margins[0]
+        return _margin(self.event)
+
+    @property
+    def has_equality(self) -> bool:
+        return any(node.operation == "==" for node in self.event.nodes())
 
     def of_run(self, values: Mapping[str, Array]) -> float:
         """1 or 0; of an array, the share of its items."""
-        margins = np.broadcast_arrays(*(margin(values) for margin in self.margins))
-        held = [_HOLDS[r](m, 0) for m, r in zip(margins, self.relations, strict=True)]
-        return math.nan if np.isnan(margins).any() else float(np.all(held, axis=0).mean())
+
+        def holds(leaf: Formula) -> Array:
+            margin = leaf.operands[0](values)
+            return np.where(np.isnan(margin), np.nan, _HOLDS[leaf.operation](margin, 0))
+
+        return float(joined(self.event, holds).mean())
 
     def of_runs(self, runs: Array) -> float:
         return float(runs.mean())
 
 
 @dataclass(frozen=True)
-class Quantile:
+class Statistic:
+    """Of the values of a `formula`. By itself, it is their mean."""
+
     formula: Formula
-    level: float
 
     def of_run(self, values: Mapping[str, Array]) -> float:
-        """The number itself; of an array, the quantile of its items."""
+        """The number itself; of an array, the statistic of its items."""
         items = self.formula(values)
-        return items.item() if items.size == 1 else self.of_runs(items)
+        return items.item() if items.size == 1 else self.of_runs(items.ravel())
+
+    def of_runs(self, runs: Array) -> float:
+        return float(runs.mean())
+
+
+class Deviation(Statistic):
+    def of_runs(self, runs: Array) -> float:
+        return float(standard_deviation(runs)) if len(runs) > 1 else 0.0
+
+
+@dataclass(frozen=True)
+class Quantile(Statistic):
+    level: float
 
     def of_runs(self, runs: Array) -> float:
         return float(np.quantile(runs, self.level, method="median_unbiased"))
@@ -57,23 +79,62 @@ class Quantile:
         return math.ceil(math.log(tail) / math.log(max(self.level, 1 - self.level)))
 
 
-Statistic = Probability | Quantile
+def joined(event: Formula, of_leaf: Callable[[Formula], Array]) -> Array:
+    """The least of what "and" joins, and the greatest of what "or" does."""
+    if event.operation not in JOINS:
+        return of_leaf(event)
+    parts = np.broadcast_arrays(*(joined(part, of_leaf) for part in event.operands))
+    return (np.min if event.operation == "and" else np.max)(parts, axis=0)
 
 
-def statistic_of(name: str, named: Mapping[str, str]) -> Statistic | None:
+def _margin(event: Formula) -> Formula:
+    if event.operation not in JOINS:
+        return event.operands[0]
+    return Formula(JOINS[event.operation], tuple(map(_margin, event.operands)))
+
+
+def chance_of(failure: str) -> str:
+    """The objective of a reliability analysis."""
+    if not isinstance(failure, str):
+        raise TypeError(f'failure must be a text such as "stress > 250", not {failure!r}')
+    with checks.located(f"failure {failure[:200]!r}"):
+        _event(parser := Parser(failure, {}), "or", 0)
+        parser.finish('"and" or "or"')
+    return f"prob({failure.strip()})"
+
+
+def statistic_of(name: str, named: Mapping[str, str]) -> Statistic | Probability | None:
     """None for the name of an ordinary output."""
     if not (spelt := _SPELT.fullmatch(name)):
         return None
     with checks.located(name[:200]):
-        parser = Parser(spelt[2], named)
-        statistic = _probability(parser) if spelt[1] == "prob" else _quantile(parser)
+        parser = Parser(spelt[2] or spelt[4], named)
+        statistic: Statistic | Probability
+        if spelt[1] == "prob":
+            statistic = Probability(_event(parser, "or", 0))
+        else:
+            statistic = _quantile(parser) if spelt[1] else Deviation(parser.side()[0])
         parser.finish("the closing bracket")
         if any(map(_SPELT.fullmatch, statistic.formula.names)):
-            raise ValueError("one run has no probability or quantile to take another of")
+            raise ValueError("one run has no probability, quantile or std to take another of")
         return statistic
 
 
-def _probability(parser: Parser) -> Probability:
+def _event(parser: Parser, word: str, depth: int) -> Formula:
+    """As in Python, "and" binds more tightly than "or"."""
+    parts = []
+    while not parts or parser.take(word):
+        parts.append(_event(parser, "and", depth) if word == "or" else _comparison(parser, depth))
+    return Formula(word, tuple(parts)) if parts[1:] else parts[0]
+
+
+def _comparison(parser: Parser, depth: int) -> Formula:
+    if depth < _MAX_BRACKETS and (ahead := parser.copy()).take("("):
+        with suppress(ValueError):  # the bracket may be a formula's
+            event = _event(ahead, "or", depth + 1)
+            if ahead.take(")"):
+                vars(parser).update(vars(ahead))
+                return event
     sides, relations = [parser.side()[0]], []
     while relation := parser.take("<=", ">=", "<", ">", "=="):
         relations.append(relation)
@@ -81,8 +142,11 @@ def _probability(parser: Parser) -> Probability:
     if not relations:
         raise parser.unexpected("a comparison")
     pairs = (p[::-1] if "<" in r else p for p, r in zip(pairwise(sides), relations, strict=True))
-    margins = tuple(Formula("+", (more, Formula("-", (less,)))) for more, less in pairs)
-    return Probability(margins, tuple(relation.replace("<", ">") for relation in relations))
+    leaves = tuple(
+        Formula(relation.replace("<", ">"), (Formula("+", (more, Formula("-", (less,)))),))
+        for (more, less), relation in zip(pairs, relations, strict=True)
+    )
+    return Formula("and", leaves) if leaves[1:] else leaves[0]
 
 
 def _quantile(parser: Parser) -> Quantile:

@@ -19,7 +19,7 @@ from soakea.problem.equalities import Equalities
 from soakea.problem.formulas import with_constants
 from soakea.problem.periodic import Circular
 from soakea.problem.permutation import Permutation
-from soakea.problem.variables import Choice, Fidelity, Real, Variable, When, checked_when
+from soakea.problem.variables import Choice, Fidelity, Integer, Real, Variable, When, checked_when
 
 if TYPE_CHECKING:
     from soakea.problem.call import Call
@@ -224,6 +224,21 @@ class Space:
     def by_name(self, x: Inputs) -> dict[str, Any]:
         """Each variable's value, with a vector item by item."""
         return dict(zip(self.variables, self.as_key(x), strict=True))
+
+    def relaxed_values(self, points: Array, names: Collection[str]) -> dict[str, Array]:
+        """Columns of numbers. Whole ones take the values between, so that they have slopes.
+
+        A variable is NaN where it does not apply.
+        """
+        columns, parents = dict[str, Any](), self.conditions.parents
+        for name in {*names, *parents}:
+            variable, own = self.variables[name], points[:, self.columns[name]]
+            if isinstance(variable, Real | Integer) and variable.width == 1 and name not in parents:
+                columns[name] = variable.beyond(own[:, 0])
+            else:
+                columns[name] = variable.decode(own.clip(0, 1))
+        columns = self.conditions.blanked(columns)
+        return {name: np.array(columns[name], float) for name in names}
 
     def digits(self, name: str, least: int = USUAL_DIGITS) -> int:
         """The significant digits that show a variable's value to so many of its range."""

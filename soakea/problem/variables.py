@@ -202,6 +202,8 @@ class Real(_Interval):
             or one of a list, as in `{"policy": "batch"}`. Elsewhere the simulator gets None.
         step: Allows only `low` plus whole steps, rounded as people would write them.
         periodic: Whether `high` is the same as `low`, as for an angle.
+        variation: The distribution of the error with which it is made, which is added to the
+            chosen value: what `Uncertain` takes, or an `Uncertain` itself.
 
     Raises:
         ValueError: If `low` is above `high`, a log scale reaches 0, the step does not fit the
@@ -217,6 +219,7 @@ class Real(_Interval):
 
     step: float | None = field(default=None, kw_only=True)
     periodic: bool = field(default=False, kw_only=True)
+    variation: Any = field(default=None, kw_only=True, hash=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -224,6 +227,11 @@ class Real(_Interval):
             raise ValueError("a variable with a step or a period needs both of its bounds")
         if checks.flag("periodic", self.periodic) and (self.log or self.step or self.size == 1):
             raise ValueError("a periodic variable needs a range, and has no step or log scale")
+        is_plain = not (self.periodic or self.when or math.isinf(self.high - self.low))
+        if self.variation is not None and not is_plain:
+            raise ValueError(
+                "a variable with a variation needs both bounds, and no period or `when`"
+            )
         object.__setattr__(self, "step", checks.optional(checks.positive_number, "step", self.step))
         if self.step and self.low < self.high and self.size == 1:
             raise ValueError(f"a step of {self.step} is longer than the range")

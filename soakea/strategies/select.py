@@ -15,7 +15,7 @@ from soakea.claims.selection import (
     runs_by_alternative,
 )
 from soakea.problem.contracts import Proposal, Setup
-from soakea.problem.risk import Quantile
+from soakea.problem.risk import Statistic
 from soakea.problem.space import MAX_ENUMERATED
 from soakea.problem.trial import CONFIRM, EARLIER, RETRY, SELECT, Trial, spent
 
@@ -39,7 +39,7 @@ class Select:
             "one objective": len(goal.objectives) == 1,
             "Candidates, or variables that have only so many values": space.size < math.inf,
             "a goal of means or chances": not goal.measurements
-            and not any(isinstance(each, Quantile) for each in goal.statistics.values()),
+            and not any(isinstance(each, Statistic) for each in goal.statistics.values()),
             "to choose its own replications and margins": not setup.replications
             and setup.margin is None,
         }

@@ -19,6 +19,7 @@ from soakea.problem.contracts import (
 )
 from soakea.problem.space import Key
 from soakea.problem.trial import Trial, is_used, renumbered
+from soakea.problem.uncertain_space import UncertainSpace
 from soakea.strategies.checked import CheckedStrategy
 from soakea.strategies.convergence import UntilConverged
 from soakea.strategies.dearest import DearestOnly
@@ -46,7 +47,7 @@ class Proposer:
         search: Strategy = CheckedStrategy(strategy, name, setup.space)
         self._setup, self._search = setup, search
         self.is_stuck = False  # whether the last `next` gave up on a strategy that would go on
-        if self.selects:
+        if self.selects or isinstance(setup.space, UncertainSpace):
             return
         if setup.tolerance:
             search = UntilConverged(search, setup)

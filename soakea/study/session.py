@@ -17,7 +17,7 @@ from soakea.problem.contracts import ExplainsStop, Setup
 from soakea.problem.definition import Problem
 from soakea.problem.known_designs import on_wide_bounds, read_x0, still_to_run
 from soakea.problem.provenance import Provenances
-from soakea.problem.settings import RunSettings
+from soakea.problem.settings import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY, RunSettings
 from soakea.problem.space import Key
 from soakea.problem.trial import (
     CONTROL,
@@ -34,12 +34,14 @@ from soakea.problem.trial import (
     renumbered,
     spent,
 )
+from soakea.problem.uncertain_space import UncertainSpace
 from soakea.registry import Registry, described
+from soakea.strategies.active_learning import ActiveLearning
 from soakea.strategies.checked import CheckedFactory
 from soakea.study.outages import control_for
 from soakea.study.proposer import Proposer
 from soakea.study.results.randomness import warn_if_random
-from soakea.study.results.result import Result
+from soakea.study.results.result import Result, result_class
 from soakea.study.reuse.inputs import InputChanges
 from soakea.study.reuse.reruns import best_guide, next_rerun
 from soakea.study.reuse.survey import survey_study
@@ -92,6 +94,17 @@ class Session:
         self._make_strategy = registry.configured(
             "strategy", settings.strategy, settings.strategy_options
         )
+        if isinstance(space, UncertainSpace):
+            search = settings.strategy, settings.optimizer
+            if (
+                search != (DEFAULT_STRATEGY, DEFAULT_OPTIMIZER)
+                or settings.strategy_options
+                or settings.optimizer_options
+            ):
+                raise ValueError(
+                    "uncertain inputs have a search of their own; choose no strategy or optimizer"
+                )
+            self._make_strategy = ActiveLearning
         self.setup = Setup(
             space=space,
             goal=goal,
@@ -250,7 +263,7 @@ class Session:
         trials = tuple(map(detached, self.history.trials))
         if not self.setup.noisy:
             warn_if_random(trials)
-        return Result(
+        return result_class(self.problem)(
             self.problem, trials, self.setup.seed, stop, detail=detail, intake=self.store.intake
         )
 
@@ -358,10 +371,6 @@ def _refuse_what_cannot_work(problem: Problem, settings: RunSettings) -> None:
         )
     if settings.margin is not None and problem.goal.is_least_squares:
         raise ValueError("a least-squares fit keeps no margin; tighten the limit itself")
-    if problem.goal.statistics and not problem.noisy:
-        raise ValueError(
-            f"{next(iter(problem.goal.statistics))} needs a simulator that is declared noisy"
-        )
 
 
 def _warn_of_likely_slips(problem: Problem) -> None:

@@ -7,6 +7,7 @@ is read off all runs together, which tell far more of a tail than those at one p
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 
@@ -18,7 +19,7 @@ from soakea.arrays import TINY, Array, safe_unit
 from soakea.kriging.posterior import Prediction
 from soakea.problem.goal import Goal
 from soakea.problem.inequalities import Inequality
-from soakea.problem.risk import Quantile
+from soakea.problem.risk import Quantile, Statistic
 from soakea.problem.trial import Trial
 from soakea.surrogates.kriging import Taylor
 from soakea.surrogates.observations import MIN_SITES, Observations
@@ -31,8 +32,8 @@ _NORMAL_EVENTS = 3  # the tail of a normal distribution counts as so many runs s
 _MOST_EXPLAINED = 0.5  # of a run's variance, by a model that has seen the run
 
 
-def shifted(points: Array, values: Array, model: Prediction, level: float) -> Array:
-    """Values whose mean at each point is the quantile there. The `model` is of their mean."""
+def shifted(points: Array, values: Array, model: Prediction, statistic: Statistic) -> Array:
+    """Values whose mean at each point is the quantile or the std there. The `model` is of their mean."""
     unit, count = safe_unit(values), min(_NEIGHBOURS + 1, len(values))
     residuals, variance = (values - model.mean) / unit, (model.deviation / unit) ** 2
     others = KDTree(points).query(points, list(range(1, count + 1)))[1]
@@ -41,9 +42,10 @@ def shifted(points: Array, values: Array, model: Prediction, level: float) -> Ar
     residuals /= np.sqrt(1 - np.minimum(explained, _MOST_EXPLAINED))
     distances, is_other = np.abs(residuals), others != np.arange(len(values))[:, None]
     scales = np.mean(distances[others], axis=1, where=is_other)
-    seen = np.quantile(
-        residuals / np.maximum(scales, distances / count + TINY), level, method="median_unbiased"
-    )
+    scaled = residuals / np.maximum(scales, distances / count + TINY)
+    if not isinstance(statistic, Quantile):
+        return distances * unit * np.sqrt(np.mean(scaled**2)) / max(np.abs(scaled).mean(), TINY)
+    seen, level = statistic.of_runs(scaled), statistic.level
     events = len(values) * min(level, 1 - level)
     k = np.average([seen, ndtri(level) * np.sqrt(np.pi / 2)], weights=[events, _NORMAL_EVENTS])
     return values + k * distances * unit
@@ -71,7 +73,7 @@ def as_means(trials: Sequence[Trial], goal: Goal, memory: Memory) -> tuple[list[
         model = Taylor().fit_noisy(Response(sites, memory.setdefault(name, {}))).posterior
         mean, deviation = model.predict(region.coordinates(points))
         values = shifted(
-            points, values, Prediction(offset + scale * mean, scale * deviation), quantile.level
+            points, values, Prediction(offset + scale * mean, scale * deviation), quantile
         )
         for trial, value in zip(observed.worked, values.tolist(), strict=True):
             old = changed[trial.number]
@@ -81,6 +83,10 @@ def as_means(trials: Sequence[Trial], goal: Goal, memory: Memory) -> tuple[list[
                 bound.text, {name: np.sign(bound.coefficients[name])}, 0, False, 1, 0
             )
             plain.constraints[goal.constraints.index(bound)] = margin
+    for trial in observed.worked if goal.derived else ():
+        with suppress(ValueError):  # the formulas of those statistics follow them
+            kept = {n: v for n, v in changed[trial.number].outputs.items() if n not in goal.derived}
+            changed[trial.number] = goal.completed(trial, kept)
     return list(changed.values()), plain
 
 
@@ -89,16 +95,16 @@ def _is_censored(margins: Array) -> bool:
     return bool(margins.min() == 0 or margins.max() == 0)
 
 
-def _quantiles(goal: Goal, example: Trial) -> list[tuple[str, Quantile, Inequality | None]]:
+def _quantiles(goal: Goal, example: Trial) -> list[tuple[str, Statistic, Inequality | None]]:
     """The goal's own, and those that stand for a chance, with the constraint that bounds it."""
     uses = Counter([*goal.objectives, *(n for each in goal.constraints for n in each.names)])
     uses.update(name for formula in goal.derived.values() for name in formula.names)
-    found: list[tuple[str, Quantile, Inequality | None]] = []
+    found: list[tuple[str, Statistic, Inequality | None]] = []
     for name, statistic in goal.across_runs(example).items():
         bounds = [each for each in goal.constraints if list(each.coefficients) == [name]]
-        if isinstance(statistic, Quantile):
-            found += [(name, statistic, None)] if name in goal.needed else []
-        elif bounds and uses[name] == 1 and "==" not in statistic.relations:
+        if isinstance(statistic, Statistic):
+            found += [(name, statistic, None)] if uses[name] else []
+        elif bounds and uses[name] == 1 and not statistic.has_equality:
             chance = -bounds[0].constant / bounds[0].coefficients[name]
             found += (
                 [(name, Quantile(statistic.formula, 1 - chance), bounds[0])]

@@ -2,20 +2,35 @@
 
 from collections.abc import Collection
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import optimize
 
 from soakea.arrays import Array, Mask
-from soakea.claims.decision.responses import Responses
+from soakea.problem.space import Space
 
-# These are in the cube, and in `Responses.units`.
+# These are in the cube, and in the responses' units.
 _STEP = 1e-4  # of central differences
 _PENALTY = 100  # on a violation, which is far above any price
 _ON_THE_LIMIT, _PRECISION = 1e-4, 2e-5  # a finer search only chases the models' round-off
 _ROUGHLY = 3e-3
 _ITERATIONS, _NEIGHBOURS, _MAX_LISTED = 25, 400, 5000
+
+
+class ResponseModel(Protocol):
+    """Its tables have a column for the loss, and one for each limit's violation."""
+
+    @property
+    def space(self) -> Space: ...
+
+    @property
+    def units(self) -> Array: ...
+
+    @property
+    def is_equality(self) -> Mask: ...
+
+    def mean(self, points: Array, /) -> Array: ...
 
 
 class Optimum(NamedTuple):
@@ -33,7 +48,7 @@ class Optimum(NamedTuple):
 
 
 def best_design(
-    model: Responses, start: Array, held: Collection[str] = (), slack: Array | float = 0.0
+    model: ResponseModel, start: Array, held: Collection[str] = (), slack: Array | float = 0.0
 ) -> Optimum:
     """Over all kinds of variable. `slack` relaxes each limit."""
     space, free = model.space, _free(model, start, held)
@@ -42,7 +57,7 @@ def best_design(
     relaxed = _descend(model, start, free & ~space.unordered, slack).point
     rounded = _held_at(model, relaxed[None], start, held)
     others = np.vstack([neighbours(model, centre, held) for centre in (start, rounded[0])])
-    starts = others[[_merits(model, model.mean(others), slack).argmin()]]
+    starts = others[[merits(model, model.mean(others), slack).argmin()]]
     if space.rows is None:
         starts = np.vstack([rounded, start, starts])
         starts = starts[np.unique(starts[:, ~space.continuous], axis=0, return_index=True)[1]]
@@ -50,13 +65,13 @@ def best_design(
 
 
 def descend(
-    model: Responses, start: Array, held: Collection[str] = (), slack: Array | float = 0.0
+    model: ResponseModel, start: Array, held: Collection[str] = (), slack: Array | float = 0.0
 ) -> Optimum:
     """Over the continuous variables only."""
     return _descend(model, start, _free(model, start, held) & model.space.continuous, slack)
 
 
-def neighbours(model: Responses, centre: Array, held: Collection[str] = ()) -> Array:
+def neighbours(model: ResponseModel, centre: Array, held: Collection[str] = ()) -> Array:
     """Designs that differ from it in their discrete variables; of a small space, all of them."""
     space, rng = model.space, np.random.default_rng(0)
     if space.rows is not None or space.combinations <= _MAX_LISTED:
@@ -73,52 +88,54 @@ def neighbours(model: Responses, centre: Array, held: Collection[str] = ()) -> A
     return np.unique(points, axis=0)
 
 
-def _held_at(model: Responses, points: Array, start: Array, held: Collection[str]) -> Array:
+def _held_at(model: ResponseModel, points: Array, start: Array, held: Collection[str]) -> Array:
     """Rounded, but a held variable keeps its value even beyond its bounds."""
     fixed = _columns_of(model, held)
     return np.where(fixed, start, model.space.snap(np.where(fixed, start, points), held))
 
 
-def _columns_of(model: Responses, names: Collection[str]) -> Mask:
+def _columns_of(model: ResponseModel, names: Collection[str]) -> Mask:
     mask = np.zeros(model.space.dimension, bool)
     for name in names:
         mask[model.space.columns[name]] = True
     return mask
 
 
-def _free(model: Responses, start: Array, held: Collection[str]) -> Mask:
+def _free(model: ResponseModel, start: Array, held: Collection[str]) -> Mask:
     space = model.space
     values = dict(zip(space.variables, space.keys(start[None].clip(0, 1))[0], strict=True))
     idle = [name for name in space.conditions.children if values[name] is None]
     return ~_columns_of(model, [*held, *idle, *space.periodic]) & (space.rows is None)
 
 
-def _violations(model: Responses, table: Array, slack: Array | float) -> Array:
+def _violations(model: ResponseModel, table: Array, slack: Array | float) -> Array:
     violations = (table[:, 1:] - slack) / model.units[1:]
     return np.where(model.is_equality, np.abs(violations), violations)
 
 
-def _merits(model: Responses, table: Array, slack: Array | float) -> Array:
+def merits(model: ResponseModel, table: Array, slack: Array | float) -> Array:
     worst = _violations(model, table, slack).max(axis=1, initial=0)
     return np.nan_to_num(table[:, 0] / model.units[0] + _PENALTY * worst, nan=np.inf)
 
 
-def _descend(model: Responses, start: Array, free: Mask, slack: Array | float) -> Optimum:
+def _descend(model: ResponseModel, start: Array, free: Mask, slack: Array | float) -> Optimum:
     point, multipliers = start.copy(), 0 * model.units[1:]
     if free.any():
         point[free], multipliers = _Programme(model, start, free, slack).solve()
     table = model.mean(point[None])
     is_feasible = bool(np.all(_violations(model, table, slack) <= _ON_THE_LIMIT))
     multipliers *= model.units[0] / model.units[1:] * is_feasible
-    return Optimum(point, table[0], multipliers, _merits(model, table, slack).item(), is_feasible)
+    return Optimum(point, table[0], multipliers, merits(model, table, slack).item(), is_feasible)
 
 
 class _Programme:
     """The problem for SLSQP. Its last unknown is the worst violation, so it has a solution."""
 
-    def __init__(self, model: Responses, start: Array, free: Mask, slack: Array | float) -> None:
+    def __init__(
+        self, model: ResponseModel, start: Array, free: Mask, slack: Array | float
+    ) -> None:
         self._model, self._start, self._free = model, start, free
-        self._shift = np.append(0, slack + np.zeros(len(model.limits)))
+        self._shift = np.append(0, slack + np.zeros(len(model.is_equality)))
         self._by_worst = np.append(_PENALTY, model.is_equality - 1.0)
         self._values, self._slopes = lru_cache(1)(self._values_at), lru_cache(1)(self._slopes_at)
 

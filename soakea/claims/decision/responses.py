@@ -153,22 +153,10 @@ class Responses:
         self, points: Array, modelled: Callable[["KrigingFit"], Array], count: int = 1
     ) -> Array:
         values = {name: modelled(fit).ravel() for name, fit in self.fits.items()}
-        values |= {name: np.repeat(column, count) for name, column in self._columns(points).items()}
+        inputs = self.space.relaxed_values(points, self._inputs)
+        values |= {name: np.repeat(column, count) for name, column in inputs.items()}
         values |= {name: formula(values)[:, 0] for name, formula in self._formulas.items()}
         # A constraint holds wherever one of its variables does not apply.
         violations = [np.nan_to_num(limit.violation(values), nan=-1) for limit in self.limits]
         table = np.column_stack([self.sign * values[self.objective], *violations])
         return table.reshape(len(points), count, -1)
-
-    def _columns(self, points: Array) -> dict[str, Array]:
-        """Of the variables in formulas. Whole numbers take the values between, to have slopes."""
-        space, columns = self.space, {}
-        for name in self._inputs.union(space.conditions.parents):
-            variable, own = space.variables[name], points[:, space.columns[name]]
-            is_line = isinstance(variable, Real | Integer) and variable.width == 1
-            if is_line and name not in space.conditions.parents:
-                columns[name] = variable.beyond(own[:, 0])  # type: ignore[attr-defined]
-            else:
-                columns[name] = variable.decode(own.clip(0, 1))
-        columns = space.conditions.blanked(columns)
-        return {name: np.array(columns[name], float) for name in self._inputs}

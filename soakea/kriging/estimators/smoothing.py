@@ -14,7 +14,6 @@ from soakea.kriging.selection.specification import FittedParameters, Specificati
 from soakea.kriging.trends import taylor
 
 _LOG_RANGES = 0.8  # the prior deviation of each, as in the search's own model
-_NOISE = (-1.5, 1.5, -25, 12)  # the prior of its log variance, relative to the signal's
 _EVALUATIONS = 80
 
 
@@ -24,13 +23,21 @@ class SmoothingKriging(Kriging):
     With vague ones, a dozen runs seem to be a wiggly function without noise, and its best run wins.
     """
 
+    _noise = (-1.5, 1.5, -25, 12)  # the prior of its log variance, relative to the signal's
+
     def _estimate(self, data: TrainingData) -> FittedParameters:
         sites, d = data.sites, data.sites.points.shape[1]
         spec, constant = Specification("matern52", random_drift=True, noisy=True), taylor(d, 1)
         scales = Prior.normal(np.full(d, -np.log(d) / 2), _LOG_RANGES, -7, 6)
         kernel = Sum(Radial(spec.shape, scales), RandomTaylor())
         likelihood = Likelihood(
-            Parts(kernel, constant, replicated_noise(sites, Prior.normal(*_NOISE))), sites
+            Parts(kernel, constant, replicated_noise(sites, Prior.normal(*self._noise))), sites
         )
         solution = likelihood.maximize(likelihood.solve(likelihood.parts.prior.mean), _EVALUATIONS)
         return FittedParameters(spec, constant, solution.theta, d + 1)
+
+
+class NearlyExactKriging(SmoothingKriging):
+    """The same quick fit, for a simulator whose only noise is that of its numerics."""
+
+    _noise = (-18, 4, -25, -2)

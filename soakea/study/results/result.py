@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from soakea.arrays import Array
-from soakea.claims.answer import find_answer
-from soakea.claims.cautions import cautions
+from soakea.claims.answer import Answer, find_answer
+from soakea.claims.cautions import cautions, further_cautions
+from soakea.claims.claim import Claim
 from soakea.claims.convergence import reach_of_convergence
 from soakea.claims.endings import STOPS, ending
 from soakea.claims.fit_quality import fit_remarks
@@ -45,8 +46,9 @@ from soakea.problem.trial import (
     spent,
 )
 from soakea.strategies.lead import decisions
+from soakea.problem.uncertain_space import UncertainSpace
 from soakea.study.outages import failing_streak
-from soakea.study.results.summary import as_html, as_text
+from soakea.study.results.summary import SummaryTable, as_html, as_text
 from soakea.study.results.synopsis import footer, sections
 from soakea.study.storage.reader import RecordedStudy, read_journal
 from soakea.threads import one_thread
@@ -66,7 +68,8 @@ class Result:
         x: The best inputs: an array, or a dict if the variables are named. None if no run worked.
             With several objectives, the Pareto set's nearest point to the best of each.
         fun: The objective there, or an array of several. Under noise, the mean of fresh runs.
-        interval: Under noise, the (low, high) confidence interval of `fun`; otherwise None.
+        interval: Under noise or uncertain inputs, the (low, high) confidence interval of `fun`;
+            otherwise None.
         outputs: All outputs there; under noise, their means.
         constraints: Whether each constraint on the outputs holds there; under noise, for the mean.
         verdicts: A `ConstraintCheck` for each, with its `verdict`, `value` and `interval`.
@@ -133,23 +136,38 @@ class Result:
         self.variables, self.models = problem.space.variables, RunModels(trials, problem)
         calls = [trial for trial in trials if is_charged(trial) and trial.status != "pending"]
         self.nfev, self.cost = len(calls), spent(calls)
-        self.answer = answer = find_answer(trials, self.models)
-        self.x: Inputs = answer and copied(answer.trial.x)
-        self.outputs: Outputs = dict(answer.trial.outputs) if answer else {}
-        self.claims = dict(answer.claims) if answer else {}
-        values = [self.outputs.get(name, math.nan) for name in self._goal.objectives]
-        self.fun: Any = values[0] if len(values) == 1 else np.array(values)
-        is_single = answer and len(values) == 1
-        self.interval = self.claims[self._goal.needed[0]].interval if is_single else None
-        self.verdicts = {text: claim.check for text, claim in self.claims.items() if claim.verdict}
-        self.constraints = {text: check.holds for text, check in self.verdicts.items()}
-        self.pareto = answer.pareto if answer else ()
-        self.pareto_claims = answer.front if answer else ()
-        self.folder = _folder_at(answer.trial, trials) if answer else None
-        self.residuals = answer.trial.residuals if answer else None
+        self.x: Inputs = None
+        self.outputs: Outputs = {}
+        self.claims: dict[str, Claim] = {}
+        self.answer: Answer | None = None
+        self.pareto: tuple[Trial, ...] = ()
+        self.pareto_claims: Sequence[dict[str, Claim]] = ()
+        self.folder: Path | None = None
+        self.residuals: Array | None = None
         self.x_interval: Any = None
         self.x_correlation: Array | None = None
         self.undetermined: list[str] = []
+        self.baseline: Trial | None = None
+        self.lead: str | None = None
+        self._find_answer(checked)
+
+    def _read_claims(self) -> None:
+        values = [self.outputs.get(name, math.nan) for name in self._goal.objectives]
+        self.fun: Any = values[0] if len(values) == 1 else np.array(values)
+        is_single = self.claims and len(values) == 1
+        self.interval = self.claims[self._goal.needed[0]].interval if is_single else None
+        self.verdicts = {text: claim.check for text, claim in self.claims.items() if claim.verdict}
+        self.constraints = {text: check.holds for text, check in self.verdicts.items()}
+
+    def _find_answer(self, checked: bool) -> None:
+        trials, problem, stop, detail = self.trials, self.problem, self.stop, self.detail
+        self.answer = answer = find_answer(trials, self.models)
+        if answer:
+            self.x, self.outputs = copied(answer.trial.x), dict(answer.trial.outputs)
+            self.claims, self.residuals = dict(answer.claims), answer.trial.residuals
+            self.pareto, self.pareto_claims = answer.pareto, answer.front
+            self.folder = _folder_at(answer.trial, trials)
+        self._read_claims()
         self.doubts = list(understated_errors(answer.sample)) if answer and answer.sample else []
         self.doubts += self._calibrated(answer.trial) if answer and self._goal.measurements else []
         self.doubts += reuse_cautions(answer, trials, problem) if answer else []
@@ -200,10 +218,29 @@ class Result:
         return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def __str__(self) -> str:
-        return as_text(sections(self), footer(self.review))
+        return as_text(self.sections, footer(self.review))
 
     def _repr_html_(self) -> str:
-        return as_html(sections(self), footer(self.review))
+        return as_html(self.sections, footer(self.review))
+
+    @property
+    def sections(self) -> list[SummaryTable]:
+        return sections(self)
+
+    @property
+    def further_cautions(self) -> list[Remark]:
+        return further_cautions(self.review)
+
+    @cached_property
+    def drivers(self) -> pd.DataFrame | None:
+        """With uncertain inputs, a row for each: its share of each output's variance at the answer
+        (the total Sobol index), and of what brings about each `prob`'s rare side."""
+        return None
+
+    @property
+    def likeliest_failure(self) -> Inputs:
+        """With uncertain inputs, the likeliest inputs on the rare side of a `prob`; or None."""
+        return None
 
     def interval_texts(self, labelled: bool = True) -> dict[str, str]:
         """Of a calibration's variables, for people."""
@@ -385,9 +422,17 @@ def load_result(journal: str | os.PathLike[str]) -> Result:
     return result_of(read_journal(Path(journal)))
 
 
+def result_class(problem: Problem) -> type[Result]:
+    if not isinstance(problem.space, UncertainSpace):
+        return Result
+    from soakea.study.results.uncertain import UncertainResult
+
+    return UncertainResult
+
+
 def result_of(study: RecordedStudy) -> Result:
     stop, seed = study.stop if study.stop in STOPS else "open", study.settings["seed"]
-    return Result(
+    return result_class(study.problem)(
         study.problem,
         tuple(study.trials),
         seed,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from soakea.claims.cautions import further_cautions
 from soakea.claims.claim import Claim, percent
 from soakea.claims.review import RunReview
 from soakea.display import cell, printable
@@ -24,7 +23,7 @@ def sections(result: Result) -> list[SummaryTable]:
         for name, value in flat(result.outputs).items()
         if name not in objectives and name not in result.problem.goal.statistics
     ]
-    verdicts = [_verdict_row(result.claims[text]) for text in result.verdicts]
+    verdicts = [verdict_row(result.claims[text]) for text in result.verdicts]
     shown = [*zip(result.pareto, result.pareto_claims, strict=True)][
         :: len(result.pareto) // 12 + 1
     ]
@@ -53,7 +52,7 @@ def footer(run: RunReview) -> str:
         calls += f" and {earlier} earlier run{'s' * (earlier > 1)}"
     ending = f"{calls}, seed {result.seed}: {printable(result.message)}"
     files = [f"The files of that run are in {result.folder}"] if result.folder else []
-    warned = [f"Warning: {caution}" for caution in further_cautions(run)]
+    warned = [f"Warning: {caution}" for caution in result.further_cautions]
     return "\n".join([*map(printable, [*result.notes, *warned, *files]), ending])
 
 
@@ -77,7 +76,7 @@ def _input_rows(result: Result) -> list[list[str]]:
     return [[*row, intervals[row[0]]] for row in rows] if intervals else rows
 
 
-def _verdict_row(claim: Claim) -> list[str]:
+def verdict_row(claim: Claim) -> list[str]:
     if claim.interval is None:
         return [claim.subject, "met" if claim.holds else "NOT MET"]
     return [claim.subject, str(claim.verdict), claim.figures()]

@@ -17,6 +17,8 @@ from soakea.problem.goal import Goal
 from soakea.problem.inequalities import parse_stored
 from soakea.problem.listed import ListedSpace
 from soakea.problem.provenance import Provenance, Provenances, completed
+from soakea.problem.restricted import RestrictedSpace
+from soakea.problem.uncertain_space import UncertainSpace
 from soakea.problem.space import Key
 from soakea.problem.trial import CONFIRM, EARLIER, RACE, Outcome, Trial, recorded_outcome
 from soakea.study.reuse.standing import judged
@@ -229,6 +231,9 @@ class Replay:
         space.constraints = list(self._settings["rules"])
         named = space.formulas(self._settings.get("formulas"))
         parsed, functions = parse_stored(space.constraints, named)
+        if isinstance(space, UncertainSpace):  # the rules are on its designs, and not on its runs
+            space.design = RestrictedSpace(space.design, parsed, ()) if parsed else space.design
+            parsed = []
         self._inequalities = [each for each in parsed if not each.is_equality]
         equalities = [each for each in parsed if each.is_equality]
         space.equalities = (

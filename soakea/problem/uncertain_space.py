@@ -1,0 +1,112 @@
+"""The space of a study with uncertain inputs, in which a run is a design and one outcome of chance."""
+
+from collections.abc import Mapping
+from copy import copy
+from typing import Any
+
+import numpy as np
+
+from soakea import checks
+from soakea.arrays import Array
+from soakea.problem.distributions import REACH, Uncertain, copula_root, variation_of
+from soakea.problem.space import Inputs, Space
+from soakea.problem.variables import Real
+
+MAX_UNCERTAIN = 100
+
+
+class UncertainSpace(Space):
+    """Its variables span what the simulator may get, and no constraint restricts them.
+
+    Attributes:
+        design: What is chosen, under its constraints. An uncertain input is fixed at its median.
+        declared: The variables as the user gave them.
+        random: The distribution of each uncertain input, and of each variation.
+    """
+
+    def __init__(self, declared: Space) -> None:
+        self.declared, self.random = declared.variables, dict[str, Uncertain]()
+        spans, nominal = dict(self.declared), dict(self.declared)
+        for name, variable in self.declared.items():
+            with checks.located(f"variable {name!r}"):
+                if isinstance(variable, Uncertain):
+                    if variable.relative:
+                        raise ValueError("only the variation of a Real can be relative")
+                    median = variable.distribution.values(0).item()
+                    self.random[name], nominal[name] = variable, Real(median, median)
+                elif isinstance(variable, Real) and (variation := variation_of(variable)):
+                    self.random[name] = variation
+                    ends = _varied(
+                        np.array([[variable.low], [variable.high]]), variation, [-REACH, REACH]
+                    )
+                    spans[name] = Real(
+                        ends.min(), ends.max(), variable.log and bool(ends.min() > 0)
+                    )
+        checks.whole_number("the number of uncertain inputs", len(self.random), 1, MAX_UNCERTAIN)
+        if declared.fidelity:
+            raise ValueError("a study with uncertain inputs takes no fidelity")
+        self._root = copula_root(self.random)
+        super().__init__(spans)
+        self.design = Space(nominal)
+        for space in (self, self.design):
+            space.named, space.vectors = declared.named, copy(declared.vectors)
+
+    def correlated(self, normals: Array) -> Array:
+        return normals @ self._root
+
+    def realised(self, designs: Array, normals: Array) -> Array:
+        """The points (designs × outcomes, dimension), from rows of independent standard normals."""
+        points = np.empty((len(designs), len(normals), self.dimension))
+        outcomes = dict(zip(self.random, self.correlated(normals).T, strict=True))
+        varied = [name for name in self.random if self.declared[name] is not self.random[name]]
+        nominal = self.design.relaxed_values(designs, varied)
+        for name, columns in self.columns.items():
+            variable: Any = self.variables[name]
+            if name not in self.random:
+                points[:, :, columns] = designs[:, None, self.design.columns[name]]
+            elif name in nominal:
+                values = _varied(nominal[name][:, None], self.random[name], outcomes[name])
+                points[:, :, columns.start] = variable.position(values.clip(variable.low))
+            else:
+                points[:, :, columns.start] = variable.position(
+                    variable.distribution.values(outcomes[name])
+                )
+        return points.reshape(-1, self.dimension)
+
+    def chosen(self, design: Array) -> Inputs:
+        """A design's inputs. An array has the uncertain ones too, at their medians."""
+        x = self.design.decode(design)
+        if not self.named:
+            return x
+        return {
+            n: value for n, value in x.items() if not isinstance(self.declared.get(n), Uncertain)
+        }
+
+    def with_medians(self, x: Any) -> Any:
+        """The inputs of a design's run, if they leave the uncertain ones out."""
+        design: Any = self.design.variables
+        medians = {
+            n: design[n].low for n, each in self.declared.items() if isinstance(each, Uncertain)
+        }
+        return medians | self.flat(x) if isinstance(x, Mapping) else x
+
+
+def is_uncertain(space: Space) -> bool:
+    reals = (each for each in space.variables.values() if isinstance(each, Real))
+    return any(isinstance(each, Uncertain) or each.variation is not None for each in reals)
+
+
+def _varied(nominal: Array, variation: Uncertain, normals: Any) -> Array:
+    errors = variation.distribution.values(normals)
+    return nominal * (1 + errors) if variation.relative else nominal + errors
+
+
+def require_no_design(variables: Any) -> None:
+    """The inputs of a reliability analysis are uncertain or fixed."""
+    if not is_uncertain(space := Space(variables)):
+        raise ValueError("a probability of failure needs at least one uncertain input")
+    if chosen := [
+        name for name, each in UncertainSpace(space).design.variables.items() if each.width
+    ]:
+        cure = "fix it with equal bounds, or minimize prob(...) to choose it"
+        raise ValueError(f"{chosen[0]!r} is neither uncertain nor fixed; {cure}")

@@ -1,0 +1,118 @@
+"""The search under uncertain inputs: choose the design, and then the outcome that tells most."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from soakea.arrays import TINY, Array
+from soakea.claims.intervals import tail_of
+from soakea.problem.contracts import Proposal, Setup
+from soakea.problem.risk import Probability
+from soakea.problem.trial import EARLIER, Trial, is_evidence
+from soakea.problem.uncertain_space import UncertainSpace
+from soakea.strategies.designs import made_allowed
+from soakea.uncertainty.design import DesignModel
+from soakea.uncertainty.estimation import Estimate
+
+_OUTCOMES = 4000  # in the sample of each statistic
+_TAILS, _RADIUS = (2, 4), 9  # of the first runs, in standard deviations: along an input, and in all
+_EXPLORING = 3, 0.7  # every third run, in so much of the budget, may try another design
+_NEAR_A_LIMIT = 0.3  # in `DesignModel.units`
+ACCURACY, _STREAK = (
+    0.02,
+    3,
+)  # the half-width, as a share of an estimate, after so many runs in a row
+
+
+class ActiveLearning:
+    """After Echard, Gayton and Lemaire (2011), and Moustapha et al. (2016) for a design.
+
+    With no design to choose, it stops once its estimate is accurate enough.
+    """
+
+    stop = "accuracy"
+
+    def __init__(self, setup: Setup) -> None:
+        from scipy.stats import qmc
+
+        assert isinstance(setup.space, UncertainSpace)
+        self._setup, self._space = setup, setup.space
+        design, random = self._space.design, len(self._space.random)
+        if setup.target is not None or (setup.tolerance and design.dimension):
+            raise ValueError("a search under uncertain inputs takes no target or tolerance")
+        self.initial = max(min(2 * self._space.inputs + 2, (setup.budget or 10**6) // 2), 3)
+        rng = np.random.default_rng(setup.seed)
+        shares = qmc.LatinHypercube(design.inputs + random, rng=rng).random(self.initial)
+        designs = made_allowed(design, design.spread(shares[:, random:]), rng)
+        reach = np.clip(_RADIUS / np.sqrt(random), *_TAILS)
+        normals = reach * (2 * shares[:, :random] - 1)
+        normals[0] = 0
+        self._first = [
+            self._space.realised(d[None], u[None])[0] for d, u in zip(designs, normals, strict=True)
+        ]
+
+    def propose(
+        self, trials: Sequence[Trial], memory: Mapping[str, Any], rng: np.random.Generator
+    ) -> Proposal | None:
+        space, worked = self._space, list(filter(is_evidence, trials))
+        made = memory.get("made", 0)
+        if made + sum(trial.origin == EARLIER for trial in worked) < self.initial:
+            return Proposal(self._first[made], "design", {"made": made + 1})
+        if len({trial.point.tobytes() for trial in worked}) < min(self.initial, 4) or memory.get(
+            "count"
+        ) == len(trials):
+            normals = rng.normal(size=(1, len(space.random))) * (1 if len(worked) < 4 else 2)
+            return Proposal(
+                space.realised(space.design.sample(1, rng), normals)[0], "design", memory
+            )
+        model = DesignModel(trials, self._setup.goal, rng)
+        design = best = model.best(np.array([memory["design"]] if "design" in memory else []))
+        every, share = _EXPLORING
+        is_early = len(trials) < share * (self._setup.budget or np.inf)
+        pending = np.reshape(
+            [t.point for t in trials if t.status == "pending"], (-1, space.dimension)
+        )
+        may_explore = space.design.dimension and is_early and len(trials) % every == 0
+        if may_explore and (other := model.hopeful(best)) is not None:
+            design = other
+        elif space.design.dimension and model.has_tails:
+            design = best = model.refined(best, model.estimates(best, _OUTCOMES // 2))
+        estimates = model.estimates(design, _OUTCOMES, pending)
+        streak = (memory.get("streak", 0) + 1) * self._is_accurate(model, estimates, design)
+        if streak >= _STREAK and len(worked) >= 2 * self.initial:
+            return None
+        memory = {"made": made, "design": best.tolist(), "streak": streak, "count": len(trials)}
+        point = _most_needed(model, estimates, design).best
+        origin = "global" if design is not best else "learn"
+        return Proposal(point, origin, memory, diagnostics={"design": best.tolist()})
+
+    def _is_accurate(
+        self, model: DesignModel, estimates: Mapping[str, Estimate], design: Array
+    ) -> bool:
+        """Never while a design is sought, or while no run has shown a rare event."""
+        if self._space.design.dimension or model.unseen(estimates):
+            return False
+        draws = model.numbers({name: each.draws for name, each in estimates.items()}, design[None])
+        tail, wanted = tail_of(self._setup.confidence), self._setup.tolerance or ACCURACY
+        for name in self._setup.goal.needed:
+            low, middle, high = np.quantile(draws[name], [tail, 1 / 2, 1 - tail])
+            is_chance = isinstance(model.statistics.get(name), Probability)
+            if not (high - low) / 2 <= wanted * (
+                min(middle, 1 - middle) if is_chance else abs(middle)
+            ):
+                return False
+        return True
+
+
+def _most_needed(model: DesignModel, estimates: Mapping[str, Estimate], design: Array) -> Estimate:
+    """That whose error most affects the loss, or a limit that may bind."""
+    values = {name: np.array([each.value]) for name, each in estimates.items()}
+    centre, needs = model.responses(values, design[None])[0] / model.units, []
+    for name, each in estimates.items():
+        table = model.responses(values | {name: each.draws}, design[None]) / model.units
+        low, high = np.quantile(np.nan_to_num(table), [0.05, 0.95], axis=0)
+        gap = np.maximum(np.minimum(low, centre), -np.maximum(high, centre)).clip(0)
+        weights = np.append(1, np.exp(-gap[1:] / _NEAR_A_LIMIT) + TINY)
+        needs.append(weights @ (high - low).clip(max=1 / _NEAR_A_LIMIT))
+    return list(estimates.values())[int(np.argmax(needs))]

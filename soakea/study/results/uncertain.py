@@ -1,0 +1,120 @@
+"""What a study with uncertain inputs found. Its answer is a design, which need not have been run."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from soakea.claims.cautions import message_cautions
+from soakea.claims.endings import ending
+from soakea.claims.remarks import Remark, listed
+from soakea.display import cell, printable
+from soakea.problem.trial import is_evidence
+from soakea.study.outages import failing_streak
+from soakea.study.results.result import Result
+from soakea.study.results.summary import SummaryTable
+from soakea.study.results.synopsis import verdict_row
+from soakea.threads import one_thread
+from soakea.uncertainty.answer import UncertainAnswer
+
+_LEAST_RUNS = 3  # distinct ones, for a model
+_AT_THE_BOUND = 1e-3  # of the range
+
+
+class UncertainResult(Result):
+    """`found` has the models behind it, and is None while there are too few runs for any."""
+
+    def _find_answer(self, checked: bool) -> None:
+        self.found, self.doubts, self.notes = None, [], []
+        if len({t.point.tobytes() for t in self.trials if is_evidence(t)}) >= _LEAST_RUNS:
+            with one_thread(), np.errstate(all="ignore"):
+                self.found = found = UncertainAnswer(self.trials, self.problem, self.seed)
+                self.x, self.outputs = found.space.chosen(found.design), dict(found.values)
+                self.claims, self.doubts = found.claims, list(found.cautions())
+                self.notes = list(self._on_the_baseline(found))
+        self._read_claims()
+        is_whole = self.stop not in ("failures", "unavailable")
+        self.success = bool(self.found) and all(self.constraints.values()) and is_whole
+        said = ending(self.trials, self.stop, self.detail, failing_streak(self.trials))
+        basis = "the figures are from a model of the runs" if self.found else "too few runs worked"
+        self.message = "; ".join([said, basis, *self.doubts])
+
+    def _on_the_baseline(self, found: UncertainAnswer) -> Iterator[Remark]:
+        for design in found.baselines[:1]:
+            _, claims = found.judged(design, found.model.estimates(design, 2**14))
+            figures = (
+                f"{c.subject} is {f'{c.verdict}, ' * bool(c.verdict)}{c.figures(3)}"
+                for c in claims.values()
+            )
+            yield Remark("baseline", f"For x0, {'; '.join(figures)}.")
+
+    @property
+    def cautions(self) -> list[Remark]:
+        return [*message_cautions(self.review), *self.further_cautions]
+
+    @property
+    def further_cautions(self) -> list[Remark]:
+        if not (found := self.found):
+            return []
+        space = found.model.space
+        is_out = space.continuous & (np.abs(found.design - 1 / 2) > 1 / 2 - _AT_THE_BOUND)
+        names = [name for name, columns in space.columns.items() if is_out[columns].any()]
+        said = (
+            f"The answer lies on a bound of {listed(names)}. A wider range may hold a better one."
+        )
+        return [Remark("on_bound", said)] * bool(names)
+
+    @cached_property
+    def drivers(self) -> pd.DataFrame | None:
+        if not (found := self.found):
+            return None
+        with one_thread():
+            columns = {f"spread of {name}": shares for name, shares in found.spreads.items()}
+            return pd.DataFrame(
+                columns | found.failures, pd.Index(found.space.random, name="input")
+            )
+
+    @property
+    def likeliest_failure(self) -> Any:
+        with one_thread():
+            return self.found and self.found.likeliest_failure
+
+    @property
+    def contenders(self) -> list[Any]:
+        return [self.x] * bool(self.found)
+
+    def explain(self, *_: Any, **__: Any) -> NoReturn:
+        raise ValueError("a study with uncertain inputs has no explanation; see its `drivers`")
+
+    @property
+    def study_model(self) -> NoReturn:
+        raise ValueError("a saved model cannot hold uncertain inputs; keep the study's journal")
+
+    @property
+    def sections(self) -> list[SummaryTable]:
+        if not (found := self.found) or self.drivers is None:
+            return [SummaryTable("No answer", [])]
+        space, claim = found.model.space, self.claims[self._goal.needed[0]]
+        chosen = space.by_name(space.decode(found.design))
+        rows = [
+            [n, cell(v, space.digits(n))] for n, v in chosen.items() if space.variables[n].width
+        ]
+        title = "Best " if all(self.constraints.values()) else "Least violating design, "
+        failure = found.space.by_name(at) if (at := self.likeliest_failure) is not None else {}
+        shares = [
+            [
+                name,
+                *(f"{share:.0%}" for share in row),
+                *([cell(failure[name], 4)] if failure else []),
+            ]
+            for name, row in self.drivers.iterrows()
+        ]
+        header = ["input", *self.drivers, *["at the likeliest failure"] * bool(failure)]
+        tables = [
+            SummaryTable("Constraints", [verdict_row(self.claims[text]) for text in self.verdicts]),
+            SummaryTable("Each uncertain input's share", shares * (len(header) > 1), header),
+        ]
+        headline = f"{title * bool(rows)}{printable(claim.subject)}: {claim.figures()}"
+        return [SummaryTable(headline, rows), *(table for table in tables if table.rows)]

@@ -1,0 +1,196 @@
+"""The answer of a study with uncertain inputs, with its claims. The trials alone decide it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from soakea.arrays import TINY, Array
+from soakea.claims.claim import MODEL, Claim
+from soakea.claims.intervals import tail_of
+from soakea.claims.remarks import Remark, listed
+from soakea.claims.verdicts import Evidence, claims_of
+from soakea.display import cell, with_interval
+from soakea.problem.definition import Problem
+from soakea.problem.formulas import Formula
+from soakea.problem.risk import Probability
+from soakea.problem.trial import Trial
+from soakea.uncertainty.design import DesignModel
+from soakea.uncertainty.estimation import DRAWS, Estimate, Estimator
+from soakea.uncertainty.outputs import CRASH, Values
+from soakea.uncertainty.sampling import plain_sample
+
+_OUTCOMES, _WHILE_REFINING = 2**17, 2**14  # in the sample of each statistic
+_ROUNDS = 2  # of estimating, and moving the design to keep its limits
+_ROOM, _MAX_ROOM = 1.4, 0.5  # kept from a limit: times what is in doubt, and at most so many units
+_SOBOL = 1024
+_VAGUE = 0.25  # the half-width of an interval, as a share of a chance, that is worth a caution
+
+
+class UncertainAnswer:
+    """The best design on the models that keeps its limits with confidence, if one is near.
+
+    Attributes:
+        values: The goal's numbers there.
+    """
+
+    def __init__(self, trials: Sequence[Trial], problem: Problem, seed: int) -> None:
+        self._rng, self._problem = np.random.default_rng(seed), problem
+        self.model = model = DesignModel(trials, problem.goal, self._rng)
+        self.space, self._tail = model.outputs.space, tail_of(problem.confidence)
+        known = [trial.diagnostics["design"] for trial in trials if "design" in trial.diagnostics]
+        known = [design for design in known if len(design) == model.space.dimension][-10:]
+        designs = np.vstack(
+            [np.reshape(known, (len(known), model.space.dimension)), self.baselines]
+        )
+        design = model.best(designs[model.space.violation(designs) == 0])
+        for _ in range(_ROUNDS if model.space.dimension else 0):
+            estimates = model.estimates(design, _WHILE_REFINING)
+            values, draws = self._draws(estimates)
+            table = model.responses(draws, design[None]) - model.responses(values, design[None])
+            room = np.minimum(
+                _ROOM * np.quantile(table, 1 - self._tail, axis=0), _MAX_ROOM * model.units
+            )
+            design = model.refined(design, estimates, -room[1:].clip(0))
+        self.design, self.estimates = design, model.estimates(design, _OUTCOMES)
+        self.values, self.claims = self.judged(design, self.estimates)
+
+    @property
+    def baselines(self) -> Array:
+        return self.model.space.points(self._problem.baseline)
+
+    def judged(
+        self, design: Array, estimates: Mapping[str, Estimate]
+    ) -> tuple[dict[str, float], dict[str, Claim]]:
+        """A design's numbers, and the claims on its objective and constraints."""
+        goal, outputs = self._problem.goal, self.model.outputs
+        values, draws = (self.model.numbers(each, design[None]) for each in self._draws(estimates))
+
+        def responses(numbers: Values) -> Array:
+            violations = [each.violation(numbers) for each in goal.constraints]
+            return np.array([goal.signs[0] * numbers[goal.needed[0]], *violations])
+
+        centre, ends = (
+            responses(values)[:, 0],
+            np.quantile(responses(draws), [self._tail, 1 - self._tail], axis=1),
+        )
+        evidence = [
+            Evidence(value, min(low, value), max(high, value), MODEL, outputs.worked)
+            for value, low, high in zip(centre, *ends, strict=True)
+        ]
+        claims = claims_of(evidence, goal, self._problem.confidence)
+        return {name: values[name].item() for name in goal.needed}, claims
+
+    def _draws(self, estimates: Mapping[str, Estimate]) -> tuple[Values, Values]:
+        """Each statistic's value, and its draws with the sampling's error added."""
+        values, draws = {}, {}
+        for name, each in estimates.items():
+            values[name] = np.array([each.value])
+            draws[name] = each.draws + each.error * self._rng.normal(size=DRAWS)
+            if isinstance(self.model.statistics[name], Probability):
+                draws[name] = draws[name].clip(0, 1)
+        return values, draws
+
+    def outcomes(self, formula: Formula, design: Array, normals: Array) -> Array:
+        points = self.space.realised(design[None], normals)
+        return formula(self.model.outputs.means(formula.names, points))[:, 0]
+
+    @cached_property
+    def spreads(self) -> dict[str, Array]:
+        """For each modelled output, each input's total Sobol index (Jansen, 1999)."""
+        d = len(self.space.random)
+        first, second = np.hsplit(plain_sample(_SOBOL, 2 * d, self._rng).normals, 2)
+        mixed = np.vstack([first, *(np.where(np.arange(d) == i, second, first) for i in range(d))])
+        found = {}
+        for name in self.model.outputs.terms.keys() & self._problem.goal.sources:
+            whole, *parts = self.outcomes(Formula("name", value=name), self.design, mixed).reshape(
+                d + 1, -1
+            )
+            found[name] = np.square(parts - whole).mean(axis=1) / (2 * whole.var() + TINY)
+        return dict(sorted(found.items()))
+
+    @cached_property
+    def failures(self) -> dict[str, Array]:
+        """For each chance, each input's share of how far its rare outcomes lie from the usual.
+
+        That is the Kullback-Leibler divergence of normals with their means and variances.
+        """
+        found = {}
+        for name, (normals, weights) in self._rare_outcomes():
+            normals = self.space.correlated(normals)
+            mean = np.average(normals, axis=0, weights=weights)
+            variance = np.average(np.square(normals - mean), axis=0, weights=weights).clip(1)
+            distance = mean**2 + variance - 1 - np.log(variance)
+            found[name] = distance / (distance.sum() + TINY)
+        return found
+
+    @cached_property
+    def likeliest_failure(self) -> Any:
+        """The inputs of the rare outcome nearest the medians, for the chance that is greatest."""
+        from scipy.optimize import minimize
+
+        rare = max(self._rare_outcomes(), key=lambda each: each[1][1].sum(), default=None)
+        if rare is None:
+            return None
+        name, (normals, _) = rare
+        start, formula = (
+            normals[np.linalg.norm(normals, axis=1).argmin()],
+            self.model.statistics[name].formula,
+        )
+        ends = self.outcomes(formula, self.design, np.array([start, 0 * start]))
+
+        def margin(at: Array) -> float:
+            return self.outcomes(formula, self.design, at[None]).item() / (ends[0] - ends[1] or 1)
+
+        beyond = {"type": "ineq", "fun": margin}
+        found = minimize(
+            lambda at: at @ at,
+            start,
+            jac=lambda at: 2 * at,
+            constraints=beyond,
+            options={"eps": 1e-4},
+        ).x
+        found = found if margin(found) > -1e-3 and found @ found < start @ start else start
+        return self.space.decode(self.space.realised(self.design[None], found[None])[0])
+
+    def _rare_outcomes(self) -> Iterator[tuple[str, tuple[Array, Array]]]:
+        for name, each in self.estimates.items():
+            if isinstance(self.model.statistics[name], Probability) and each.in_tail.any():
+                yield name, (each.sample.normals[each.in_tail], each.sample.weights[each.in_tail])
+
+    def cautions(self) -> Iterator[Remark]:
+        outputs, is_chosen = self.model.outputs, bool(self.model.space.dimension)
+        objective = self.claims[name := self._problem.goal.needed[0]]
+        if name in self.model.unseen(self.estimates):
+            said = "no run has shown the rare side of {}, so its value rests on extrapolation alone"
+            yield Remark("failure_not_seen", said.format(name))
+        elif isinstance(self.model.statistics.get(name), Probability):
+            if np.ptp(objective.check.interval) / 2 > _VAGUE * min(
+                objective.value, 1 - objective.value
+            ):
+                yield Remark(
+                    "vague_probability",
+                    "the probability is only roughly known; more runs would narrow it",
+                )
+        if outputs.failed:
+            crash = Probability(Formula(">", (CRASH,)))
+            own = Estimator(outputs, crash, self.design, self._rng).estimate(
+                _WHILE_REFINING, outputs.no_points
+            )
+            chance = with_interval(
+                own.value, *np.quantile(own.draws, [self._tail, 1 - self._tail]), 2
+            )
+            where = " at the answer" * is_chosen
+            yield Remark(
+                "failed_outcomes",
+                f"{len(outputs.failed):,} runs failed, and{where} that happens with a chance of {chance}, "
+                "which counts against every probability, but not in other statistics",
+            )
+        measured = [
+            n for n, each in self.space.random.items() if each.distribution.kind == "samples"
+        ]
+        if measured and self.model.has_tails:
+            said = f"no value of {listed(measured)} lies beyond its samples, which may understate a tail"
+            yield Remark("sampled_tails", said)

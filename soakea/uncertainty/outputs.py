@@ -1,0 +1,146 @@
+"""Models of what the goal's statistics are taken of, over the design and the uncertain inputs."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from soakea.arrays import Array
+from soakea.claims.samples import has_failed
+from soakea.kriging.estimators.fitted import KrigingFit
+from soakea.kriging.estimators.smoothing import NearlyExactKriging
+from soakea.kriging.posterior import Prediction
+from soakea.problem.formulas import Formula
+from soakea.problem.goal import Goal
+from soakea.problem.risk import Probability, Statistic
+from soakea.problem.trial import Trial, is_evidence
+from soakea.problem.uncertain_space import UncertainSpace
+
+CRASH = Formula("name", value="`crash`")  # 1 where a run has failed, and -1 where it has worked
+_MAX_RUNS = 600  # the latest, which lie where it matters
+# A model is surest of itself where it has chosen its own runs. This is what its intervals needed.
+_CAUTION = 1.5
+
+Values = dict[str, Array]
+
+
+class OutputModel:
+    """The goal's numbers as formulas of statistics, and those as formulas of modelled terms.
+
+    A term is an output, or what a formula makes of an array, as `max(gain[5:9])`.
+
+    Attributes:
+        needed: The formula of each of the goal's numbers, in statistics and design variables.
+        statistics: By their names in those. Outside any statistic, a term stands for its mean.
+        terms: The formula of each in a run's outputs, by its name in the statistics.
+    """
+
+    def __init__(self, trials: Sequence[Trial], goal: Goal) -> None:
+        assert isinstance(goal.space, UncertainSpace)
+        self.goal, self.space = goal, goal.space
+        self.worked = list(filter(is_evidence, trials))[-_MAX_RUNS:]
+        good = {trial.point.tobytes() for trial in self.worked}
+        self.failed = [t for t in trials if has_failed(t) and t.point.tobytes() not in good]
+        self.terms, self.statistics = dict[str, Formula](), dict[str, Statistic | Probability]()
+        self._across, self._numbers = goal.across_runs(example := self.worked[0]), count()
+        self.needed = {
+            name: self._outer(
+                goal.derived[name]
+                if name in goal.derived and goal.is_derived(name, example)
+                else Formula("name", value=name)
+            )
+            for name in goal.needed
+        }
+        self.no_points = np.empty((0, self.space.dimension))
+        self._fits: dict[str, KrigingFit] = {}
+
+    def fit(self, name: str) -> KrigingFit:
+        if name not in self._fits:
+            trials = self.worked + self.failed[-_MAX_RUNS:] * (name == CRASH.value)
+            if name == CRASH.value:
+                values = [1.0 if has_failed(trial) else -1.0 for trial in trials]
+            else:
+                formula = self.terms.get(name, Formula("name", value=name))
+                values = [self.goal.values_at(formula, trial).item() for trial in trials]
+            self._fits[name] = fitted(np.array([trial.point for trial in trials]), np.array(values))
+        return self._fits[name]
+
+    def values(
+        self, names: Sequence[str], points: Array, modelled: Callable[[KrigingFit], Array]
+    ) -> Values:
+        """Of variables and terms, as columns. `modelled` may give several draws at each point."""
+        found = {n: modelled(self.fit(n)) for n in names if n not in self.space.variables}
+        draws = max((column.size for column in found.values()), default=0) // len(points) or 1
+        inputs = self.space.relaxed_values(points, set(names) - found.keys())
+        return {n: c.ravel() for n, c in found.items()} | {
+            n: c.repeat(draws) for n, c in inputs.items()
+        }
+
+    def means(self, names: Sequence[str], points: Array) -> Values:
+        return self.values(names, points, lambda fit: fit.mean(points))
+
+    def predictor(self, names: Sequence[str], points: Array) -> Callable[[Formula], Prediction]:
+        """For formulas of those names, which are moved by each term's deviation in turn."""
+        terms = {n: self.fit(n).predict(points) for n in names if n not in self.space.variables}
+        means = self.space.relaxed_values(points, set(names) - terms.keys())
+        means |= {name: term.mean for name, term in terms.items()}
+
+        def predict(formula: Formula) -> Prediction:
+            centre, spread = formula(means)[:, 0], np.zeros(len(points))
+            for name in terms.keys() & formula.names:
+                moved = formula(means | {name: means[name] + terms[name].deviation})[:, 0]
+                spread = np.hypot(spread, np.nan_to_num(moved - centre))
+            return Prediction(centre, spread)
+
+        return predict
+
+    def _outer(self, formula: Formula) -> Formula:
+        if formula.operation == "name" and (statistic := self._across.get(formula.value)):
+            if isinstance(statistic, Probability):
+                self.statistics[formula.value] = Probability(self._inner(statistic.event))
+            else:
+                self.statistics[formula.value] = replace(
+                    statistic, formula=self._inner(statistic.formula)
+                )
+            return formula
+        design, has_statistic = self.space.design.variables, self._across.keys() & formula.names
+        is_chosen = all(
+            n in design and self.space.declared[n] is not self.space.random.get(n)
+            for n in formula.names
+        )
+        is_mean = formula.operation == "mean" and not has_statistic and not self._is_term(formula)
+        if not is_mean and (is_chosen or not self._is_term(formula)):
+            if formula.operation != "name" or is_chosen:
+                return replace(formula, operands=tuple(map(self._outer, formula.operands)))
+        inner = self._inner(formula.operands[0] if is_mean else formula)
+        known = (name for name, each in self.statistics.items() if each == Statistic(inner))
+        name = next(known, f"`mean {next(self._numbers)}`")
+        self.statistics[name] = Statistic(inner)
+        return Formula("name", value=name)
+
+    def _inner(self, formula: Formula) -> Formula:
+        if not self._is_term(formula):
+            return replace(formula, operands=tuple(map(self._inner, formula.operands)))
+        known = (name for name, term in self.terms.items() if term == formula)
+        name = next(known, formula.value if formula.operation == "name" else f"`{len(self.terms)}`")
+        self.terms[name] = formula
+        return Formula("name", value=name)
+
+    def _is_term(self, formula: Formula) -> bool:
+        if set(formula.names) <= self.space.variables.keys():
+            return False
+        if formula.operation == "name":
+            return True
+        parts = (p for p in formula.operands if p.operation not in (">", ">=", "and", "or", "/"))
+        return any(self.goal.values_at(part, self.worked[0]).size > 1 for part in parts)
+
+
+def fitted(points: Array, values: Array) -> KrigingFit:
+    """A formula may be undefined at some runs, which then count as the others' extremes."""
+    known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    values = np.nan_to_num(values, nan=np.median(known)).clip(known.min(), known.max())
+    with warnings.catch_warnings(action="ignore"):
+        fit = NearlyExactKriging().fit(points, values).fitted_
+    return replace(fit, calibration=_CAUTION * fit.calibration)
