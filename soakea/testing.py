@@ -305,7 +305,7 @@ def check_simulator(
     goal = None
     if loaded.objective is not None:
         goal = define_problem(
-            chosen, directions(loaded.objective), loaded.constraints, simulator=loaded
+            chosen, directions(loaded.objective), loaded.constraints, loaded.noisy, loaded
         ).goal
 
     rounds, states = [], [_global_state()]

@@ -1,4 +1,4 @@
-"""Simulators with uncertain inputs. Each takes arrays too, and fails where its margin is below 0."""
+"""Simulators with uncertain inputs. Each takes arrays too, and fails below a margin of 0."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -18,7 +18,7 @@ from soakea.analysis.patterns import Relation, relations, variable_of
 from soakea.arrays import Mask
 from soakea.files.table import Table, as_table
 from soakea.files.tables.sheet import listed
-from soakea.problem.definition import Constraints, Problem, define_problem
+from soakea.problem.definition import Constraints, Problem, define_problem, without_uncertainty
 from soakea.problem.goal import directions
 from soakea.problem.settings import RunSettings
 from soakea.problem.space import Bounds, Key, Space, Vector
@@ -86,7 +86,9 @@ def suggest(
     objectives, notes = directions(response, goal == "maximize"), list[str]()
     table = _rows(table, finished_rows(table, list(variables or ()), notes))
     if variables:
-        space = define_problem(variables, objectives, constraints).space
+        space = without_uncertainty(
+            define_problem(variables, objectives, constraints), "suggest"
+        ).space
         table = _rows(table, complete_rows(table, needed_columns(table, space), notes))
         found = _totals(table, space, notes)
     elif constraints:

@@ -14,12 +14,14 @@ from starlette.routing import Route
 from soakea.app.site import Site
 from soakea.app.watching import StoredComparison, WatchedRun, Watcher
 from soakea.files.text import read_bytes
+from soakea.problem.uncertain_space import UncertainSpace
 from soakea.report.figures.drawing import grid
 from soakea.report.figures.side_by_side import best_so_far_panels
 from soakea.report.run.explanation import explanation_section
 from soakea.report.run.facts import RunFacts
 from soakea.report.run.page import write_run_report
 from soakea.report.run.panels import pareto_panels, progress_panels
+from soakea.report.run.uncertainty import uncertainty_section
 
 MAX_LISTED = 300  # runs on a page
 MAX_SIDE_BY_SIDE = 8  # as many as there are colours
@@ -71,6 +73,9 @@ class RunPages:
         run = await run_in_threadpool(self._named, request)
 
         def draw(_: list[str]) -> Response:
+            if isinstance(run.study.problem.space, UncertainSpace):
+                shown = uncertainty_section(run.result, models=run.result.stop != "open")
+                return self._site.page("uncertainty.html", result=run.result, uncertainty=shown)
             facts = RunFacts(run.result, models=False)
             panels = [*pareto_panels(facts), *progress_panels(facts)] if facts.answer else []
             figures = [grid([panel]) for panel in panels]

@@ -9,6 +9,7 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from soakea import checks
+from soakea.analysis.what_if.designs import DesignPredictor
 from soakea.analysis.what_if.predictor import Predictor
 from soakea.analysis.what_if.slices import model_slices
 from soakea.app.controls import Controls
@@ -17,7 +18,9 @@ from soakea.app.site import Site, data, fields
 from soakea.claims.claim import percent
 from soakea.problem.space import Key
 from soakea.problem.trial import Trial, is_evidence
+from soakea.problem.uncertain_space import UncertainSpace
 from soakea.study.results.result import Result
+from soakea.study.results.uncertain import UncertainResult
 
 MAX_INPUTS = 100  # beyond which a fit takes minutes, and nobody wants the sliders
 _KEPT = 8  # runs whose models stay in memory
@@ -44,7 +47,7 @@ class WhatIfPages:
         watcher = self._site.watcher
         if "path" not in request.query_params:
             runs = listed(watcher, watcher.journals()).values()
-            ready = [run for run in runs if not isinstance(run, str) and run.progress.best]
+            ready = [run for run in runs if not isinstance(run, str) and run.progress.has_worked]
             return self._site.page("what_if_choice.html", title="What if", runs=ready)
         run = watcher.run(request.query_params["path"])
         return self._site.page("what_if.html", title=run.title, run=run)
@@ -72,12 +75,18 @@ class Board:
     """One run's models, in the page's terms."""
 
     def __init__(self, result: Result) -> None:
-        self._predictor, self._controls = Predictor(result), Controls(result.problem.space)
-        self._space, goal = result.problem.space, result.problem.goal
+        is_uncertain = isinstance(result, UncertainResult)
+        self._predictor = (
+            DesignPredictor(result) if isinstance(result, UncertainResult) else Predictor(result)
+        )
+        self._space, goal = self._predictor.space, result.problem.goal
+        self._controls, x = Controls(self._space), result.x
+        if isinstance(result.problem.space, UncertainSpace):
+            x = result.problem.space.with_medians(x)
         worked = list(filter(is_evidence, result.trials))
-        shown = worked[:: len(worked) // _MAX_DOTS + 1]
+        shown = [] if is_uncertain else worked[:: len(worked) // _MAX_DOTS + 1]
         feasible = np.all(goal.violations(shown) <= 0, axis=1)
-        start = self._space.as_key(worked[0].x if result.x is None else result.x)
+        start = self._space.as_key(worked[0].x if x is None else x)
         self.described = {
             "inputs": self._controls.described(),
             "outputs": [self._output(name) for name in self._predictor.seen],

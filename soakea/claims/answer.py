@@ -105,7 +105,7 @@ def _measured(fresh: list[PointSample], problem: Problem) -> Answer:
         said = [f"the values are from {count} fresh runs" + " each" * (not is_single)]
     elif is_single:
         said = [f"the value is the mean of {count} fresh runs"]
-    for name, statistic in goal.across_runs(sample.mean).items():
+    for name, statistic in goal.across_runs(sample.runs[0]).items():
         if name in goal.needed and isinstance(statistic, Quantile):
             needed = statistic.runs_needed(tail_of(problem.confidence))
             said += [f"it takes {needed} to bound {name}"] * (count < needed)

@@ -27,6 +27,7 @@ class Baseline(NamedTuple):
     runs: int
     is_feasible: bool
     rivals: int
+    first: Trial
 
 
 def find_baseline(trials: Sequence[Trial], problem: Problem) -> Baseline | None:
@@ -42,7 +43,8 @@ def find_baseline(trials: Sequence[Trial], problem: Problem) -> Baseline | None:
     violations = goal.violations(means)
     best = int(merits(goal.losses(means), violations).argmin())
     is_feasible = bool(np.all(violations[best] <= 0)) and means[best].allowed
-    return Baseline(means[best], len(list(groups.values())[best]), is_feasible, len(means) - 1)
+    runs = list(groups.values())[best]
+    return Baseline(means[best], len(runs), is_feasible, len(means) - 1, runs[0])
 
 
 def on_the_baseline(
@@ -77,7 +79,7 @@ def _compared(baseline: Baseline, answer: Outputs, problem: Problem) -> str:
     """In a sentence. Under noise, the few runs of a baseline show no more than how it seems."""
     subject, parts = "the best of x0" if baseline.rivals else "x0", []
     runs = "one random run" if baseline.runs == 1 else f"{baseline.runs} random runs"
-    is_tail = problem.goal.across_runs(baseline.trial).keys() & problem.goal.objectives.keys()
+    is_tail = problem.goal.across_runs(baseline.first).keys() & problem.goal.objectives.keys()
     if is_tail and baseline.runs < _RUNS_FOR_A_TAIL:
         return f"With {runs}, {subject} says too little of {min(is_tail)} to be compared."
     for name, sign in zip(problem.goal.objectives, problem.goal.signs, strict=True):

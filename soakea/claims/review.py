@@ -88,7 +88,7 @@ class RunReview:
     def answer(self) -> dict[str, Any]:
         """The best inputs by name; empty if no run worked."""
         x = self.result.x
-        key = () if x is None else self.space.as_key(x)
+        key = self.space.as_key(x) if self.result.answer else ()
         return dict(zip(self.space.variables, key, strict=False))
 
     @cached_property

@@ -194,7 +194,7 @@ class PointSample:
     @cached_property
     def _exact(self) -> dict[str, str]:
         """The outputs that are no plain means, with the methods of their intervals."""
-        statistics = self._goal.across_runs(self.mean).items()
+        statistics = self._goal.across_runs(self.runs[0]).items()
         methods = {Quantile: ORDER_STATISTICS, Deviation: KURTOSIS}
         own = {name: methods[type(each)] for name, each in statistics if type(each) in methods}
         return dict.fromkeys(self.seen.binary, BINOMIAL) | own

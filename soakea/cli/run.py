@@ -225,6 +225,9 @@ def _document(result: Result) -> dict[str, Any]:
         document["stored_runs"] = [each._asdict() for each in found]
     if result.rivals:
         document["contenders"] = result.contenders
+    if result.drivers is not None:
+        document["drivers"] = result.drivers.to_dict()
+        document["likeliest_failure"] = result.likeliest_failure
     if result.lead:
         document["lead"] = result.lead
     if result.notes:

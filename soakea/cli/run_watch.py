@@ -13,6 +13,7 @@ from soakea.cli.progress import Snapshot, duration, is_terminal, log_line, times
 from soakea.display import cell, shortened
 from soakea.problem.settings import DEFAULT_BUDGET
 from soakea.problem.trial import Trial
+from soakea.problem.uncertain_space import UncertainSpace
 from soakea.study.progress import BestSoFar, RunProgress
 from soakea.study.storage.follower import JournalFollower
 
@@ -95,6 +96,8 @@ class RunWatch:
         return [(label, elapsed + " since the resume" * is_resumed), remaining]
 
     def _best(self, progress: RunProgress) -> Row:
+        if isinstance(progress.problem.space, UncertainSpace):
+            return "best", "worked out from the runs when they end"
         if not (best := progress.best):
             has_coarse = any(trial.status == "ok" and trial.cost < 1 for trial in progress.calls)
             return "best", "none yet at the dearest fidelity" if has_coarse else "none yet"

@@ -11,7 +11,7 @@ from soakea import checks
 from soakea.comparison.request import Request, StudyEntry
 from soakea.files.imports import ImportScope
 from soakea.files.study_file import StudyFile, load_study
-from soakea.problem.definition import Problem, define_problem
+from soakea.problem.definition import Problem, define_problem, without_uncertainty
 from soakea.problem.goal import Goal, directions
 from soakea.problem.provenance import Provenance
 from soakea.problem.settings import (
@@ -135,9 +135,11 @@ def _case(study: StudyFile, entry: StudyEntry, request: Request, **identity: Any
         simulator.variables,
         settings["objective"],
         settings["constraints"],
-        simulator=simulator,
-        x0=settings.get("x0"),
+        bool(settings.get("noisy", simulator.noisy) or settings.get("replications", 1) > 1),
+        simulator,
+        settings.get("x0"),
     )
+    without_uncertainty(problem, "a comparison")
     problem.bind(simulator.function)
     goal = problem.goal
     checks.optional(checks.positive_number, "timeout", settings.get("timeout"))

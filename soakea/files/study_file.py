@@ -32,6 +32,7 @@ from soakea.problem.risk import chance_of
 from soakea.problem.settings import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY
 from soakea.problem.simulator import Simulator
 from soakea.problem.space import Space, Variables, Vector
+from soakea.problem.uncertain_space import require_no_design
 from soakea.problem.variables import Variable
 from soakea.registry import Registry
 
@@ -154,6 +155,8 @@ def _assemble(
     if schema.formulas:
         simulator = replace(simulator, formulas={**(simulator.formulas or {}), **schema.formulas})
     with checks.located("goal"):
+        if schema.goal.failure:
+            require_no_design(simulator.variables)
         if schema.goal.measured:
             function = simulator.function
             outputs = function.output_names if isinstance(function, Declaring) else ()

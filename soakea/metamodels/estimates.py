@@ -121,8 +121,9 @@ class RunModels:
         if output not in goal.derived or not goal.is_derived(output, self.worked[0]):
             return False
         sources = set(goal.derived[output].names) - goal.space.variables.keys()
-        is_of_runs = self.problem.noisy and goal.has_mean_of_runs(output, self.worked[0])
-        return all(map(self._is_number, sources)) and not is_of_runs
+        return all(map(self._is_number, sources)) and not goal.has_mean_of_runs(
+            output, self.worked[0]
+        )
 
     def _is_number(self, output: str) -> bool:
         return all(isinstance(trial.outputs.get(output), float) for trial in self.worked)

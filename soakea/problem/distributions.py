@@ -134,10 +134,10 @@ class Uncertain(Real):
     Example:
         >>> import soakea
         >>> from scipy import stats
-        >>> load = soakea.Uncertain(stats.norm(50, 5))
-        >>> result = soakea.reliability(lambda load: 2 * load, {"load": load}, failure="value > 130", seed=0)
-        >>> round(result.fun, 4)
-        0.0013
+        >>> inputs = {"load": soakea.Uncertain(stats.norm(50, 5))}
+        >>> result = soakea.reliability(lambda load: 2 * load, inputs, failure="value > 120")
+        >>> round(result.fun, 3)
+        0.023
     """
 
     distribution: Distribution = field(kw_only=True)

@@ -159,7 +159,7 @@ class Parser:
     def copy(self) -> Parser:
         """One that may look ahead."""
         twin = copy(self)
-        twin._tokens = list(self._tokens)
+        self._tokens = list(self._tokens)
         return twin
 
     def finish(self, wanted: str) -> None:

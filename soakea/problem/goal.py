@@ -16,7 +16,7 @@ from soakea.problem.formulas import FUNCTIONS, MAX_LENGTH, RUNS, Formula, parse_
 from soakea.problem.inequalities import Inequality, linear_form, parse_inequalities
 from soakea.problem.measurements import SUM_OF_SQUARES, Measurements, Mismatch
 from soakea.problem.outputs import UNNAMED, Outputs, frozen, positional
-from soakea.problem.risk import Probability, Statistic, statistic_of
+from soakea.problem.risk import Deviation, Probability, Statistic, statistic_of
 from soakea.problem.space import Space
 from soakea.problem.trial import Outcome, Trial
 from soakea.problem.uncertain_space import UncertainSpace
@@ -96,7 +96,7 @@ class Goal:
         """Unless the outputs of a design vary, `std(y)` can only be an output's name."""
         checks.whole_number("the number of objectives", len(objectives), 1, MAX_OBJECTIVES)
         self.objectives, self.constraints, self.space = dict(objectives), list(constraints), space
-        self.formulas, self.measurements = dict(formulas or {}), measurements
+        self.formulas, self.measurements, self._varies = dict(formulas or {}), measurements, varies
         self.signs = np.array([1.0 if way == "min" else -1.0 for way in objectives.values()])
         limited = [name for constraint in constraints for name in constraint.coefficients]
         self.needed = list(
@@ -147,18 +147,20 @@ class Goal:
     def across_runs(self, trial: Trial) -> dict[str, Statistic | Probability]:
         """The statistics of numbers. That of an array is taken within each run, and averaged.
 
-        A simulator's own output of such a name is none.
+        It takes one run, not a mean of runs. An output that is only named `std(y)` is none.
         """
-        found, inputs = {}, self.space.by_name(trial.x)
+        found = {}
         for name, statistic in self.statistics.items():
-            if all(isinstance(trial.outputs.get(n), float) for n in self._outputs_behind(name)):
-                own = statistic.of_run(_row(statistic.formula, inputs, trial.outputs))
-                found |= {name: statistic} if own == trial.outputs.get(name) else {}
+            with suppress(KeyError, ValueError):
+                own = self.values_at(statistic.formula, trial)
+                is_named_so = isinstance(statistic, Deviation) and own[0] != trial.outputs[name]
+                if own.size == 1 and not is_named_so:
+                    found[name] = statistic
         return found
 
     def has_mean_of_runs(self, name: str, trial: Trial) -> bool:
         """Whether that formula takes the `mean` of a number, which is no formula of means."""
-        nodes = self.derived[name].nodes()
+        nodes = self.derived[name].nodes() if self._varies else ()
         means = (node.operands[0] for node in nodes if node.operation == "mean")
         return any(self.values_at(f, trial).size == 1 and linear_form(f) is None for f in means)
 
@@ -316,9 +318,9 @@ class Goal:
                 outputs[name] = _number(name, formula, inputs, returned)
                 if self._squared and name == self.needed[0]:
                     residuals = self._squared(_row(self._squared, inputs, returned))[0]
-                    residuals = residuals / np.sqrt(
-                        len(residuals) if formula.operation == "mean" else 1
-                    )
+                    count = len(residuals) if formula.operation == "mean" else 1
+                    is_of_runs = self._varies and formula.operation == "mean" and count == 1
+                    residuals = None if is_of_runs else residuals / np.sqrt(count)
         for name, formula in self._shown.items():
             with suppress(ValueError, KeyError):
                 outputs[name] = _number(name, formula, inputs, returned)

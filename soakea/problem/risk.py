@@ -122,7 +122,7 @@ def statistic_of(name: str, named: Mapping[str, str]) -> Statistic | Probability
 
 def _event(parser: Parser, word: str, depth: int) -> Formula:
     """As in Python, "and" binds more tightly than "or"."""
-    parts = []
+    parts: list[Formula] = []
     while not parts or parser.take(word):
         parts.append(_event(parser, "and", depth) if word == "or" else _comparison(parser, depth))
     return Formula(word, tuple(parts)) if parts[1:] else parts[0]

@@ -1,4 +1,4 @@
-"""The space of a study with uncertain inputs, in which a run is a design and one outcome of chance."""
+"""The space of a study with uncertain inputs, where a run is one outcome of one design."""
 
 from collections.abc import Mapping
 from copy import copy

@@ -8,7 +8,6 @@ import numpy as np
 from soakea.arrays import TINY, Array
 from soakea.claims.intervals import tail_of
 from soakea.problem.contracts import Proposal, Setup
-from soakea.problem.risk import Probability
 from soakea.problem.trial import EARLIER, Trial, is_evidence
 from soakea.problem.uncertain_space import UncertainSpace
 from soakea.strategies.designs import made_allowed
@@ -67,7 +66,7 @@ class ActiveLearning:
                 space.realised(space.design.sample(1, rng), normals)[0], "design", memory
             )
         model = DesignModel(trials, self._setup.goal, rng)
-        design = best = model.best(np.array([memory["design"]] if "design" in memory else []))
+        design = best = model.best(np.array([memory.get("design", model.scattered[0])]))
         every, share = _EXPLORING
         is_early = len(trials) < share * (self._setup.budget or np.inf)
         pending = np.reshape(
@@ -93,11 +92,12 @@ class ActiveLearning:
         """Never while a design is sought, or while no run has shown a rare event."""
         if self._space.design.dimension or model.unseen(estimates):
             return False
-        draws = model.numbers({name: each.draws for name, each in estimates.items()}, design[None])
+        scores = {name: model.score(name, each.draws) for name, each in estimates.items()}
+        draws = model.numbers(scores, design[None])
         tail, wanted = tail_of(self._setup.confidence), self._setup.tolerance or ACCURACY
         for name in self._setup.goal.needed:
             low, middle, high = np.quantile(draws[name], [tail, 1 / 2, 1 - tail])
-            is_chance = isinstance(model.statistics.get(name), Probability)
+            is_chance = name in model.chances
             if not (high - low) / 2 <= wanted * (
                 min(middle, 1 - middle) if is_chance else abs(middle)
             ):
@@ -107,10 +107,13 @@ class ActiveLearning:
 
 def _most_needed(model: DesignModel, estimates: Mapping[str, Estimate], design: Array) -> Estimate:
     """That whose error most affects the loss, or a limit that may bind."""
-    values = {name: np.array([each.value]) for name, each in estimates.items()}
+    values = {name: model.score(name, each.value) for name, each in estimates.items()}
     centre, needs = model.responses(values, design[None])[0] / model.units, []
     for name, each in estimates.items():
-        table = model.responses(values | {name: each.draws}, design[None]) / model.units
+        table = (
+            model.responses(values | {name: model.score(name, each.draws)}, design[None])
+            / model.units
+        )
         low, high = np.quantile(np.nan_to_num(table), [0.05, 0.95], axis=0)
         gap = np.maximum(np.minimum(low, centre), -np.maximum(high, centre)).clip(0)
         weights = np.append(1, np.exp(-gap[1:] / _NEAR_A_LIMIT) + TINY)

@@ -82,9 +82,9 @@ def minimize(
             generator, and `seed` an integer. An exception from it is a failed trial. It may be
             `async`.
         variables: The search space. With (low, high) pairs, the simulator gets one array. With a
-            dict of such pairs or of `Real`, `Integer`, `Ordered`, `Choice`, `Vector` and
-            `Fidelity`, or with `Candidates`, it gets keyword arguments. By default they are the
-            simulator's own, of which a dict may change just some.
+            dict of such pairs or of `Real`, `Integer`, `Choice`, `Uncertain` and the other kinds,
+            or with `Candidates`, it gets keyword arguments. By default they are the simulator's
+            own, of which a dict may change just some.
         x0: A known design, or a list of them, to run first and to compare the answer with.
         args: More arguments of the simulator: a tuple follows the inputs; a dict gives keywords.
         budget: The most simulator calls to make, failures and replications included. With 0, the

@@ -12,6 +12,7 @@ from soakea.claims.answer import best_of, candidates_among
 from soakea.claims.samples import fresh_samples
 from soakea.problem.definition import Problem
 from soakea.problem.trial import Trial, is_charged, spent
+from soakea.problem.uncertain_space import UncertainSpace
 from soakea.study.storage.reader import Opening
 
 _ROUNDS_FOR_A_PACE = 2  # of all workers, after which the clock says more than the calls' times
@@ -47,12 +48,15 @@ class RunProgress:
         self.running = [trial for trial in charged if trial.status == "pending"]
         self.failed = [trial for trial in self.calls if trial.status != "ok"]
         self.spent = spent(self.calls)
+        self.has_worked = any(trial.status == "ok" and trial.cost == 1 for trial in trials)
 
     @cached_property
     def best(self) -> BestSoFar | None:
         """Without noise, and once fresh runs have been made, this is the result's answer."""
         groups, is_confirmed = self._contenders()
-        if not groups:
+        if not groups or isinstance(
+            self.problem.space, UncertainSpace
+        ):  # whose runs are no designs
             return None
         goal = self.problem.goal
         means = [goal.averaged(runs) if len(runs) > 1 else runs[0] for runs in groups]

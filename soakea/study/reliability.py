@@ -12,8 +12,8 @@ from soakea.registry import Registry
 from soakea.study.optimize import minimize, optimize
 from soakea.study.results.result import Result
 
-_UNUSED = ("objective", "constraints", "noisy", "replications", "common_random_numbers", "margin")
-_UNUSED += ("strategy", "strategy_options", "optimizer", "optimizer_options", "target", "x0")
+_UNUSED = ["objective", "constraints", "noisy", "replications", "common_random_numbers", "margin"]
+_UNUSED += ["strategy", "strategy_options", "optimizer", "optimizer_options", "target", "x0"]
 
 
 @borrows_arguments(minimize, without=_UNUSED)

@@ -6,6 +6,7 @@ import time
 import warnings
 from collections import deque
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -104,7 +105,7 @@ class Session:
                 raise ValueError(
                     "uncertain inputs have a search of their own; choose no strategy or optimizer"
                 )
-            self._make_strategy = ActiveLearning
+            self._make_strategy = partial(ActiveLearning)
         self.setup = Setup(
             space=space,
             goal=goal,

@@ -238,7 +238,7 @@ class OutputModels:
         goal, worked = self._observed.goal, self._observed.worked
         if not all(goal.is_derived(name, trial) for trial in (worked[0], worked[-1])):
             return False
-        if self.region.noisy and goal.has_mean_of_runs(name, worked[0]):
+        if goal.has_mean_of_runs(name, worked[0]):
             return False
         for source in set(goal.derived[name].names) - goal.space.variables.keys():
             values = [trial.outputs.get(source) for trial in worked]

@@ -33,7 +33,7 @@ _MOST_EXPLAINED = 0.5  # of a run's variance, by a model that has seen the run
 
 
 def shifted(points: Array, values: Array, model: Prediction, statistic: Statistic) -> Array:
-    """Values whose mean at each point is the quantile or the std there. The `model` is of their mean."""
+    """Values whose mean at each point is that statistic. The `model` is of their mean."""
     unit, count = safe_unit(values), min(_NEIGHBOURS + 1, len(values))
     residuals, variance = (values - model.mean) / unit, (model.deviation / unit) ** 2
     others = KDTree(points).query(points, list(range(1, count + 1)))[1]

@@ -5,14 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from soakea.arrays import TINY, Array
 from soakea.claims.claim import MODEL, Claim
 from soakea.claims.intervals import tail_of
 from soakea.claims.remarks import Remark, listed
 from soakea.claims.verdicts import Evidence, claims_of
-from soakea.display import cell, with_interval
+from soakea.display import with_interval
 from soakea.problem.definition import Problem
 from soakea.problem.formulas import Formula
 from soakea.problem.risk import Probability
@@ -25,7 +24,7 @@ from soakea.uncertainty.sampling import plain_sample
 _OUTCOMES, _WHILE_REFINING = 2**17, 2**14  # in the sample of each statistic
 _ROUNDS = 2  # of estimating, and moving the design to keep its limits
 _ROOM, _MAX_ROOM = 1.4, 0.5  # kept from a limit: times what is in doubt, and at most so many units
-_SOBOL = 1024
+_SOBOL, _NEGLIGIBLE = 1024, 1e-12
 _VAGUE = 0.25  # the half-width of an interval, as a share of a chance, that is worth a caution
 
 
@@ -42,9 +41,7 @@ class UncertainAnswer:
         self.space, self._tail = model.outputs.space, tail_of(problem.confidence)
         known = [trial.diagnostics["design"] for trial in trials if "design" in trial.diagnostics]
         known = [design for design in known if len(design) == model.space.dimension][-10:]
-        designs = np.vstack(
-            [np.reshape(known, (len(known), model.space.dimension)), self.baselines]
-        )
+        designs = np.vstack([*known, *self.baselines, model.scattered[0]])
         design = model.best(designs[model.space.violation(designs) == 0])
         for _ in range(_ROUNDS if model.space.dimension else 0):
             estimates = model.estimates(design, _WHILE_REFINING)
@@ -83,14 +80,24 @@ class UncertainAnswer:
         claims = claims_of(evidence, goal, self._problem.confidence)
         return {name: values[name].item() for name in goal.needed}, claims
 
+    def intervals(self, design: Array, estimates: Mapping[str, Estimate]) -> dict[str, Array]:
+        """Each of the goal's numbers, and the ends of its interval."""
+        values, draws = (self.model.numbers(each, design[None]) for each in self._draws(estimates))
+        tails, needed = [self._tail, 1 - self._tail], self._problem.goal.needed
+        return {name: np.append(values[name], np.quantile(draws[name], tails)) for name in needed}
+
     def _draws(self, estimates: Mapping[str, Estimate]) -> tuple[Values, Values]:
-        """Each statistic's value, and its draws with the sampling's error added."""
-        values, draws = {}, {}
+        """Each statistic's score, and its draws with the sampling's error added."""
+        rng, values, draws = np.random.default_rng(0), {}, {}
         for name, each in estimates.items():
-            values[name] = np.array([each.value])
-            draws[name] = each.draws + each.error * self._rng.normal(size=DRAWS)
-            if isinstance(self.model.statistics[name], Probability):
-                draws[name] = draws[name].clip(0, 1)
+            own = each.draws + each.error * rng.normal(size=DRAWS)
+            own[::2] += each.value - np.median(own)  # errors add outcomes to a tail, and so lean
+            if name in self.model.chances:  # no sample reaches beyond this
+                own = own.clip(floor := _NEGLIGIBLE * rng.random(DRAWS), 1 - floor)
+            values[name], draws[name] = (
+                self.model.score(name, each.value),
+                self.model.score(name, own),
+            )
         return values, draws
 
     def outcomes(self, formula: Formula, design: Array, normals: Array) -> Array:
@@ -157,40 +164,31 @@ class UncertainAnswer:
 
     def _rare_outcomes(self) -> Iterator[tuple[str, tuple[Array, Array]]]:
         for name, each in self.estimates.items():
-            if isinstance(self.model.statistics[name], Probability) and each.in_tail.any():
+            if name in self.model.chances and _NEGLIGIBLE < each.value < 1 - _NEGLIGIBLE:
                 yield name, (each.sample.normals[each.in_tail], each.sample.weights[each.in_tail])
 
     def cautions(self) -> Iterator[Remark]:
-        outputs, is_chosen = self.model.outputs, bool(self.model.space.dimension)
-        objective = self.claims[name := self._problem.goal.needed[0]]
+        claim = self.claims[name := self._problem.goal.needed[0]]
+        half, rare = np.ptp(claim.check.interval) / 2, min(claim.value, 1 - claim.value)
         if name in self.model.unseen(self.estimates):
-            said = "no run has shown the rare side of {}, so its value rests on extrapolation alone"
-            yield Remark("failure_not_seen", said.format(name))
-        elif isinstance(self.model.statistics.get(name), Probability):
-            if np.ptp(objective.check.interval) / 2 > _VAGUE * min(
-                objective.value, 1 - objective.value
-            ):
-                yield Remark(
-                    "vague_probability",
-                    "the probability is only roughly known; more runs would narrow it",
-                )
-        if outputs.failed:
-            crash = Probability(Formula(">", (CRASH,)))
-            own = Estimator(outputs, crash, self.design, self._rng).estimate(
-                _WHILE_REFINING, outputs.no_points
+            said = f"no run has been in the rare region of {name}, so its value is an extrapolation"
+            yield Remark("failure_not_seen", said)
+        elif name in self.model.chances and half > _VAGUE * rare:
+            yield Remark("vague_probability", "it takes more runs to know the probability well")
+        if failed := len(self.model.outputs.failed):
+            said = (
+                f"{failed:,} of the runs failed, and the chance of that is {self._crash_chance()}"
             )
-            chance = with_interval(
-                own.value, *np.quantile(own.draws, [self._tail, 1 - self._tail]), 2
-            )
-            where = " at the answer" * is_chosen
-            yield Remark(
-                "failed_outcomes",
-                f"{len(outputs.failed):,} runs failed, and{where} that happens with a chance of {chance}, "
-                "which counts against every probability, but not in other statistics",
-            )
-        measured = [
-            n for n, each in self.space.random.items() if each.distribution.kind == "samples"
-        ]
+            yield Remark("failed_outcomes", f"{said}, which counts against each prob() only")
+        random = self.space.random
+        measured = [name for name in random if random[name].distribution.kind == "samples"]
         if measured and self.model.has_tails:
-            said = f"no value of {listed(measured)} lies beyond its samples, which may understate a tail"
+            said = f"{listed(measured)} never lies beyond its samples, which may understate a tail"
             yield Remark("sampled_tails", said)
+
+    def _crash_chance(self) -> str:
+        outputs, crash = self.model.outputs, Probability(Formula(">", (CRASH,)))
+        estimator = Estimator(outputs, crash, self.design, self._rng)
+        found = estimator.estimate(_WHILE_REFINING, outputs.no_points)
+        low, high = np.quantile(found.draws, [self._tail, 1 - self._tail])
+        return with_interval(found.value, low, high, 2) + " at the answer" * bool(self.design.size)

@@ -1,8 +1,10 @@
 """The loss and the limits of any design, as statistics over the models, and the best design."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -12,7 +14,7 @@ from soakea.claims.decision.optimum import best_design, descend, merits
 from soakea.problem.formulas import Formula
 from soakea.problem.goal import Goal
 from soakea.problem.inequalities import parse_stored
-from soakea.problem.risk import Probability, Quantile, joined
+from soakea.problem.risk import Probability, Quantile, Statistic, joined
 from soakea.problem.trial import Trial
 from soakea.uncertainty.estimation import Estimate, Estimator, smoothed
 from soakea.uncertainty.outputs import CRASH, OutputModel, Values
@@ -21,6 +23,9 @@ from soakea.uncertainty.sampling import Sample, plain_sample
 _ROUGH, _FINE = 0.8, 0.25  # the blurs of a plain sample, and of one that reaches into the tails
 _PLAIN, _SCATTERED = 128, 60  # outcomes in a plain sample, and designs that a search starts among
 _MAX_POINTS = 50_000  # that are predicted at once
+_TAIL = 512  # outcomes of a tail's sample that serve to compare designs
+_HARDLY = 0.03  # of the usual variation
+_MAX_SHIFT = 8  # of a probit, by the doubt of a model
 _HOPEFUL = 2  # standard deviations by which a design may be better than its models say
 _SURE = 1e-15  # the nearest that a chance is taken to come to 0 or 1
 
@@ -28,8 +33,9 @@ _SURE = 1e-15  # the nearest that a chance is taken to come to 0 or 1
 class DesignModel:
     """Its tables of responses have a column for the loss, and one for each limit's violation.
 
-    A chance that stands alone is a probit there, which is about linear in the design. Until it is
-    given `estimates` at some design, its statistics come from one small plain sample.
+    A chance that stands alone is a probit there, which is about linear in the design. The
+    statistics come from one small `plain` sample. Only `estimates` and `refined` are accurate in
+    the tails, for which the latter gives a copy its own `samples` and `corrections`.
 
     Attributes:
         statistics: Those of the goal. A failed run counts on the bad side of each chance.
@@ -42,58 +48,62 @@ class DesignModel:
         self.limits = [*goal.constraints, *rules]
         self.is_equality = np.array([limit.is_equality for limit in self.limits], bool)
         self.statistics = dict(self.outputs.statistics)
-        self._plain = plain_sample(_PLAIN, len(self.outputs.space.random), rng)
-        self._samples, self._corrections = dict[str, Sample](), dict[str, float]()
+        self.chances = [n for n, each in self.statistics.items() if isinstance(each, Probability)]
+        self.plain = plain_sample(_PLAIN, len(self.outputs.space.random), rng)
+        self.samples, self.corrections = dict[str, Sample](), dict[str, float]()
         self.scattered = self.space.sample(_SCATTERED, rng)
         if self.outputs.failed:
             self._count_crashes()
 
     def mean(self, designs: Array) -> Array:
-        return self.responses(self.values(designs), designs)
+        return self.responses(self.scores(designs), designs)
 
-    def values(self, designs: Array) -> Values:
-        """Of each statistic."""
+    def scores(self, designs: Array) -> Values:
+        """Each statistic's value; of a chance, its probit."""
         groups: dict[int, list[str]] = {}
         for name in self.statistics:
-            groups.setdefault(id(self._samples.get(name, self._plain)), []).append(name)
-        found = {}
+            groups.setdefault(id(self.samples.get(name, self.plain)), []).append(name)
+        found: Values = {}
         for names in groups.values():
-            normals, weights = self._samples.get(names[0], self._plain)
-            blur = _FINE if names[0] in self._samples else _ROUGH
-            own = {name: self.statistics[name] for name in names}
-            sources = list({n: None for each in own.values() for n in each.formula.names})
-            blocks = []
+            normals, weights = self.samples.get(names[0], self.plain)
+            blur = _FINE if names[0] in self.samples else _ROUGH
+            own, blocks = [self.statistics[name] for name in names], []
             for block in np.array_split(designs, len(designs) * len(weights) // _MAX_POINTS + 1):
-                values = self.outputs.means(sources, self.outputs.space.realised(block, normals))
-                blocks.append([smoothed(each, values, weights, blur) for each in own.values()])
-            found |= dict(zip(names, np.hstack(blocks), strict=True))
-        return {n: self._moved(n, found[n], self._corrections.get(n, 0)) for n in found}
+                points = self.outputs.space.realised(block, normals)
+                values = self.outputs.means(_sources(own), points)
+                blocks.append([smoothed(each, values, weights, blur) for each in own])
+            found |= zip(names, np.hstack(blocks), strict=True)
+        return {name: column + self.corrections.get(name, 0) for name, column in found.items()}
 
-    def numbers(self, statistics: Mapping[str, Array], designs: Array) -> Values:
+    def score(self, name: str, values: Array | float) -> Array:
+        """As in `scores`, from a statistic's values."""
+        return np.atleast_1d(_probit(values) if name in self.chances else values)
+
+    def numbers(self, scores: Mapping[str, Array], designs: Array) -> Values:
         """The goal's, with the design variables that it names."""
         formulas = self.outputs.needed
-        named = {n for each in (*formulas.values(), *self.limits) for n in each.names}
+        named = {name for each in formulas.values() for name in each.names}
+        named |= {name for each in self.limits for name in each.names}
         values = self.space.relaxed_values(designs, named & self.space.variables.keys())
-        count = max(map(len, [designs, *statistics.values()]))
-        found = {name: f(values | dict(statistics))[:, 0] for name, f in formulas.items()}
-        return {name: column + np.zeros(count) for name, column in (values | found).items()}
+        statistics = {
+            n: ndtr(own) * (own > _probit(0)) if n in self.chances else own
+            for n, own in scores.items()
+        }
+        values |= {name: formula(values | statistics)[:, 0] for name, formula in formulas.items()}
+        rows = np.zeros(max(map(len, [designs, *scores.values()])))
+        return {name: column + rows for name, column in values.items()}
 
-    def responses(self, statistics: Mapping[str, Array], designs: Array) -> Array:
-        values, objective = self.numbers(statistics, designs), self.goal.needed[0]
-        is_chance = {n: isinstance(self.statistics.get(n), Probability) for n in values}
-        columns = [
-            self.goal.signs[0]
-            * (_probit if is_chance[objective] else np.asarray)(values[objective])
-        ]
+    def responses(self, scores: Mapping[str, Array], designs: Array) -> Array:
+        values, objective = self.numbers(scores, designs), self.goal.needed[0]
+        loss = scores[objective] if objective in self.chances else values[objective]
+        columns = [self.goal.signs[0] * loss]
         for limit in self.limits:
             (name, factor), *others = limit.coefficients.items()
-            if is_chance.get(name) and not others:
-                columns.append(
-                    np.sign(factor) * (_probit(values[name]) - _probit(-limit.constant / factor))
-                )
+            if name in self.chances and not others:
+                columns.append(np.sign(factor) * (scores[name] - _probit(-limit.constant / factor)))
             else:
                 columns.append(np.nan_to_num(limit.violation(values), nan=-1))
-        return np.column_stack(columns)
+        return np.column_stack(np.broadcast_arrays(*columns))
 
     @cached_property
     def units(self) -> Array:
@@ -109,39 +119,41 @@ class DesignModel:
         if not self.space.dimension:
             return self.scattered[0]
         starts = np.vstack([known, self.scattered])
-        table = (
-            np.vstack([self.mean(known), self._scattered_table])
-            if len(known)
-            else self._scattered_table
-        )
+        table = np.vstack([self.mean(known), self._scattered_table])
         start = starts[merits(self, table, 0.0).argmin()]
         return self._allowed(best_design(self, start).point, start)
 
     def refined(
         self, design: Array, estimates: Mapping[str, Estimate], slack: Array | float = 0.0
     ) -> Array:
-        """The best design near one, by the statistics that were estimated there."""
-        if not self.space.dimension:
-            return design
-        self.learn(design, estimates)
-        return self._allowed(descend(self, design, slack=slack).point, design)
+        """The best design near one, by the statistics that were estimated there.
 
-    def learn(self, design: Array, estimates: Mapping[str, Estimate]) -> None:
-        """Take a part of each tail's sample for other designs, and make up what that misses here."""
-        self.units  # noqa: B018
-        self._corrections = {}
+        A part of each tail's sample serves the other designs, and what it misses here is made up.
+        """
+        fine = self.rough()
+        fine.units = self.units
         for name, estimate in estimates.items():
             if estimate.in_tail.any():
-                normals, weights = (
-                    part[:: len(part) // (8 * _PLAIN) + 1] for part in estimate.sample
-                )
-                self._samples[name] = Sample(normals, weights / weights.sum())
-        for name, rough in self.values(design[None]).items():
-            exact, is_chance = estimates[name].value, isinstance(self.statistics[name], Probability)
-            if not is_chance or 0 < exact < 1:
-                self._corrections[name] = (
-                    _probit(exact) - _probit(rough) if is_chance else exact - rough
-                ).item()
+                normals, weights = (part[:: len(part) // _TAIL + 1] for part in estimate.sample)
+                fine.samples[name] = Sample(normals, weights / weights.sum())
+        for name, rough in fine.scores(design[None]).items():
+            if name not in self.chances or 0 < estimates[name].value < 1:
+                fine.corrections[name] = (self.score(name, estimates[name].value) - rough).item()
+        return self._allowed(descend(fine, design, slack=slack).point, design)
+
+    def rough(self, spread: float = 1) -> Self:
+        """A copy with only the plain sample, whose outcomes lie so many times as far out."""
+        twin = copy(self)
+        twin.plain = self.plain._replace(normals=spread * self.plain.normals)
+        twin.samples, twin.corrections = {}, {}
+        return twin
+
+    def nominal_optimum(self, start: Array) -> Array:
+        """The best design if the inputs hardly varied."""
+        twin = self.rough(_HARDLY)
+        for cached in ("units", "_scattered_table"):
+            vars(twin).pop(cached, None)
+        return twin.best(start[None])
 
     def estimates(
         self, design: Array, count: int, pending: Array | None = None
@@ -158,19 +170,17 @@ class DesignModel:
 
     def unseen(self, estimates: Mapping[str, Estimate]) -> list[str]:
         """The chances whose rare side no run has shown."""
-        runs = [*self.outputs.worked, *self.outputs.failed]
-        return [
-            name
-            for name, each in self.statistics.items()
-            if isinstance(each, Probability)
-            and all(t.outputs.get(name) == round(estimates[name].value) for t in runs)
-        ]
+        runs, usual = (
+            [*self.outputs.worked, *self.outputs.failed],
+            {n: round(estimates[n].value) for n in self.chances},
+        )
+        return [n for n in self.chances if all(t.outputs.get(n) == usual[n] for t in runs)]
 
     def hopeful(self, design: Array) -> Array | None:
         """A scattered design that would beat this one if its models were wrong in its favour."""
-        designs, few = self.scattered, self._plain.normals[: _PLAIN // 8]
-        values, table = self.values(designs), self._scattered_table
-        sources = list({n: None for each in self.statistics.values() for n in each.formula.names})
+        designs, few = self.scattered, self.plain.normals[: _PLAIN // 8]
+        values, table = self.scores(designs), self._scattered_table
+        sources = _sources(self.statistics.values())
         predict = self.outputs.predictor(sources, self.outputs.space.realised(designs, few))
 
         def doubt(formula: Formula, is_relative: bool) -> Array:
@@ -180,12 +190,13 @@ class DesignModel:
         spread = np.zeros(table.shape)
         for name, each in self.statistics.items():
             if isinstance(each, Probability):
-                shift = joined(each.event, lambda leaf: doubt(leaf.operands[0], True)).clip(max=8)
+                shift = joined(each.event, lambda leaf: doubt(leaf.operands[0], True)).clip(
+                    max=_MAX_SHIFT
+                )
             else:
                 shift = doubt(each.formula, False)
             moved = (
-                self.responses(values | {name: self._moved(name, values[name], s * shift)}, designs)
-                for s in (-1, 1)
+                self.responses(values | {name: values[name] + s * shift}, designs) for s in (-1, 1)
             )
             spread = np.hypot(spread, np.abs([each - table for each in moved]).max(axis=0))
         hoped = merits(self, table - _HOPEFUL * spread, 0.0)
@@ -198,10 +209,6 @@ class DesignModel:
     @cached_property
     def _scattered_table(self) -> Array:
         return self.mean(self.scattered)
-
-    def _moved(self, name: str, values: Array, shift: Array | float) -> Array:
-        is_chance = isinstance(self.statistics[name], Probability)
-        return ndtr(_probit(values) + shift) if is_chance and np.any(shift) else values + shift
 
     def _allowed(self, found: Array, otherwise: Array) -> Array:
         """A limit on the inputs holds exactly, so a design that is just beyond it steps back."""
@@ -223,6 +230,9 @@ class DesignModel:
                 )
 
 
+def _sources(statistics: Iterable[Statistic | Probability]) -> list[str]:
+    return list({name: None for each in statistics for name in each.formula.names})
+
+
 def _probit(chance: Array | float) -> Array:
-    """It goes on beyond `_SURE` for a rare event, or a search would find no slope there."""
     return ndtri(np.clip(chance, TINY, 1 - _SURE))

@@ -1,10 +1,10 @@
 """One statistic of one design: its value, its error, and the run that would tell most about it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
 
 from soakea.arrays import TINY, Array, Mask
 from soakea.problem.formulas import Formula
@@ -22,6 +22,7 @@ DRAWS = 600  # from the models' posterior
 _DOUBTFUL = 400  # outcomes at which those are drawn
 _MAX_JUDGED = 20_000  # outcomes among which those are chosen
 _POSSIBLE = 2  # standard deviations of a model, within which an event may happen
+_MAX_SCORE = 1e4  # of a margin that hardly varies
 _PILOT, _NEWTON_STEPS = 512, 8
 
 
@@ -49,7 +50,7 @@ def smoothed(
 
     Each outcome stands for a normal bump of `blur` times their deviation, and they are drawn
     together to make up for that. So chances and quantiles have slopes, even far in a tail, and are
-    right for a normal output whatever the blur.
+    right for a normal output whatever the blur. A chance is given as its probit.
     """
 
     def rows(formula: Formula) -> tuple[Array, Array, Array]:
@@ -63,7 +64,9 @@ def smoothed(
 
     shrink = np.sqrt(1 - blur**2)
     if isinstance(statistic, Probability):
-        return ndtr(joined(statistic.event, score)) @ weights
+        scores = joined(statistic.event, score).clip(-_MAX_SCORE, _MAX_SCORE)
+        happens, fails = (logsumexp(log_ndtr(s * scores), axis=1, b=weights) for s in (1, -1))
+        return np.where(happens < fails, 1, -1) * ndtri_exp(np.minimum(happens, fails))
     found, mean, deviation = rows(statistic.formula)
     if not isinstance(statistic, Quantile):
         return (deviation if isinstance(statistic, Deviation) else mean)[:, 0]
@@ -79,7 +82,7 @@ def smoothed(
 
 
 class Estimator:
-    """`side` is 1 if the rare outcomes are those in which the event happens or the value is high."""
+    """`side` is 1 if it is rare that the event happens, or that the value is high; else -1."""
 
     def __init__(
         self,
@@ -95,14 +98,14 @@ class Estimator:
         rough = smoothed(statistic, values, pilot.weights, 1 / 2).item()
         self.side, self._event = 1, None
         if isinstance(statistic, Probability):
-            self.side, self._event = 1 if rough < 1 / 2 else -1, statistic.event
+            self.side, self._event = 1 if rough < 0 else -1, statistic.event
         elif isinstance(statistic, Quantile):
             self.side, self._event = 1 if statistic.level > 1 / 2 else -1, self._beyond(rough)
         leaves = (n for n in self._event.nodes() if n.operation[0] == ">") if self._event else ()
         self._units = {leaf: np.nanstd(leaf.operands[0](values)) + TINY for leaf in leaves}
 
     def centres(self) -> Array:
-        """Of the regions in which the rare outcomes lie, or for all that the models know may lie."""
+        """Of the regions in which the rare outcomes lie, or may lie for all the models know."""
         if (event := self._event) is None:
             return np.empty((0, self._dimension))
 
@@ -142,7 +145,7 @@ class Estimator:
         margin = Formula("+", (self._statistic.formula, Formula("number", value=-threshold)))
         return Formula(">", (margin,))
 
-    def _summary(self, sample: Sample) -> tuple[float, Array, Mask, Callable[[Array], Array]]:
+    def _summary(self, sample: Sample) -> tuple[Any, Array, Mask, Callable[[Array], Array]]:
         """Its value; what each outcome adds to a mean from which it follows; which outcomes lie
         in the tail; and its values if that mean were off by some amounts."""
         statistic, weights = self._statistic, sample.weights

@@ -12,6 +12,7 @@ from soakea.claims.samples import has_failed
 from soakea.kriging.estimators.fitted import KrigingFit
 from soakea.kriging.estimators.smoothing import NearlyExactKriging
 from soakea.kriging.posterior import Prediction
+from soakea.problem.distributions import Uncertain
 from soakea.problem.formulas import Formula
 from soakea.problem.goal import Goal
 from soakea.problem.risk import Probability, Statistic
@@ -19,6 +20,7 @@ from soakea.problem.trial import Trial, is_evidence
 from soakea.problem.uncertain_space import UncertainSpace
 
 CRASH = Formula("name", value="`crash`")  # 1 where a run has failed, and -1 where it has worked
+_COMPONENTS = 8
 _MAX_RUNS = 600  # the latest, which lie where it matters
 # A model is surest of itself where it has chosen its own runs. This is what its intervals needed.
 _CAUTION = 1.5
@@ -67,6 +69,17 @@ class OutputModel:
             self._fits[name] = fitted(np.array([trial.point for trial in trials]), np.array(values))
         return self._fits[name]
 
+    def curves(self, name: str, points: Array) -> Array | None:
+        """An array's values (points, items), by models of its first principal components."""
+        arrays = [trial.outputs[name] for trial in self.worked]
+        if len(set(map(np.shape, arrays))) > 1 or not np.ndim(arrays[0]):
+            return None
+        table = np.nan_to_num(np.reshape(arrays, (len(arrays), -1)))
+        left, sizes, right = np.linalg.svd(table - table.mean(axis=0), full_matrices=False)
+        runs = np.array([trial.point for trial in self.worked])
+        weights = [fitted(runs, own).mean(points) for own in (left * sizes).T[:_COMPONENTS]]
+        return table.mean(axis=0) + np.transpose(weights) @ right[:_COMPONENTS]
+
     def values(
         self, names: Sequence[str], points: Array, modelled: Callable[[KrigingFit], Array]
     ) -> Values:
@@ -105,15 +118,16 @@ class OutputModel:
                     statistic, formula=self._inner(statistic.formula)
                 )
             return formula
-        design, has_statistic = self.space.design.variables, self._across.keys() & formula.names
-        is_chosen = all(
-            n in design and self.space.declared[n] is not self.space.random.get(n)
-            for n in formula.names
+        is_term, space = self._is_term(formula), self.space
+        has_statistic = not self._across.keys().isdisjoint(formula.names)
+        is_mean = formula.operation == "mean" and not (has_statistic or is_term)
+        is_input = formula.operation == "name" and isinstance(
+            space.declared.get(formula.value), Uncertain
         )
-        is_mean = formula.operation == "mean" and not has_statistic and not self._is_term(formula)
-        if not is_mean and (is_chosen or not self._is_term(formula)):
-            if formula.operation != "name" or is_chosen:
-                return replace(formula, operands=tuple(map(self._outer, formula.operands)))
+        if is_mean and set(formula.names) <= space.variables.keys() - space.random:
+            return formula
+        if not (is_term or is_mean or is_input):
+            return replace(formula, operands=tuple(map(self._outer, formula.operands)))
         inner = self._inner(formula.operands[0] if is_mean else formula)
         known = (name for name, each in self.statistics.items() if each == Statistic(inner))
         name = next(known, f"`mean {next(self._numbers)}`")
@@ -133,14 +147,15 @@ class OutputModel:
             return False
         if formula.operation == "name":
             return True
-        parts = (p for p in formula.operands if p.operation not in (">", ">=", "and", "or", "/"))
+        parts = (p.operands[0] if p.operation == "/" else p for p in formula.operands)
+        parts = (part for part in parts if part.operation not in (">", ">=", "and", "or"))
         return any(self.goal.values_at(part, self.worked[0]).size > 1 for part in parts)
 
 
 def fitted(points: Array, values: Array) -> KrigingFit:
-    """A formula may be undefined at some runs, which then count as the others' extremes."""
+    """A formula may be undefined at some runs, which then take the others' median."""
     known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-    values = np.nan_to_num(values, nan=np.median(known)).clip(known.min(), known.max())
+    values = np.nan_to_num(values, nan=float(np.median(known))).clip(known.min(), known.max())
     with warnings.catch_warnings(action="ignore"):
         fit = NearlyExactKriging().fit(points, values).fitted_
     return replace(fit, calibration=_CAUTION * fit.calibration)

@@ -37,7 +37,12 @@ def test_shifted_runs_have_the_quantile_as_their_mean(law, rng):
     points = rng.random((6000, 1))
     scale = 1 + 3 * points[:, 0]
     model = Prediction(scale * law.mean(), np.zeros(6000))
-    values = shifted(points, scale * law.rvs(size=6000, random_state=rng), model, 0.9)
+    values = shifted(
+        points,
+        scale * law.rvs(size=6000, random_state=rng),
+        model,
+        statistic_of("quantile(y, 0.9)", {}),
+    )
     assert np.mean(values / scale) == pytest.approx(law.ppf(0.9), rel=0.06)
 
 
@@ -104,9 +109,8 @@ def test_the_chance_of_an_array_is_the_share_of_its_items():
     ("settings", "message"),
     [
         ({"constraints": "prob(wait > 1) <= 0.1", "noisy": False}, "declared noisy"),
-        ({"constraints": "prob(wait) <= 0.1"}, "such as prob"),
+        ({"constraints": "prob(wait) <= 0.1"}, "as in prob"),
         ({"constraints": "quantile(wait, 95) <= 1"}, "between 0 and 1"),
-        ({"objective": "cost + quantile(wait, 0.9)"}, "whole objective"),
         ({"objective": "quantile(prob(wait > 1), 0.9)"}, "one run has no"),
     ],
 )

@@ -46,12 +46,12 @@ def test_an_output_that_one_call_lacks_does_not_end_the_run():
 
 @pytest.mark.parametrize(
     "name",
-    ["std(cost)", "Var(cost)", "Mean(cost)", "median(cost)", "CVaR(cost, 0.9)", "np.std(cost)"],
+    ["sd(cost)", "Var(cost)", "Mean(cost)", "median(cost)", "CVaR(cost, 0.9)", "np.std(cost)"],
 )
 def test_an_unknown_statistic_costs_one_call(name):
     result = soakea.minimize(plant, NAMED, objective=name, noisy=True, budget=20)
     assert (result.nfev, result.stop) == (1, "failures")
-    assert "write cost for the mean, quantile(cost, 0.95) or prob(cost > 1)" in result.message
+    assert "take mean(cost), std(cost), quantile(cost, 0.95) or prob(cost > 1)" in result.message
     assert "return the statistic as an output" in result.message
 
 

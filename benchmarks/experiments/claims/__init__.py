@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import soakea
 from benchmarks.experiments import validation
@@ -100,9 +101,36 @@ def false_alarms(case: validation.Case, seed: int) -> Findings:
     return {"rejected": [soakea.validate(*pair, "y").p < validation.LEVEL for pair in pairs]}
 
 
+def uncertain_inputs(seed: int) -> Findings:
+    """A bent and wavy margin, whose chance is just over a limit, or else a quarter of it."""
+    rng = np.random.default_rng([32, seed])
+    d, reach, bend, wave = rng.integers(2, 7), *rng.uniform([1.5, -0.1, 0], [4.5, 0.1, 0.6])
+    turn = np.linalg.qr(rng.normal(size=(d, d)))[0]
+
+    def limit(across: np.ndarray) -> np.ndarray:
+        return reach + bend * np.sum(across**2, axis=-1) + wave * np.sin(1.5 * across[..., 0])
+
+    def simulate(x: np.ndarray) -> float:
+        return np.sinh(((u := turn @ x)[0] - limit(u[1:])) / 3)
+
+    truth = stats.norm.sf(limit(rng.normal(size=(10**6, d - 1)))).mean()
+    text = f"prob(value > 0) <= {truth * (4 if seed % 2 else 0.95):.6g}"
+    goal = {"objective": "prob(value > 0)", "constraints": [text]}
+    inputs = [soakea.Uncertain(stats.norm())] * d
+    result = soakea.minimize(
+        simulate, inputs, **goal, budget=round(d * 6 * 3 ** rng.random()), seed=seed
+    )
+    verdict, (low, high) = result.verdicts[text].verdict, result.interval
+    found = (
+        {"undecided": [verdict == "undecided"]} if seed % 2 else {"false_met": [verdict == "met"]}
+    )
+    return found | {"covered": [low <= truth <= high]}
+
+
 # Each family of problems, with the number of its seeds.
 FAMILIES: dict[str, tuple[Callable[[int], Findings], int]] = {
     **{name: (partial(verdicts.measure, name), 200) for name in verdicts.FAMILIES},
+    "Uncertain inputs": (uncertain_inputs, 200),
     "Real inputs, no noise": (partial(predictions, False, False), 30),
     "Mixed inputs, no noise": (partial(predictions, False, True), 30),
     "Real inputs, noise": (partial(predictions, True, False), 30),

@@ -15,7 +15,7 @@ from soakea.analysis.planning.ordering import MAX_POINTS, most_points, order
 from soakea.analysis.planning.result import NO_SHARES, Plan, size_by_share
 from soakea.arrays import Array
 from soakea.kriging.variograms.model import Variogram
-from soakea.problem.definition import Constraints, define_problem
+from soakea.problem.definition import Constraints, define_problem, without_uncertainty
 from soakea.problem.goal import directions
 from soakea.problem.space import Key, Space, Variables
 
@@ -80,7 +80,9 @@ def plan(
         >>> planned.size, planned.cost, planned.limited_by
         (7, 700.0, 'budget')
     """
-    problem = define_problem(variables, directions(None), constraints)
+    problem = without_uncertainty(
+        define_problem(variables, directions(None), constraints), "a plan"
+    )
     space = problem.space
     for name in problem.goal.sources[1:]:
         checks.one_of("variable", name, space.variables)

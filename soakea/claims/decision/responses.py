@@ -15,7 +15,6 @@ from soakea.display import cell
 from soakea.metamodels.estimates import RunModels
 from soakea.problem.inequalities import Inequality, parse_stored
 from soakea.problem.trial import Trial
-from soakea.problem.variables import Integer, Real
 
 if TYPE_CHECKING:
     from soakea.kriging.estimators.fitted import KrigingFit

@@ -15,6 +15,7 @@ from soakea.problem.open_ends import Stretched
 from soakea.problem.outputs import flat
 from soakea.problem.periodic import Circular
 from soakea.problem.permutation import Permutation
+from soakea.problem.uncertain_space import UncertainSpace
 from soakea.problem.variables import Choice, Fidelity, Integer, Real, Variable
 from soakea.report.figures.drawing import grid
 from soakea.report.model.page import ModelSection
@@ -26,6 +27,7 @@ from soakea.report.run.explanation import explanation_section
 from soakea.report.run.facts import RunFacts, time_spent, time_unit
 from soakea.report.run.steps import improvement_table, step_panels
 from soakea.report.run.trial_table import pareto_table, trial_table
+from soakea.report.run.uncertainty import uncertainty_section
 from soakea.study.results.result import Result
 from soakea.threads import one_thread
 
@@ -39,6 +41,10 @@ def write_run_report(result: Result, path: Path, title: str, models: bool = True
     run = RunFacts(result, models)
     with warnings.catch_warnings(), one_thread():
         warnings.simplefilter("ignore")  # those of extreme values; a model's notes are on the page
+        if isinstance(result.problem.space, UncertainSpace):
+            shown = {"uncertainty": uncertainty_section(result, models), "trials": trial_table(run)}
+            write_page(path, "uncertain_run.html", title=title, result=result, **shown)
+            return
         write_page(
             path,
             "run.html",

@@ -45,8 +45,8 @@ from soakea.problem.trial import (
     is_used,
     spent,
 )
-from soakea.strategies.lead import decisions
 from soakea.problem.uncertain_space import UncertainSpace
+from soakea.strategies.lead import decisions
 from soakea.study.outages import failing_streak
 from soakea.study.results.summary import SummaryTable, as_html, as_text
 from soakea.study.results.synopsis import footer, sections
@@ -233,8 +233,7 @@ class Result:
 
     @cached_property
     def drivers(self) -> pd.DataFrame | None:
-        """With uncertain inputs, a row for each: its share of each output's variance at the answer
-        (the total Sobol index), and of what brings about each `prob`'s rare side."""
+        """Each uncertain input's share of each output's variance and of each chance; or None."""
         return None
 
     @property

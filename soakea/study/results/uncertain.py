@@ -1,4 +1,4 @@
-"""What a study with uncertain inputs found. Its answer is a design, which need not have been run."""
+"""What a study with uncertain inputs found. Its answer need not have been run."""
 
 from collections.abc import Iterator
 from functools import cached_property

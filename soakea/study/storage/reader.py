@@ -18,9 +18,9 @@ from soakea.problem.inequalities import parse_stored
 from soakea.problem.listed import ListedSpace
 from soakea.problem.provenance import Provenance, Provenances, completed
 from soakea.problem.restricted import RestrictedSpace
-from soakea.problem.uncertain_space import UncertainSpace
 from soakea.problem.space import Key
 from soakea.problem.trial import CONFIRM, EARLIER, RACE, Outcome, Trial, recorded_outcome
+from soakea.problem.uncertain_space import UncertainSpace
 from soakea.study.reuse.standing import judged
 from soakea.study.reuse.supplies import EarlierRun
 
