@@ -17,7 +17,7 @@ from soakea.claims.intervals import (
     quantile_interval,
 )
 from soakea.problem.goal import Goal
-from soakea.problem.risk import Deviation, Probability, Quantile, Statistic
+from soakea.problem.risk import Probability, Quantile, StandardDeviation, Statistic
 from soakea.problem.trial import CONFIRM, CONTROL, EARLIER, PAIRED, RETRY, Trial, is_evidence
 
 _OPEN = 1e305  # stands for an open end, which a constraint cannot be worked out at
@@ -169,7 +169,7 @@ class PointSample:
             values = np.array([run.outputs[name] for run in runs])
             if isinstance(quantile := self._goal.statistics.get(name), Quantile):
                 ends = quantile_interval(values, quantile.level, unknown, tail, growth)
-            elif isinstance(quantile, Deviation):
+            elif isinstance(quantile, StandardDeviation):
                 ends = deviation_interval(values, unknown, tail, growth)
             elif name in self._exact or not np.ptp(values):
                 hits = growth * values.sum()
@@ -195,7 +195,7 @@ class PointSample:
     def _exact(self) -> dict[str, str]:
         """The outputs that are no plain means, with the methods of their intervals."""
         statistics = self._goal.across_runs(self.runs[0]).items()
-        methods = {Quantile: ORDER_STATISTICS, Deviation: KURTOSIS}
+        methods = {Quantile: ORDER_STATISTICS, StandardDeviation: KURTOSIS}
         own = {name: methods[type(each)] for name, each in statistics if type(each) in methods}
         return dict.fromkeys(self.seen.binary, BINOMIAL) | own
 

@@ -16,7 +16,7 @@ from soakea.problem.formulas import FUNCTIONS, MAX_LENGTH, RUNS, Formula, parse_
 from soakea.problem.inequalities import Inequality, linear_form, parse_inequalities
 from soakea.problem.measurements import SUM_OF_SQUARES, Measurements, Mismatch
 from soakea.problem.outputs import UNNAMED, Outputs, frozen, positional
-from soakea.problem.risk import Deviation, Probability, Statistic, statistic_of
+from soakea.problem.risk import Probability, StandardDeviation, Statistic, statistic_of
 from soakea.problem.space import Space
 from soakea.problem.trial import Outcome, Trial
 from soakea.problem.uncertain_space import UncertainSpace
@@ -153,7 +153,9 @@ class Goal:
         for name, statistic in self.statistics.items():
             with suppress(KeyError, ValueError):
                 own = self.values_at(statistic.formula, trial)
-                is_named_so = isinstance(statistic, Deviation) and own[0] != trial.outputs[name]
+                is_named_so = (
+                    isinstance(statistic, StandardDeviation) and own[0] != trial.outputs[name]
+                )
                 if own.size == 1 and not is_named_so:
                     found[name] = statistic
         return found

@@ -62,7 +62,7 @@ class Statistic:
         return float(runs.mean())
 
 
-class Deviation(Statistic):
+class StandardDeviation(Statistic):
     def of_runs(self, runs: Array) -> float:
         return float(standard_deviation(runs)) if len(runs) > 1 else 0.0
 
@@ -113,7 +113,7 @@ def statistic_of(name: str, named: Mapping[str, str]) -> Statistic | Probability
         if spelt[1] == "prob":
             statistic = Probability(_event(parser, "or", 0))
         else:
-            statistic = _quantile(parser) if spelt[1] else Deviation(parser.side()[0])
+            statistic = _quantile(parser) if spelt[1] else StandardDeviation(parser.side()[0])
         parser.finish("the closing bracket")
         if any(map(_SPELT.fullmatch, statistic.formula.names)):
             raise ValueError("one run has no probability, quantile or std to take another of")

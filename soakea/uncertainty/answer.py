@@ -17,7 +17,7 @@ from soakea.problem.formulas import Formula
 from soakea.problem.risk import Probability
 from soakea.problem.trial import Trial
 from soakea.uncertainty.design import DesignModel
-from soakea.uncertainty.estimation import DRAWS, Estimate, Estimator
+from soakea.uncertainty.estimation import DRAWS, Estimate, TailSampler
 from soakea.uncertainty.outputs import CRASH, Values
 from soakea.uncertainty.sampling import plain_sample
 
@@ -188,7 +188,7 @@ class UncertainAnswer:
 
     def _crash_chance(self) -> str:
         outputs, crash = self.model.outputs, Probability(Formula(">", (CRASH,)))
-        estimator = Estimator(outputs, crash, self.design, self._rng)
+        estimator = TailSampler(outputs, crash, self.design, self._rng)
         found = estimator.estimate(_WHILE_REFINING, outputs.no_points)
         low, high = np.quantile(found.draws, [self._tail, 1 - self._tail])
         return with_interval(found.value, low, high, 2) + " at the answer" * bool(self.design.size)

@@ -16,7 +16,7 @@ from soakea.problem.goal import Goal
 from soakea.problem.inequalities import parse_stored
 from soakea.problem.risk import Probability, Quantile, Statistic, joined
 from soakea.problem.trial import Trial
-from soakea.uncertainty.estimation import Estimate, Estimator, smoothed
+from soakea.uncertainty.estimation import Estimate, TailSampler, smoothed
 from soakea.uncertainty.outputs import CRASH, OutputModel, Values
 from soakea.uncertainty.sampling import Sample, plain_sample
 
@@ -160,7 +160,7 @@ class DesignModel:
     ) -> dict[str, Estimate]:
         awaited = self.outputs.no_points if pending is None else pending
         return {
-            name: Estimator(self.outputs, statistic, design, self._rng).estimate(count, awaited)
+            name: TailSampler(self.outputs, statistic, design, self._rng).estimate(count, awaited)
             for name, statistic in self.statistics.items()
         }
 

@@ -8,7 +8,7 @@ from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
 
 from soakea.arrays import TINY, Array, Mask
 from soakea.problem.formulas import Formula
-from soakea.problem.risk import Deviation, Probability, Quantile, Statistic, joined
+from soakea.problem.risk import Probability, Quantile, StandardDeviation, Statistic, joined
 from soakea.uncertainty.outputs import OutputModel, Values
 from soakea.uncertainty.sampling import (
     Sample,
@@ -69,7 +69,7 @@ def smoothed(
         return np.where(happens < fails, 1, -1) * ndtri_exp(np.minimum(happens, fails))
     found, mean, deviation = rows(statistic.formula)
     if not isinstance(statistic, Quantile):
-        return (deviation if isinstance(statistic, Deviation) else mean)[:, 0]
+        return (deviation if isinstance(statistic, StandardDeviation) else mean)[:, 0]
     side = 1 if statistic.level < 1 / 2 else -1
     centres = side * shrink * (found - mean) / (deviation + TINY)
     at = np.full(mean.shape, wanted := ndtri(min(statistic.level, 1 - statistic.level)))
@@ -81,7 +81,7 @@ def smoothed(
     return (mean + side * at * deviation)[:, 0]
 
 
-class Estimator:
+class TailSampler:
     """`side` is 1 if it is rare that the event happens, or that the value is high; else -1."""
 
     def __init__(
@@ -166,7 +166,7 @@ class Estimator:
             value = quantile(np.zeros(1)).item()
             self._event, in_tail = self._beyond(value), self.side * (found - value) > 0
             return value, 1.0 * in_tail, in_tail, quantile
-        if isinstance(statistic, Deviation):
+        if isinstance(statistic, StandardDeviation):
             variance = (squares := np.square(found - self._mean)) @ weights
             return (
                 np.sqrt(variance),
@@ -202,7 +202,7 @@ class Estimator:
         if self._event:
             threshold = value * isinstance(self._statistic, Quantile)
             changes = self.side * factors @ (1.0 * (draws > threshold) - (means > threshold))
-        elif isinstance(self._statistic, Deviation):
+        elif isinstance(self._statistic, StandardDeviation):
             changes = factors @ (np.square(draws - self._mean) - np.square(means - self._mean))
             changes -= np.square(factors @ (draws - means))
         else:

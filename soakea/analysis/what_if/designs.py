@@ -1,11 +1,11 @@
 """Under uncertain inputs: the goal's statistics and verdicts for any design."""
 
 from collections.abc import Collection
-from types import SimpleNamespace
 
 import numpy as np
 
 from soakea.analysis.what_if.predictor import Estimate, Predictor, Scenario
+from soakea.analysis.what_if.support import Support
 from soakea.arrays import Array
 from soakea.problem.risk import Probability
 from soakea.problem.space import Key
@@ -23,7 +23,7 @@ class DesignPredictor(Predictor):
         self.space, self.goal, self.poor = found.model.space, found.model.goal, {}
         numbers = self._numbers(np.vstack([self._model.scattered, found.design]))
         self.seen = {name: (numbers[name].min(), numbers[name].max()) for name in self.goal.needed}
-        self.support = SimpleNamespace(holds=lambda points: np.ones(len(points), bool))  # type: ignore[assignment]
+        self.support = Support(result.trials, found.space)
         self.cautions = [
             "The curves and the map come from a small sample, and are rougher than the numbers."
         ]
@@ -41,7 +41,13 @@ class DesignPredictor(Predictor):
         warnings = ["This design breaks a constraint on the inputs."] * (
             not self.space.allows([key])[0]
         )
+        if not self.holds(design[None])[0]:
+            warnings.append("This leaves the data: no run is near this design.")
         return Scenario(key, [], outputs, verdicts, warnings)
+
+    def holds(self, points: Array) -> Array:
+        space = self._found.space
+        return self.support.holds(space.realised(points, np.zeros((1, len(space.random)))))
 
     def survey(self, output: str, points: Array) -> tuple[Array, Array]:
         scores = self._model.scores(points)

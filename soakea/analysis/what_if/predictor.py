@@ -175,6 +175,10 @@ class Predictor:
             verdicts.setdefault(rule.text, MET)
         return verdicts
 
+    def holds(self, points: Array) -> Array:
+        """Whether each lies among the runs."""
+        return self.support.holds(points)
+
     def survey(self, output: str, points: Array) -> tuple[Array, Array]:
         """At many points: an output's mean, and a violation that is smooth across its edge at 0."""
         limited = {name for each in self.goal.constraints for name in each.coefficients}

@@ -38,7 +38,7 @@ def model_slices(
     axes = [{name: space.variables[name].levels(_STEPS) for name in inputs} for inputs in varied]
     grids = [_grid(space, key, each) for each in axes]
     points, ends = np.vstack(grids), np.cumsum([len(grid) for grid in grids])
-    fields = *predictor.survey(output, points), predictor.support.holds(points)
+    fields = *predictor.survey(output, points), predictor.holds(points)
     return [
         ModelSlice([*each.values()], *(part.reshape([*map(len, each.values())]) for part in parts))
         for each, *parts in zip(axes, *(np.split(f, ends[:-1]) for f in fields), strict=True)

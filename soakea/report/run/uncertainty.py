@@ -11,7 +11,7 @@ from soakea.arrays import Array
 from soakea.display import cell
 from soakea.problem.formulas import Formula
 from soakea.problem.inequalities import linear_form
-from soakea.problem.risk import Deviation, Probability
+from soakea.problem.risk import Probability, StandardDeviation
 from soakea.report.figures.drawing import BLUE, GREY, RED, grid, legend_above, literal
 from soakea.study.results.result import Result
 from soakea.study.results.summary import SummaryTable
@@ -82,7 +82,7 @@ def _limits(found: UncertainAnswer, name: str) -> Iterator[float]:
             for form in (linear_form(leaf) or {} for leaf in leaves):
                 if form.keys() - {""} == {name} and form[name]:
                     yield -form.get("", 0) / form[name]
-        elif statistic.formula.value == name and not isinstance(statistic, Deviation):
+        elif statistic.formula.value == name and not isinstance(statistic, StandardDeviation):
             for each in found.model.goal.constraints:
                 (own, factor), *others = each.coefficients.items()
                 if not others and getattr(outputs.needed.get(own), "value", None) == key:
