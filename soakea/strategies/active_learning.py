@@ -12,7 +12,7 @@ from soakea.problem.trial import EARLIER, Trial, is_evidence
 from soakea.problem.uncertain_space import UncertainSpace
 from soakea.strategies.designs import made_allowed
 from soakea.uncertainty.design import DesignModel
-from soakea.uncertainty.estimation import Estimate
+from soakea.uncertainty.estimation import SampledStatistic
 
 _OUTCOMES = 4000  # in the sample of each statistic
 _TAILS, _RADIUS = (2, 4), 9  # of the first runs, in standard deviations: along an input, and in all
@@ -87,7 +87,7 @@ class ActiveLearning:
         return Proposal(point, origin, memory, diagnostics={"design": best.tolist()})
 
     def _is_accurate(
-        self, model: DesignModel, estimates: Mapping[str, Estimate], design: Array
+        self, model: DesignModel, estimates: Mapping[str, SampledStatistic], design: Array
     ) -> bool:
         """Never while a design is sought, or while no run has shown a rare event."""
         if self._space.design.dimension or model.unseen(estimates):
@@ -105,7 +105,9 @@ class ActiveLearning:
         return True
 
 
-def _most_needed(model: DesignModel, estimates: Mapping[str, Estimate], design: Array) -> Estimate:
+def _most_needed(
+    model: DesignModel, estimates: Mapping[str, SampledStatistic], design: Array
+) -> SampledStatistic:
     """That whose error most affects the loss, or a limit that may bind."""
     values = {name: model.score(name, each.value) for name, each in estimates.items()}
     centre, needs = model.responses(values, design[None])[0] / model.units, []

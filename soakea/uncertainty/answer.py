@@ -17,7 +17,7 @@ from soakea.problem.formulas import Formula
 from soakea.problem.risk import Probability
 from soakea.problem.trial import Trial
 from soakea.uncertainty.design import DesignModel
-from soakea.uncertainty.estimation import DRAWS, Estimate, TailSampler
+from soakea.uncertainty.estimation import DRAWS, SampledStatistic, TailSampler
 from soakea.uncertainty.outputs import CRASH, Values
 from soakea.uncertainty.sampling import plain_sample
 
@@ -59,7 +59,7 @@ class UncertainAnswer:
         return self.model.space.points(self._problem.baseline)
 
     def judged(
-        self, design: Array, estimates: Mapping[str, Estimate]
+        self, design: Array, estimates: Mapping[str, SampledStatistic]
     ) -> tuple[dict[str, float], dict[str, Claim]]:
         """A design's numbers, and the claims on its objective and constraints."""
         goal, outputs = self._problem.goal, self.model.outputs
@@ -80,13 +80,15 @@ class UncertainAnswer:
         claims = claims_of(evidence, goal, self._problem.confidence)
         return {name: values[name].item() for name in goal.needed}, claims
 
-    def intervals(self, design: Array, estimates: Mapping[str, Estimate]) -> dict[str, Array]:
+    def intervals(
+        self, design: Array, estimates: Mapping[str, SampledStatistic]
+    ) -> dict[str, Array]:
         """Each of the goal's numbers, and the ends of its interval."""
         values, draws = (self.model.numbers(each, design[None]) for each in self._draws(estimates))
         tails, needed = [self._tail, 1 - self._tail], self._problem.goal.needed
         return {name: np.append(values[name], np.quantile(draws[name], tails)) for name in needed}
 
-    def _draws(self, estimates: Mapping[str, Estimate]) -> tuple[Values, Values]:
+    def _draws(self, estimates: Mapping[str, SampledStatistic]) -> tuple[Values, Values]:
         """Each statistic's score, and its draws with the sampling's error added."""
         rng, values, draws = np.random.default_rng(0), {}, {}
         for name, each in estimates.items():

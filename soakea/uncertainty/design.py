@@ -16,7 +16,7 @@ from soakea.problem.goal import Goal
 from soakea.problem.inequalities import parse_stored
 from soakea.problem.risk import Probability, Quantile, Statistic, joined
 from soakea.problem.trial import Trial
-from soakea.uncertainty.estimation import Estimate, TailSampler, smoothed
+from soakea.uncertainty.estimation import SampledStatistic, TailSampler, smoothed
 from soakea.uncertainty.outputs import CRASH, OutputModel, Values
 from soakea.uncertainty.sampling import Sample, plain_sample
 
@@ -124,7 +124,7 @@ class DesignModel:
         return self._allowed(best_design(self, start).point, start)
 
     def refined(
-        self, design: Array, estimates: Mapping[str, Estimate], slack: Array | float = 0.0
+        self, design: Array, estimates: Mapping[str, SampledStatistic], slack: Array | float = 0.0
     ) -> Array:
         """The best design near one, by the statistics that were estimated there.
 
@@ -157,7 +157,7 @@ class DesignModel:
 
     def estimates(
         self, design: Array, count: int, pending: Array | None = None
-    ) -> dict[str, Estimate]:
+    ) -> dict[str, SampledStatistic]:
         awaited = self.outputs.no_points if pending is None else pending
         return {
             name: TailSampler(self.outputs, statistic, design, self._rng).estimate(count, awaited)
@@ -168,7 +168,7 @@ class DesignModel:
     def has_tails(self) -> bool:
         return any(isinstance(each, Probability | Quantile) for each in self.statistics.values())
 
-    def unseen(self, estimates: Mapping[str, Estimate]) -> list[str]:
+    def unseen(self, estimates: Mapping[str, SampledStatistic]) -> list[str]:
         """The chances whose rare side no run has shown."""
         runs, usual = (
             [*self.outputs.worked, *self.outputs.failed],

@@ -26,7 +26,7 @@ _MAX_SCORE = 1e4  # of a margin that hardly varies
 _PILOT, _NEWTON_STEPS = 512, 8
 
 
-class Estimate(NamedTuple):
+class SampledStatistic(NamedTuple):
     """A statistic, from a weighted sample.
 
     Attributes:
@@ -120,7 +120,7 @@ class TailSampler:
 
         return cluster_centres(subset_simulation(hopeful, self._dimension, self._rng), self._rng)
 
-    def estimate(self, count: int, pending: Array) -> Estimate:
+    def estimate(self, count: int, pending: Array) -> SampledStatistic:
         """The runs that are `pending` are taken to have told what they will."""
         centres = self.centres()
         if len(centres):  # the mixture is fitted again, to the outcomes that truly lie in the tail
@@ -136,7 +136,7 @@ class TailSampler:
         error = float(np.linalg.norm(sample.weights * (influence - influence @ sample.weights)))
         changes, best = self._model_errors(sample, value, pending)
         spread = np.ptp(shifted(np.array([-error, error]))) / 2
-        return Estimate(value, shifted(changes), float(spread), sample, in_tail, best)
+        return SampledStatistic(value, shifted(changes), float(spread), sample, in_tail, best)
 
     def _points(self, normals: Array) -> Array:
         return self._model.space.realised(self._design[None], normals)
