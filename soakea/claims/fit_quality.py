@@ -9,6 +9,7 @@ from soakea.arrays import Array
 from soakea.claims.parameters import Parameters
 from soakea.claims.remarks import Remark, listed
 from soakea.problem.goal import Goal
+from soakea.problem.measured.alignment import OTHER_AXES, plain
 from soakea.problem.measurements import Measurements
 from soakea.problem.outputs import UNNAMED
 from soakea.problem.trial import Trial
@@ -26,9 +27,24 @@ def fit_remarks(answer: Trial, parameters: Parameters, goal: Goal) -> Iterator[R
     """As clauses of a result's message."""
     measured, space = goal.measurements, goal.space
     assert measured is not None
-    if gaps := sum(int(np.sum(~series.present)) for series in measured.series):
+    if gaps := sum(int(np.isnan(series.observed).sum()) for series in measured.series):
         were = "gap was" if gaps == 1 else "gaps were"
         yield Remark("gaps_skipped", f"{gaps:,} {were} skipped in the measurements")
+    if doubts := [f"{m.series.name} {m.doubt}" for m in measured.matches if m.doubt]:
+        more = f", and so are {len(doubts) - 1} more" * (len(doubts) > 1)
+        yield Remark("matched_by_position", f"{doubts[0]}, so it is matched by position{more}")
+    if measured.unused:
+        yield Remark(
+            "unused_measurements", f"no output matches the measured {listed(measured.unused)}"
+        )
+    fitted = [
+        s.name for s in measured.series if plain(s.output) in OTHER_AXES and len(s.observed) > 1
+    ]
+    if fitted and len(measured.series) > 1 and not any(m.axis for m in measured.matches):
+        yield Remark(
+            "axis_is_fitted",
+            f"{fitted[0]} is fitted as a series, unless `time` names it as the axis",
+        )
     if parameters.shortfall > _UNFINISHED:
         yield Remark(
             "fit_unfinished",
@@ -53,9 +69,11 @@ def fit_remarks(answer: Trial, parameters: Parameters, goal: Goal) -> Iterator[R
 def _misfits(residuals: Array, measured: Measurements) -> list[str]:
     """Of each series or, if each passes alone as short ones do, of all together."""
     labels, found, scaled = [series.output for series in measured.series] or [UNNAMED], [], []
-    for label, (rows, has_sigma) in zip(labels, measured.parts(), strict=True):
+    for number, (label, (rows, has_sigma)) in enumerate(zip(labels, measured.parts(), strict=True)):
         own = residuals[rows]
-        size = np.sqrt(np.mean(np.square(own)))
+        if measured.series and (series := measured.series[number]).places is not None:
+            own = own[np.argsort(series.places[series.present], kind="stable")]
+        size = np.sqrt(np.mean(np.square(own))) if len(own) else 0
         if size > _FAR_WITHIN * has_sigma:
             scaled += [*own / size, 0]  # the zero parts it from the next
             if complaint := _complaint(own, has_sigma):

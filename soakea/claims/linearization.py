@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space
 
 from soakea.arrays import Array, Indices
 from soakea.problem.space import Space
@@ -28,6 +29,7 @@ class Linearization(NamedTuple):
 
     Attributes:
         residuals: The model's, which under noise draw on more runs than the answer's own.
+        basis: The directions (parameters, free) that keep the equalities. The slopes are by them.
         variance: Of the error at the point.
         slope_covariance: Of the errors of the slopes.
     """
@@ -37,6 +39,7 @@ class Linearization(NamedTuple):
     spread: Array
     variance: float
     slope_covariance: Array
+    basis: Array
 
 
 def linearize(
@@ -53,6 +56,12 @@ def linearize(
     sites = observed.objectives[0][rows].moved(offsets / unit)
     model = KrigingArray(array_parts(d, noisy), sites, values, {})
     tangents, origin = _tangents(goal.space, point), np.zeros((1, d))
+    basis = np.eye(len(tangents))
+    if equalities := goal.space.equalities:
+        basis = null_space(jacobian(equalities.residuals, point) @ tangents.T)
+    if not basis.size:
+        return None
+    tangents = basis.T @ tangents
     steps = _STEP * tangents
     stencil = np.vstack([steps, -steps])
     difference = np.kron([1, -1], np.eye(len(steps))) / (2 * _STEP * unit)
@@ -62,6 +71,7 @@ def linearize(
         model.spread @ model.basis,
         float(model.unit.predict(origin).deviation[0] ** 2) if noisy else 0.0,
         difference @ model.unit.jointly_with(stencil)(stencil)[1] @ difference.T,
+        basis,
     )
 
 

@@ -22,6 +22,7 @@ from soakea.surrogates.observations import Observations
 _CLEAR, _CLEAR_OF_NOISE = 10, 1.5
 _ROUND_OFF = 1e-7  # of the steepest slope
 _DOMINANT = 10  # a parameter's variance along flat directions, over the rest, that undoes it
+_LEAST_FREEDOM = 0.5  # that the residuals of a series must keep, to show their scatter
 _NEGLIGIBLE = 1e-6  # a length in the cube
 
 
@@ -118,7 +119,9 @@ class _Estimator:
         is_clear = sizes > (_CLEAR_OF_NOISE if noisy else _CLEAR) * errors
         if noisy:  # noise in the slopes makes them look steeper
             sizes = np.sqrt(np.maximum(sizes**2 - errors**2, 0))
-        self._inverse = right.T / np.maximum(sizes, errors)  # times left.T, it inverts J
+        self._inverse = (
+            linear.basis @ right.T / np.maximum(sizes, errors)
+        )  # times left.T, it inverts J
         shares = np.square(self._inverse)
         flat, clear = shares[:, ~is_clear].sum(axis=1), shares[:, is_clear].sum(axis=1)
         self.is_flat: Mask = flat > _DOMINANT * clear
@@ -144,7 +147,7 @@ class _Estimator:
         pull = self._left.T @ (
             np.sqrt(measured.weights) * residuals * measured.influence(residuals)
         )
-        slopes = self._left.T @ self._linear.jacobian
+        slopes = self._left.T @ self._linear.jacobian @ self._linear.basis.T
         if not len(slopes):
             return np.zeros_like(point), 0.0
         damped = np.vstack([slopes, _ROUND_OFF * np.abs(slopes).max() * np.eye(len(point))])
@@ -157,19 +160,23 @@ class _Estimator:
 
     def _by_series(self, leverages: Array) -> tuple[Array, Array, float]:
         """Each weighted residual's variance and its loss's curvature; the degrees of freedom."""
-        measured = self._measurements
-        variances, curvatures = np.ones((2, len(leverages)))
-        freedoms = [HUGE]
-        for rows, has_sigma in measured.parts():
-            residuals = self._residuals[rows]
-            if has_sigma and measured.loss == "linear":
+        measured, count = self._measurements, len(leverages)
+        weights, curvatures = measured.weights * np.ones(count), np.ones(count)
+        variances, freedoms, pools = weights.copy(), [HUGE], measured.pools(count)
+        # A value that is merely within its limit says nothing of the scatter.
+        room = 1 - leverages - measured.is_censored * (self._residuals == 0)
+        if any(room[rows].sum() < _LEAST_FREEDOM for rows, has_sigma in pools if not has_sigma):
+            unknown = np.concatenate([rows for rows, has_sigma in pools if not has_sigma])
+            pools = [*(pool for pool in pools if pool[1]), (unknown, False)]
+        for rows, has_sigma in pools:
+            if not len(rows) or (has_sigma and measured.loss == "linear"):
                 continue
-            freedoms.append(len(residuals) - leverages[rows].sum())
+            residuals = self._residuals[rows]
+            freedoms.append(room[rows].sum())
             scores = residuals * measured.influence(residuals)
-            variances[rows] = scores @ scores / max(freedoms[-1], _NEGLIGIBLE)
+            variances[rows] = weights[rows] @ scores**2 / max(freedoms[-1], _NEGLIGIBLE)
             curvatures[rows] = max(measured.curvature(residuals).mean(), _NEGLIGIBLE)
-        freedom = min(freedoms) if min(freedoms) > _NEGLIGIBLE else 0
-        return variances * measured.weights, curvatures, freedom
+        return variances, curvatures, min(freedoms) if min(freedoms) > _LEAST_FREEDOM else 0
 
 
 def _decomposed(jacobian: Array) -> tuple[Array, Array, Array]:

@@ -183,6 +183,13 @@ def _check(study: StudyFile, output: CommandOutput) -> None:
     output.document = {"x": trial.x, "fun": trial.value, "outputs": trial.outputs, "nfev": calls}
     output.document |= {"success": worked, "message": verdict, "log": trial.log}
     output.document["stored_runs"] = stored
+    if (measured := result.problem.goal.measurements) and measured.matches:
+        said += [
+            f"Matched {match}" + f"; it {match.doubt}" * bool(match.doubt)
+            for match in measured.matches
+        ]
+        said += [f"Not used: the measured {name!r}" for name in measured.unused]
+        output.document |= {"matches": list(map(str, measured.matches)), "unused": measured.unused}
     files = f"Its files are in {trial.folder}" if worked and trial.folder else ""
     sections = [
         "Inputs",

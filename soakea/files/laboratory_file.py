@@ -6,6 +6,7 @@ from pathlib import Path
 
 from soakea import checks
 from soakea.files.candidates import Candidates
+from soakea.files.measured import one_by_one, read_measurements
 from soakea.files.settings import read_settings
 from soakea.files.study_file import objectives_of, study_name
 from soakea.files.study_schema import StudySchema
@@ -14,7 +15,7 @@ from soakea.files.variables import read_variables
 from soakea.problem.definition import Problem, define_problem
 from soakea.problem.goal import directions
 from soakea.problem.settings import RunSettings
-from soakea.problem.simulator import Simulator
+from soakea.problem.simulator import Simulator, nothing_to_call
 
 _FOR_SIMULATORS = ("target", "time_limit", "workers", "synchronous", "retry_wait", "batch_size")
 
@@ -44,7 +45,7 @@ class LaboratoryFile:
 
 
 def load_laboratory(path: Path, vetted: Callable[[Path], Path] = Path) -> LaboratoryFile:
-    """The path of any candidates is `vetted` before they are read."""
+    """The path of any candidates or measurements is `vetted` before they are read."""
     if path.is_dir():
         path /= "study.toml"
     if path.is_file() and path.suffix.lower() in (".csv", ".xlsx", ".xls"):
@@ -62,8 +63,6 @@ def load_laboratory(path: Path, vetted: Callable[[Path], Path] = Path) -> Labora
 def laboratory_of(
     schema: StudySchema, path: Path, vetted: Callable[[Path], Path] = Path
 ) -> LaboratoryFile:
-    if schema.goal.measured:
-        raise ValueError("matching `measured` needs a [simulator]")
     lists = [] if schema.candidates is None else [vetted(path.parent / schema.candidates)]
     variables = next(map(Candidates, lists), None) or read_variables(
         schema.model_dump(exclude_unset=True).get("variables", {})
@@ -78,12 +77,18 @@ def laboratory_of(
     if run.earlier:
         table = TableFile(path.parent / run.earlier, run.sheet, run.encoding, run.decimal)
         settings = replace(settings, earlier=table)
+    simulator, read = Simulator(nothing_to_call, formulas=schema.formulas), list(lists)
+    if schema.goal.conditions:
+        raise ValueError("`conditions` needs a Python simulator")
+    if schema.goal.measured:
+        read.append(vetted(path.parent / schema.goal.measured))
+        simulator = simulator.matching(one_by_one(read_measurements(schema.goal, path.parent)))
     problem = define_problem(
         variables,
-        objectives_of(schema.goal) or directions(None),
+        objectives_of(schema.goal) or directions(simulator.objective),
         schema.goal.constraints or (),
         settings.is_noisy(schema.noisy),
-        Simulator(_nothing_to_call, formulas=schema.formulas),
+        simulator,
         settings.x0,
     )
     if not problem.goal.sources:
@@ -91,9 +96,5 @@ def laboratory_of(
     idle = [key for key in _FOR_SIMULATORS if key in run.model_fields_set]
     idle += ["timeout"] * bool(schema.simulator.timeout) + ["[batch]"] * bool(schema.batch)
     return LaboratoryFile(
-        path, study_name(path), folder, problem, settings, tuple(idle), tuple(lists)
+        path, study_name(path), folder, problem, settings, tuple(idle), tuple(read)
     )
-
-
-def _nothing_to_call() -> None:
-    """A problem takes its named formulas from a simulator, so a laboratory has this one."""

@@ -2,47 +2,182 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from soakea import checks
 from soakea.files.study_schema import GoalSection, SeriesSection
 from soakea.files.table import Table, read_table
-from soakea.files.tables.sheet import position
-from soakea.problem.measurements import Measurements, Series
+from soakea.files.tables.numerals import is_number
+from soakea.files.text import read_text
+from soakea.problem.measured.alignment import OTHER_AXES, TIMES, named, plain
+from soakea.problem.measured.dates import as_dates
+from soakea.problem.measured.observed import long_roles, long_series
+from soakea.problem.measured.series import Series, split_limit
+from soakea.problem.measurements import Measurements
 from soakea.problem.outputs import UNNAMED
 
+MAX_SINGLES = 200  # measurements in a laboratory, each of which is a column of its sheet
+_MAX_DAKOTA_BYTES = 20 * 10**6
 
-def read_measurements(goal: GoalSection, folder: Path, outputs: Sequence[str]) -> Measurements:
+
+def read_measurements(
+    goal: GoalSection, folder: Path, outputs: Sequence[str] = (), is_dakota: bool = False
+) -> Measurements:
     """`outputs` are the simulator's, if it declares them."""
     assert goal.measured
     path = folder / Path(goal.measured).expanduser()
+    if is_dakota and not goal.series and (values := _dakota_data(path, len(outputs))) is not None:
+        own = partial(Series.checked, sigma=goal.sigma, missing=goal.missing, replicates=True)
+        return Measurements(list(map(own, outputs, values.T)), loss=goal.loss)
     table = read_table(path, sheet=goal.sheet, encoding=goal.encoding, decimal=goal.decimal)
-    times = table.numbers(goal.time, allow_missing=True) if goal.time else None
-    clock = goal.simulated_time or (goal.time if goal.time in outputs else "time")
-    series = []
-    for output, own in (goal.series or _usual_series(table, goal, outputs, clock)).items():
-        with checks.located(f"series {output!r}"):
-            observed = table.numbers(own.column or output, allow_missing=True)
-            sigma = goal.sigma if own.sigma is None else own.sigma
-            errors = table.numbers(sigma, allow_missing=True) if isinstance(sigma, str) else sigma
-            series.append(Series.checked(output, observed, errors, own.weight, own.log, times))
+    clock = goal.simulated_time or named(goal.time or "", outputs) or "time"
+    if not goal.series and (roles := long_roles(table.names, goal.time or "time")):
+        columns = {name: table.texts(name) for name in table.names}
+        columns |= {
+            name: _column(table, name)
+            for role, name in roles.items()
+            if role not in ("output", "experiment")
+        }
+        series = list(
+            long_series(columns, roles, {"sigma": _setting(table, goal.sigma)}, goal.missing)
+        )
+        unused: list[str] = []
+    else:
+        series, unused = _wide_series(table, goal, outputs, clock)
+    for each in series if outputs else ():
+        if each.times is not None:
+            checks.one_of("output", clock, outputs)
     for note in table.notes:
         warnings.warn(f"{table.source}: {note}", stacklevel=2)
-    return Measurements(tuple(series), str(clock), goal.loss)
+    return Measurements(series, clock, goal.loss, unused=unused)
 
 
-def _usual_series(
-    table: Table, goal: GoalSection, outputs: Sequence[str], clock: str | None
-) -> dict[str, SeriesSection]:
-    """The columns that are named like outputs, or else the only one with no other use."""
-    used = [table.find(name) for name in (goal.time, goal.sigma) if isinstance(name, str)]
+def one_by_one(measured: Measurements) -> Measurements:
+    """With a series for each measurement, so that a person can fill in a number for each."""
+    singles, axes = [], [each for each in measured.series if each.dated and each.index is None]
+    for series in (each for each in measured.series if each not in axes):
+        for row in np.flatnonzero(series.present):
+            place = row + 1 if series.places is None else series.place(series.places[row])
+            name = f"{series.output} at {place}" if len(series.observed) > 1 else series.output
+            parts = {key: getattr(series, key) for key in ("observed", "sigma", "weight", "sides")}
+            own = {
+                key: part[row : row + 1] if np.ndim(part) else part for key, part in parts.items()
+            }
+            singles.append(Series(name, log=series.log, **own))
+    checks.whole_number("the number of a laboratory's measurements", len(singles), 1, MAX_SINGLES)
+    return Measurements(singles, loss=measured.loss)
+
+
+def _wide_series(
+    table: Table, goal: GoalSection, outputs: Sequence[str], clock: str
+) -> tuple[list[Series], list[str]]:
+    """With the names of the columns that are not used."""
+    settings = [
+        goal.time,
+        goal.sigma,
+        *(v for own in goal.series.values() for v in (own.sigma, own.weight)),
+    ]
+    used = {table.find(name) for name in settings if isinstance(name, str)}
     spare = [name for name in table.names if name not in (*used, *table.run_numbers)]
-    curves = [name for name in outputs if name != clock]
-    if named := [name for name in curves if position(name, spare) is not None]:
-        return {name: SeriesSection() for name in named}
-    if len(spare) == 1 and len(curves) <= 1:
-        return {curves[0] if curves else UNNAMED: SeriesSection(column=spare[0])}
+    claimed = {table.find(own.column or name) for name, own in goal.series.items()}
+    axis = goal.time or _axis(table, [name for name in spare if name not in claimed], outputs, goal)
+    spare = [name for name in spare if name != axis]
+    chosen = goal.series or _usual_series(
+        table, spare, [n for n in outputs if n != clock and n != named(axis, outputs)]
+    )
+    places = {"times" if goal.time else "index": _column(table, axis)} if axis else {}
+    places |= (
+        {"axis": axis} if axis and not (goal.time and (outputs or goal.simulated_time)) else {}
+    )
+    series = []
+    for output, own in chosen.items():
+        with checks.located(f"series {output!r}"):
+            sigma, weight = (
+                _setting(table, v)
+                for v in (goal.sigma if own.sigma is None else own.sigma, own.weight)
+            )
+            found = Series.checked(
+                output,
+                _column(table, own.column or output),
+                sigma,
+                weight,
+                own.log,
+                missing=goal.missing,
+                **places,
+            )
+            series.append(
+                replace(found, optional=not (goal.series or outputs or output == UNNAMED))
+            )
+    taken = {table.find(own.column or name) for name, own in chosen.items()}
+    return series, [name for name in spare if name not in taken and not goal.series]
+
+
+def _axis(table: Table, names: list[str], outputs: Sequence[str], goal: GoalSection) -> str:
+    """A column such as a depth may be measured too, and then the first run decides."""
+    others = [n for n in OTHER_AXES if goal.series or (outputs and not named(n, outputs))]
+    for wanted in (*TIMES, None, *others) if len(table) > 1 and len(table.names) > 1 else ():
+        for name in names:
+            if plain(name) == wanted or (wanted is None and table.days(name) is not None):
+                return name
+    return ""
+
+
+def _usual_series(table: Table, spare: list[str], outputs: list[str]) -> dict[str, SeriesSection]:
+    """The columns that are named like outputs, or else the only one with no other use."""
+    if matched := {name: column for name in outputs if (column := named(name, spare))}:
+        return {name: SeriesSection(column=column) for name, column in matched.items()}
+    if len(spare) == 1 and len(outputs) == 1:
+        return {outputs[0]: SeriesSection(column=spare[0])}
+    numeric = [
+        n for n in spare if any(is_number(split_limit(text)[1]) for text in table.texts(n)[:1000])
+    ]
+    if numeric and not outputs:
+        return {name: SeriesSection() for name in numeric}
     listed = ", ".join(spare) or "none"
     raise ValueError(
         f'say under [goal.series] which output matches which column ({listed}): output = "column"'
     )
+
+
+def _setting(table: Table, given: float | str | None) -> Any:
+    return table.numbers(given, allow_missing=True) if isinstance(given, str) else given
+
+
+def _column(table: Table, name: str) -> Any:
+    """Dates or numbers; or if some are detection limits, texts such as "<0.2"."""
+    if (days := table.days(name)) is not None:
+        return np.where(np.isnan(days), np.datetime64("NaT"), as_dates(np.nan_to_num(days)))
+    sides, limits = zip(*map(split_limit, table.texts(name)), strict=True)
+    if not any(sides):
+        return table.numbers(name, allow_missing=True)
+    values = table.with_cells({table.find(name): limits}).numbers(name, allow_missing=True)
+    return [f"{['', '>', '<'][side]}{value}" for side, value in zip(sides, values, strict=True)]
+
+
+def _dakota_data(path: Path, count: int) -> Any:
+    """The rows (experiments, responses) of a `calibration_data_file`; None for another table."""
+    lines = [
+        line.split() for line in read_text(path, _MAX_DAKOTA_BYTES).splitlines() if line.strip()
+    ]
+    is_annotated = bool(lines) and lines[0][0].startswith("%")
+    rows = [row[1:] for row in lines[1:]] if is_annotated else lines
+    try:
+        values = [float(cell) for row in rows for cell in row]
+    except ValueError:
+        return None
+    widths = {len(row) for row in rows}
+    if (
+        not values
+        or len(values) % count
+        or (widths != {count} and (is_annotated or len(values) > count))
+    ):
+        raise ValueError(
+            f"{path} must have one value for each of the {count} responses, or a row of them for "
+            "each experiment; configuration variables and variances are not read from it"
+        )
+    return np.reshape(values, (-1, count))

@@ -27,6 +27,7 @@ from soakea.files.variables import describe_variable, read_variables
 from soakea.problem.arguments import with_arguments
 from soakea.problem.definition import Declaring
 from soakea.problem.goal import directions
+from soakea.problem.measured.experiments import Experiments
 from soakea.problem.overrides import overridden, own_variables
 from soakea.problem.risk import chance_of
 from soakea.problem.settings import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY
@@ -119,8 +120,13 @@ def _batch_plan(schema: StudySchema, path: Path, out: Path) -> BatchPlan | None:
 def load_for_job(copy: Path, path: Path, out: Path) -> Simulator:
     """The simulator in a `copy` of the study file at `path`."""
     schema = read_settings(copy, StudySchema)
-    schema.batch, schema.goal = None, GoalSection()
-    return _assemble(schema, path, out, Registry(), "trials").simulator
+    conditions, schema.batch, schema.goal = schema.goal.conditions, None, GoalSection()
+    simulator = _assemble(schema, path, out, Registry(), "trials").simulator
+    return (
+        replace(simulator, function=Experiments(simulator.function, conditions))
+        if conditions
+        else simulator
+    )
 
 
 def load_variables(path: Path) -> tuple[dict[str, Variable | Vector], list[str]]:
@@ -160,7 +166,16 @@ def _assemble(
         if schema.goal.measured:
             function = simulator.function
             outputs = function.output_names if isinstance(function, Declaring) else ()
-            simulator = simulator.matching(read_measurements(schema.goal, path.parent, outputs))
+            measured = read_measurements(schema.goal, path.parent, outputs, "dakota" in table)
+            simulator = simulator.matching(measured)
+            if schema.goal.conditions and not may_have_its_own:
+                raise ValueError(
+                    "`conditions` is for Python; name a program's outputs as in warm.flow"
+                )
+            if schema.goal.conditions:
+                simulator = replace(
+                    simulator, function=Experiments(function, schema.goal.conditions)
+                )
         objective = objectives_of(schema.goal) or directions(
             simulator.objective, simulator.maximize
         )

@@ -78,7 +78,7 @@ class VariableSection(_StudySection):
 class SeriesSection(Section):
     column: str | None = None
     sigma: float | str | None = None
-    weight: float = 1.0
+    weight: float | str = 1.0
     log: bool = False
 
     @model_validator(mode="before")
@@ -98,6 +98,8 @@ class GoalSection(_StudySection):
     time: str | None = None
     simulated_time: str | None = None
     loss: str = "linear"
+    missing: float | None = None
+    conditions: dict[str, dict[str, Any]] = {}
     sheet: str | None = None
     decimal: str | None = None
     encoding: str | None = None

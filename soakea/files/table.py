@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
@@ -33,6 +34,7 @@ from soakea.files.tables.sheet import (
     find,
     position,
 )
+from soakea.problem.measured.dates import days_of, is_date
 from soakea.problem.trial import BOOKKEEPING, FOLDER, STANDING
 
 if TYPE_CHECKING:
@@ -206,6 +208,19 @@ class Table:
     def texts(self, name: str) -> list[str]:
         """The cells as they were written, with "" for an empty one."""
         return [_unguarded(as_text(cell)) for cell in self._columns[self.find(name)]]
+
+    def days(self, name: str) -> Array | None:
+        """A column of dates as days since 1970; None for any other."""
+        if not any(map(is_date, self._columns[self.find(name)][:20])):
+            return None
+        with checks.located(f"{self.source}: column {name!r}"):
+            return days_of(tuple(self.texts(name))).copy()
+
+    def with_cells(self, columns: Mapping[str, Sequence[Cell]]) -> Table:
+        """The table with other cells in some columns. It shares its notes with this one."""
+        twin = copy(self)
+        twin._columns = self._columns | dict(columns)  # noqa: SLF001
+        return twin
 
     def where(self, kept: Sequence[bool]) -> Table:
         """The table of some rows. It shares its notes with this one."""

@@ -14,7 +14,8 @@ from soakea import checks
 from soakea.arrays import Array
 from soakea.problem.formulas import FUNCTIONS, MAX_LENGTH, RUNS, Formula, parse_formula
 from soakea.problem.inequalities import Inequality, linear_form, parse_inequalities
-from soakea.problem.measurements import SUM_OF_SQUARES, Measurements, Mismatch
+from soakea.problem.measured.series import Mismatch
+from soakea.problem.measurements import SUM_OF_SQUARES, Measurements
 from soakea.problem.outputs import UNNAMED, Outputs, frozen, positional
 from soakea.problem.risk import Probability, StandardDeviation, Statistic, statistic_of
 from soakea.problem.space import Space
@@ -122,7 +123,10 @@ class Goal:
         ]
         used = [n for name in used for n in self._outputs_behind(name)]
         if measurements:
-            used = [*measurements.outputs, *(name for name in used if name != SUM_OF_SQUARES)]
+            used = [name for name in used if name != SUM_OF_SQUARES]
+        self._limited = list(dict.fromkeys(used))
+        if measurements:
+            used = [*measurements.outputs, *used]
         self.sources = list(dict.fromkeys(used))
         first = self.derived.get(self.needed[0])
         self._squared = first.squared_terms() if first and self.signs.tolist() == [1] else None
@@ -204,10 +208,11 @@ class Goal:
     @property
     def reserved(self) -> Sequence[str]:
         """The outputs that cannot be the unnamed curve of a calibration."""
-        return self.sources if self.constraints else ()
+        return self._limited
 
     def has_outputs(self, outputs: Outputs) -> bool:
-        return not self._missing(self._renamed(outputs))
+        outputs = self._renamed(outputs)
+        return not self._missing(outputs) and not (self.measurements and self._failure(outputs))
 
     def require_outputs(self, outputs: Outputs) -> None:
         """Refuse outputs that lack a name that is needed."""
@@ -334,7 +339,10 @@ class Goal:
 
     def averaged(self, runs: Sequence[Trial]) -> Trial:
         """Of the runs at one point: the mean of each output, and the formulas of those means."""
-        first, means = runs[0], {}
+        first = runs[0]
+        means: Outputs = {
+            n: v for n, v in first.outputs.items() if isinstance(v, tuple) and self.measurements
+        }
         for name, example in first.outputs.items():
             column = [run.outputs.get(name) for run in runs]
             if all(
@@ -382,7 +390,7 @@ class Goal:
             n for text in outputs.keys() & self.statistics for n in self._outputs_behind(text)
         }
         return [
-            n for n in self.sources if n not in outputs and (n not in spared or n in self.needed)
+            n for n in self._limited if n not in outputs and (n not in spared or n in self.needed)
         ]
 
     def _failure(self, outputs: Outputs) -> ValueError | None:
@@ -408,6 +416,8 @@ class Goal:
         if is_row and wants_array and len(self.objectives) != len(outputs):
             numbers = [value if isinstance(value, float) else np.nan for value in outputs.values()]
             outputs, is_row = {UNNAMED: frozen(np.array(numbers))}, False
+        if self.measurements and not self._limited:  # which finds its own
+            return outputs
         is_lone = len(outputs) == 1 and UNNAMED in {*outputs, *self.sources}
         if is_lone and len(self.sources) == 1:
             return dict(zip(self.sources, outputs.values(), strict=True))

@@ -6,6 +6,7 @@ import reprlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
+from datetime import date
 from types import SimpleNamespace
 from typing import Any, SupportsFloat
 
@@ -14,6 +15,7 @@ import numpy as np
 from soakea.arrays import Array
 
 UNNAMED = "value"  # the name of the output of a simulator that returns one number
+INDEX = "index"  # the name under which the index of a pandas object is kept
 MAX_NUMBERS = 1_000_000  # in the arrays of one trial
 MAX_TEXT = 2000  # characters
 _MAX_ROW = 100  # numbers in a bare sequence that become y1, y2, ...
@@ -26,11 +28,7 @@ Outputs = dict[str, Any]
 
 
 def outputs_of(returned: Any) -> Outputs:
-    named = named_parts(returned)
-    is_row = isinstance(returned, list | tuple) or getattr(returned, "ndim", 0) == 1
-    if named is None and is_row and 1 < len(returned) <= _MAX_ROW:
-        named = dict(zip(positional(len(returned)), returned, strict=True))
-    named = {UNNAMED: returned} if named is None else named
+    named = _named(returned)
     outputs = {name: _storable(value) for name, value in named.items()}
     if (size := _size(outputs)) > MAX_NUMBERS:
         excuse = f"one of arrays with {size:,} numbers, over the limit of {MAX_NUMBERS:,}"
@@ -42,7 +40,47 @@ def outputs_of(returned: Any) -> Outputs:
                 continue
             outputs[name] = outputs[name] if _size(outputs[name]) else nested  # a frame is an array
             outputs |= {n: part for n, part in _leaves(nested, name) if n not in outputs}
+        if _is_curve(value):
+            outputs[f"{name}.{INDEX}"] = _storable(value.index)
     return outputs
+
+
+def _named(returned: Any) -> dict[str, Any]:
+    is_row = isinstance(returned, list | tuple) or getattr(returned, "ndim", 0) == 1
+    if _is_curve(returned):  # a few that are numbered have always had those numbers as names
+        is_short = returned.index.dtype.kind in "iu" and len(returned) <= _MAX_ROW
+        return {UNNAMED: returned} | ((named_parts(returned) or {}) if is_short else {})
+    if (named := named_parts(returned)) is not None:
+        return named
+    if is_row and 1 < len(returned) <= _MAX_ROW and not any(map(_is_complex, returned)):
+        return dict(zip(positional(len(returned)), returned, strict=True))
+    return {UNNAMED: returned}
+
+
+def own_index(value: Any) -> Any:
+    """That of a pandas object, unless it merely counts the rows."""
+    index: Any = getattr(value, "index", None)
+    if not hasattr(index, "dtype"):
+        return None
+    is_plain = index.name is None and index.dtype.kind in "iu"
+    return None if is_plain and np.array_equal(index, np.arange(len(index))) else index
+
+
+def _is_curve(value: Any) -> bool:
+    """Whether it is a pandas series along numbers or dates."""
+    index = own_index(value) if getattr(value, "ndim", 0) == 1 else None
+    return (
+        index is not None and index.nlevels == 1 and not any(isinstance(i, str) for i in index[:1])
+    )
+
+
+def _is_complex(value: Any) -> bool:
+    is_list = isinstance(value, list | tuple) and len(value) and isinstance(value[0], complex)
+    return (
+        bool(is_list)
+        or isinstance(value, complex)
+        or getattr(getattr(value, "dtype", None), "kind", "") == "c"
+    )
 
 
 def named_parts(value: Any) -> dict[str, Any] | None:
@@ -56,7 +94,17 @@ def named_parts(value: Any) -> dict[str, Any] | None:
     elif is_dataclass(value) and not isinstance(value, SupportsFloat):
         value = {each.name: getattr(value, each.name) for each in fields(value)}
     has_items = callable(getattr(value, "items", None))
-    return {str(name): part for name, part in value.items()} if has_items else None
+    if not has_items:
+        return None
+    index = own_index(value) if hasattr(value, "columns") else None
+    axis = (
+        {}
+        if index is None or index.nlevels > 1
+        else {str(index.name or INDEX): index.to_series().reset_index(drop=True)}
+    )
+    return axis | {
+        str(name): part.reset_index(drop=True) if axis else part for name, part in value.items()
+    }
 
 
 def is_part(name: str, outputs: Outputs) -> bool:
@@ -76,6 +124,8 @@ def positional(count: int) -> list[str]:
 
 def _nested(value: Any, room: Iterator[int], depth: int) -> dict[str, Any] | None:
     """A list of records becomes its columns. A series that is only numbered stays an array."""
+    if _is_complex(value):
+        return {"real": _storable(np.real(value)), "imag": _storable(np.imag(value))}
     if getattr(value, "ndim", 0) == 1 and not all(
         isinstance(label, str) for label in getattr(value, "index", [0])
     ):
@@ -124,7 +174,9 @@ def _storable(value: object) -> Any:
         with suppress(ValueError, TypeError):
             if (array := np.asanyarray(value)).dtype.kind in "biuf" and array.size:
                 return frozen(np.ma.filled(array.astype(float), np.nan))
-            is_text = array.dtype.kind in "UM" or any(isinstance(item, str) for item in array)
+            if array.dtype.kind == "M" and array.ndim == 1 and len(array) <= MAX_NUMBERS:
+                return tuple(np.datetime_as_string(array, "auto").tolist())
+            is_text = array.dtype.kind == "U" or any(isinstance(item, str | date) for item in array)
             if is_text and array.ndim == 1 and len(array) <= _MAX_TEXTS:
                 return tuple(str(item)[:MAX_TEXT] for item in array)
     return None if value is None else reprlib.repr(value)

@@ -65,3 +65,7 @@ class Simulator:
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         return self.function(*args, **kwargs)
+
+
+def nothing_to_call() -> None:
+    """A problem takes its formulas and measurements from a simulator, so ask and tell has this."""

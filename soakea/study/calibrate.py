@@ -2,10 +2,12 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from soakea.docstrings import borrows_arguments
-from soakea.problem.measurements import Measurements
+from soakea.problem.measured.experiments import Experiments
+from soakea.problem.measured.observed import measurements_of
 from soakea.problem.space import Variables
 from soakea.registry import Registry
 from soakea.study.optimize import minimize, optimize
@@ -24,6 +26,8 @@ def calibrate(
     loss: str = "linear",
     times: Any = None,
     time: str = "time",
+    missing: float | None = None,
+    conditions: Any = None,
     **settings: Any,
 ) -> Result:
     """Calibrate a simulator: estimate the parameters at which it matches measurements best.
@@ -35,15 +39,21 @@ def calibrate(
     Args:
         simulator: As for `minimize`, but it returns an array, or a mapping with arrays.
         variables: The parameters to fit, as for `minimize`.
-        observed: The measurements, with NaN in their gaps: an array, or a dict or data frame of
-            them by the names of outputs. Without it, the simulator returns the residuals.
+        observed: The measurements, with NaN in their gaps: an array, a pandas series, a dict or
+            data frame by the names of outputs, or a long table with the columns `output` and
+            `value`. A value may be complex, or a text such as "<0.2" for a detection limit.
+            Without `observed`, the simulator returns the residuals.
         sigma: Their standard errors, one for all or one each. Without it, the scatter of the
             residuals stands in.
-        weights: What each series' squares are multiplied by.
+        weights: What the squares are multiplied by, one for each series or each measurement.
         log: Whether to match logarithms, for all series or those named. `sigma` is then relative.
         loss: "linear", or a robust one that discounts outliers: "soft_l1", "huber" or "cauchy".
         times: When the measurements were taken. The simulator's curves are interpolated to them.
         time: The output that holds the times of those curves, and a data frame's column of times.
+            An index, or a column that is named like a time, a frequency or a depth, needs no name.
+        missing: A value that marks a gap, such as -9999.
+        conditions: Keyword arguments for each experiment by its name, as a dict or a frame. Each
+            trial then calls the simulator for all of them, and counts once against the budget.
 
     Returns:
         A `Result` whose `fun` is the sum of squares, with `residuals`, the parameters' confidence
@@ -68,8 +78,10 @@ def calibrate(
     """
     if "objective" in settings:
         raise TypeError("calibrate takes no objective: it minimizes the sum of squares")
-    measurements = Measurements.checked(observed, sigma, weights, log, times, time, loss)
+    measurements = measurements_of(observed, sigma, weights, log, times, time, loss, missing)
     registry = Registry()
     simulator = registry.simulator(simulator, {}).matching(measurements)
+    if conditions is not None:
+        simulator = replace(simulator, function=Experiments(simulator.function, conditions))
     arguments = inspect.signature(minimize).bind(simulator, variables, **settings).arguments
     return optimize(arguments, registry)

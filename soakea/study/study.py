@@ -13,12 +13,14 @@ from soakea.problem.contracts import Strategy
 from soakea.problem.definition import Constraints, define_problem
 from soakea.problem.goal import Objective, directions
 from soakea.problem.known_designs import checked_inputs, why_forbidden
+from soakea.problem.measured.observed import measurements_of
 from soakea.problem.settings import (
     DEFAULT_CONFIDENCE,
     DEFAULT_OPTIMIZER,
     DEFAULT_STRATEGY,
     RunSettings,
 )
+from soakea.problem.simulator import Simulator, nothing_to_call
 from soakea.problem.space import Key, Variables
 from soakea.problem.trial import Outcome, Trial, detached
 from soakea.registry import Registry
@@ -42,6 +44,8 @@ class Study:
         maximize: Whether to seek the largest value.
         journal: A file that records every trial. A study that is made with it again resumes.
         name: Says which simulator it is, so that a journal can warn when resumed with another.
+        observed: Measurements to match, as for `calibrate`. Each trial is then told its curves.
+        **matching: `calibrate`'s `sigma`, `weights`, `log`, `loss`, `times`, `time` and `missing`.
 
     Raises:
         ValueError: If an argument's value is not allowed, or the journal is another study's or is
@@ -92,11 +96,20 @@ class Study:
         earlier_inputs: Mapping[str, Any] | None = None,
         journal: str | os.PathLike[str] | None = None,
         name: str | None = None,
+        observed: Any = None,
+        **matching: Any,
     ) -> None:
         settings = RunSettings.among(locals())
         objectives = directions(objective, checks.flag("maximize", maximize))
+        checks.known_options("Study", measurements_of, matching)
+        simulator = None
+        if observed is not None or matching:
+            if objective is not None or maximize:
+                raise TypeError("a calibration takes no objective: it minimizes the sum of squares")
+            simulator = Simulator(nothing_to_call).matching(measurements_of(observed, **matching))
+            objectives = directions(simulator.objective)
         problem = define_problem(
-            variables, objectives, constraints, settings.is_noisy(noisy), x0=x0
+            variables, objectives, constraints, settings.is_noisy(noisy), simulator, x0
         )
         problem = replace(problem, simulator=name)
         self._session = Session(problem, settings, Registry())

@@ -132,6 +132,13 @@ def _rows(source: Any, goal: Goal, inputs: InputChanges) -> Iterable[tuple[int, 
         if not is_journal(Path(source)):
             return _table_rows(read_table(source), goal, inputs)
         source = read_journal(Path(source))
+    if hasattr(source, "columns") and any(
+        np.ndim(cell)
+        for _, own in source.items()
+        for cell in own.dropna()[:1]
+        if not isinstance(cell, tuple)
+    ):
+        return enumerate(_rows_with_arrays(source, space), start=1)
     if hasattr(source, "columns"):
         return _table_rows(_frame_table(source, space, goal), goal, inputs) if len(source) else []
     source, stop = getattr(source, "trials", source), getattr(source, "stop", None)
@@ -140,6 +147,18 @@ def _rows(source: Any, goal: Goal, inputs: InputChanges) -> Iterable[tuple[int, 
     if isinstance(source, list | tuple) and len(source) == 2:
         return enumerate(_array_rows(source[0], source[1], space, goal), start=1)
     raise TypeError("expected (X, y), a data frame, a result or the path of a table or journal")
+
+
+def _rows_with_arrays(frame: Any, space: Space) -> Iterator[SourceRow]:
+    """Of a frame such as a calibration's own, whose cells hold whole curves."""
+    for row in frame.rename(columns=str).to_dict("records"):
+        x = {name: row.pop(name) for name in space.variables if name in row}
+        own = {name: row.pop(name, "") for name in _OWN_COLUMNS if "status" in frame}
+        outcome = Outcome.of({n: cell for n, cell in row.items() if cell is not None}, 0, 0)
+        if (status := own.get("status", "ok")) in ("failed", "timeout"):
+            outcome = Outcome(status=status, reason=str(own["reason"]))
+        if status not in _LEFT_OUT:
+            yield SourceRow(x, outcome, is_outdated=own.get(STANDING, "") not in ("", "counts"))
 
 
 def _frame_table(frame: Any, space: Space, goal: Goal) -> Table:
@@ -260,6 +279,11 @@ def _outputs(table: Table, others: list[str], goal: Goal) -> Iterator[dict[str, 
     """The needed outputs must be numbers or missing. Other columns come along as they are."""
     if not len(table):
         return iter([])
+    for name in others:
+        if re.fullmatch(r"array of \d+", table.texts(name)[0]) and (
+            goal.measurements or name in goal.sources
+        ):
+            raise ValueError(f"{table.source} lacks the array {name!r}; give the run's journal")
     needed = _needed_columns(table, others, goal)
     columns: dict[str, Any] = {}
     for name, column in needed.items():

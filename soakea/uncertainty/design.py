@@ -18,7 +18,7 @@ from soakea.problem.risk import Probability, Quantile, Statistic, joined
 from soakea.problem.trial import Trial
 from soakea.uncertainty.estimation import SampledStatistic, TailSampler, smoothed
 from soakea.uncertainty.outputs import CRASH, OutputModel, Values
-from soakea.uncertainty.sampling import Sample, plain_sample
+from soakea.uncertainty.sampling import WeightedSample, plain_sample
 
 _ROUGH, _FINE = 0.8, 0.25  # the blurs of a plain sample, and of one that reaches into the tails
 _PLAIN, _SCATTERED = 128, 60  # outcomes in a plain sample, and designs that a search starts among
@@ -50,7 +50,7 @@ class DesignModel:
         self.statistics = dict(self.outputs.statistics)
         self.chances = [n for n, each in self.statistics.items() if isinstance(each, Probability)]
         self.plain = plain_sample(_PLAIN, len(self.outputs.space.random), rng)
-        self.samples, self.corrections = dict[str, Sample](), dict[str, float]()
+        self.samples, self.corrections = dict[str, WeightedSample](), dict[str, float]()
         self.scattered = self.space.sample(_SCATTERED, rng)
         if self.outputs.failed:
             self._count_crashes()
@@ -135,7 +135,7 @@ class DesignModel:
         for name, estimate in estimates.items():
             if estimate.in_tail.any():
                 normals, weights = (part[:: len(part) // _TAIL + 1] for part in estimate.sample)
-                fine.samples[name] = Sample(normals, weights / weights.sum())
+                fine.samples[name] = WeightedSample(normals, weights / weights.sum())
         for name, rough in fine.scores(design[None]).items():
             if name not in self.chances or 0 < estimates[name].value < 1:
                 fine.corrections[name] = (self.score(name, estimates[name].value) - rough).item()

@@ -11,7 +11,7 @@ from soakea.problem.formulas import Formula
 from soakea.problem.risk import Probability, Quantile, StandardDeviation, Statistic, joined
 from soakea.uncertainty.outputs import OutputModel, Values
 from soakea.uncertainty.sampling import (
-    Sample,
+    WeightedSample,
     cluster_centres,
     importance_sample,
     plain_sample,
@@ -38,7 +38,7 @@ class SampledStatistic(NamedTuple):
     value: float
     draws: Array
     error: float
-    sample: Sample
+    sample: WeightedSample
     in_tail: Mask
     best: Array
 
@@ -145,7 +145,7 @@ class TailSampler:
         margin = Formula("+", (self._statistic.formula, Formula("number", value=-threshold)))
         return Formula(">", (margin,))
 
-    def _summary(self, sample: Sample) -> tuple[Any, Array, Mask, Callable[[Array], Array]]:
+    def _summary(self, sample: WeightedSample) -> tuple[Any, Array, Mask, Callable[[Array], Array]]:
         """Its value; what each outcome adds to a mean from which it follows; which outcomes lie
         in the tail; and its values if that mean were off by some amounts."""
         statistic, weights = self._statistic, sample.weights
@@ -176,7 +176,9 @@ class TailSampler:
             )
         return self._mean, found, nowhere, lambda off: self._mean + off
 
-    def _model_errors(self, sample: Sample, value: float, pending: Array) -> tuple[Array, Array]:
+    def _model_errors(
+        self, sample: WeightedSample, value: float, pending: Array
+    ) -> tuple[Array, Array]:
         """Draws of how far that mean is off, from joint draws at the most doubtful outcomes."""
         model, formula, rng = self._model, self._statistic.formula, self._rng
         rows = rng.permutation(len(sample.weights))[:_MAX_JUDGED]

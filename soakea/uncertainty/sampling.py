@@ -15,24 +15,24 @@ _CLUSTERS = 6
 _PLAIN, _WIDE = 0.25, 0.1  # shares of a sample that are drawn as they come, and twice as far out
 
 
-class Sample(NamedTuple):
+class WeightedSample(NamedTuple):
     """Rows of normals, whose `weights` add up to 1."""
 
     normals: Array
     weights: Array
 
 
-def plain_sample(count: int, dimension: int, rng: np.random.Generator) -> Sample:
+def plain_sample(count: int, dimension: int, rng: np.random.Generator) -> WeightedSample:
     """Sobol's points with their mirror images, scaled to have just the right variance."""
     from scipy.stats import qmc
 
     with warnings.catch_warnings(action="ignore"):  # of a count that is no power of two
         half = ndtri(qmc.Sobol(dimension, rng=rng).random(count // 2).clip(1e-12))
     normals = np.vstack([half, -half]) / np.sqrt(np.mean(half**2, axis=0))
-    return Sample(normals, np.full(len(normals), 1 / len(normals)))
+    return WeightedSample(normals, np.full(len(normals), 1 / len(normals)))
 
 
-def importance_sample(centres: Array, count: int, rng: np.random.Generator) -> Sample:
+def importance_sample(centres: Array, count: int, rng: np.random.Generator) -> WeightedSample:
     """From a mixture of unit normals about those centres, a plain normal and a wide one."""
     d, others = centres.shape[1], len(centres)
     normals = plain_sample(count, d, rng).normals
@@ -46,7 +46,7 @@ def importance_sample(centres: Array, count: int, rng: np.random.Generator) -> S
     squares = np.sum(normals**2, axis=1, keepdims=True)
     distances = (squares - 2 * normals @ means.T + np.sum(means**2, axis=1)) / scales**2
     ratios = np.exp(-logsumexp((squares - distances) / 2 - d * np.log(scales), axis=1, b=shares))
-    return Sample(normals, ratios / ratios.sum())
+    return WeightedSample(normals, ratios / ratios.sum())
 
 
 def subset_simulation(

@@ -74,10 +74,12 @@ def validate(
     """
     level = checks.finite_number("level", level, 1e-6, 0.5)
     reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
-    table = as_table("measured", measured, **reading)
+    table = _dated(as_table("measured", measured, **reading))
     measure = table.find(response)
     with checks.located("the simulation"):
-        runs = read_dataset(as_table("data", simulated, **reading), response, inputs, ignore)
+        runs = read_dataset(
+            _dated(as_table("data", simulated, **reading)), response, inputs, ignore
+        )
     gaps: list[str] = []
     table = table.where(complete_rows(table, [measure], gaps).tolist())
     table = table.where(complete_rows(table, _input_columns(table, runs), gaps).tolist())
@@ -96,6 +98,11 @@ def validate(
     found = compare(sites, site_of, values, there, simulation.shows_noise)
     filled = np.concatenate([values, interpolated(sites, simulation.sites.points)])
     notes = [*table.notes, *(f"among the measurements, {gap}" for gap in gaps), *runs.notes]
+    used = [measure, *_input_columns(table, runs), *table.run_numbers, *map(str, ignore)]
+    if unused := [name for name in table.names if name not in used]:
+        notes.append(
+            f"the measured {', '.join(unused)} is not used, since the simulation has no such input"
+        )
     notes += [*_extrapolation(points), *simulation.notes, *found.notes]
     for note in dict.fromkeys(notes):
         warnings.warn(note, stacklevel=2)
@@ -121,6 +128,15 @@ def validate(
         ),
         values=Values(values, runs.sample.responses, filled),
         notes=list(dict.fromkeys(notes)),
+    )
+
+
+def _dated(table: Table) -> Table:
+    """Dates become numbers, so that each measurement is set beside the simulation of its day."""
+    days = {name: found for name in table.names if (found := table.days(name)) is not None}
+    table.notes += [f"column {name!r} is read as days since 1970" for name in days]
+    return table.with_cells(
+        {n: ["" if np.isnan(d) else d for d in own.tolist()] for n, own in days.items()}
     )
 
 

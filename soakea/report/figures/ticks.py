@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import ticker
+from matplotlib import dates, ticker
 from matplotlib.axis import Axis, XAxis
 
 _FIXED = (1e-3, 1e7)  # the sizes that are written without an exponent; a UTM northing is one
@@ -37,6 +37,9 @@ def spell_out(axis: Axis) -> None:
     formatter = axis.get_major_formatter()
     if isinstance(formatter, ticker.LogFormatter):
         _plain_log_ticks(axis)
+    elif isinstance(formatter, dates.AutoDateFormatter):
+        axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
+        axis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     elif isinstance(formatter, ticker.ScalarFormatter):
         axis.set_major_formatter(WholeNumbers())
 

@@ -6,7 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from soakea.arrays import Array
-from soakea.problem.measurements import Series
+from soakea.problem.measured.alignment import Match, curve
+from soakea.problem.measured.dates import as_dates
+from soakea.problem.measured.series import Series
+from soakea.problem.measured.series import places as places_of
 from soakea.problem.outputs import UNNAMED
 from soakea.report.figures.drawing import (
     BLUE,
@@ -20,6 +23,7 @@ from soakea.report.figures.drawing import (
 from soakea.study.results.result import Result
 
 MAX_SERIES = 8
+_MAX_NAMES = 12  # along an axis
 _MAX_BARS = 100  # measurements that get error bars
 _MAX_VERTICES = 4000  # of a curve
 _BAND = 2  # sigmas, which hold 95% of normal errors
@@ -36,20 +40,41 @@ def calibration_panels(result: Result) -> list[Panel]:
             partial(_residuals, places, result.residuals, measured.sigma is not None, "", "index")
         ]
     panels: list[Panel] = []
-    for series, (rows, has_sigma) in zip(
-        measured.series[:MAX_SERIES], measured.parts(), strict=False
-    ):
-        across = "index" if series.times is None else measured.time
-        places = np.arange(float(len(series.observed))) if series.times is None else series.times
-        name, own = "" if series.output == UNNAMED else series.output, result.residuals[rows]
-        panels.append(partial(_fit, result, series, places[series.present], own, across))
-        panels.append(partial(_residuals, places[series.present], own, has_sigma, name, across))
+    pairs = [
+        (match, result.residuals[rows])
+        for match, (rows, _) in zip(measured.matches, measured.parts(), strict=True)
+    ]
+    if singles := [(match.series, own) for match, own in pairs if len(own) == 1]:
+        panels.append(partial(_singles, singles))
+    for match, own in [pair for pair in pairs if len(pair[1]) > 1][:MAX_SERIES]:
+        series, across = match.series, match.axis.rpartition(".")[2] or "index"
+        places = (
+            np.arange(float(len(series.observed)))
+            if series.places is None or not match.axis
+            else series.places
+        )
+        places = (
+            as_dates(places[series.present])
+            if series.dated and match.axis
+            else places[series.present]
+        )
+        name = "" if series.output == UNNAMED else series.output
+        panels.append(partial(_fit, result, match, places, across))
+        panels.append(partial(_residuals, places, own, series.sigma is not None, name, across))
     return panels
 
 
-def _fit(
-    result: Result, series: Series, places: Array, residuals: Array, across: str, axes: Axes
-) -> None:
+def _singles(pairs: list[tuple[Series, Array]], axes: Axes) -> None:
+    """The residuals of the outputs that are one number each."""
+    residuals, step = np.concatenate([own for _, own in pairs]), len(pairs) // _MAX_NAMES + 1
+    has_sigma = all(series.sigma is not None for series, _ in pairs)
+    _residuals(np.arange(float(len(pairs))), residuals, has_sigma, "", "", axes)
+    names = [literal(series.output, 14) for series, _ in pairs[::step]]
+    axes.set_xticks(range(0, len(pairs), step), names, rotation=40, ha="right")
+
+
+def _fit(result: Result, match: Match, places: Array, across: str, axes: Axes) -> None:
+    series = match.series
     observed = series.observed[series.present]
     sigma = 1.0 if series.sigma is None else series.sigma[series.present]
 
@@ -58,8 +83,10 @@ def _fit(
 
     if series.sigma is not None and len(observed) <= _MAX_BARS:
         axes.vlines(places, shifted(-1), shifted(1), color=BLUE, alpha=0.4, linewidth=1)
-    dots(axes, places, observed, BLUE, label="measured")
-    x, y = _whole_curve(result, series, places) or (places, shifted(residuals))
+    sides = np.zeros(len(places)) if series.sides is None else series.sides[series.present]
+    for side, marker, label in ((0, "o", "measured"), (-1, "v", "below"), (1, "^", "above")):
+        dots(axes, places[sides == side], observed[sides == side], BLUE, marker=marker, label=label)
+    x, y = _whole_curve(result, match) or (places, match.simulated(result.outputs))
     shown = np.argsort(x, kind="stable")[:: len(x) // _MAX_VERTICES + 1]
     axes.plot(x[shown], y[shown], color=ORANGE, label="fitted", marker="_" if len(x) == 1 else "")
     if series.log:
@@ -68,17 +95,15 @@ def _fit(
     legend_above(axes)
 
 
-def _whole_curve(result: Result, series: Series, places: Array) -> tuple[Array, Array] | None:
+def _whole_curve(result: Result, match: Match) -> tuple[Array, Array] | None:
     """At the simulator's own times, which show what happens between the measurements."""
-    goal = result.problem.goal
-    assert goal.measurements
-    if series.times is None or goal.measurements.time not in result.outputs:
+    if not match.axis or (wanted := match.series.places) is None:
         return None
-    times = np.ravel(result.outputs[goal.measurements.time])
-    curve = goal.measurements.curve(series, result.outputs, goal.reserved)
-    first, last = np.searchsorted(times, [places.min(), places.max()])
-    within = slice(max(first - 1, 0), last + 1)
-    return (times[within], curve[within]) if len(curve) == len(times) else None
+    times, values = places_of(result.outputs[match.axis]), curve(match.output, result.outputs)
+    order = np.argsort(times, kind="stable")
+    first, last = np.searchsorted(times[order], [np.nanmin(wanted), np.nanmax(wanted)])
+    shown = order[max(first - 1, 0) : last + 1]
+    return as_dates(times[shown]) if match.series.dated else times[shown], values[shown]
 
 
 def _residuals(

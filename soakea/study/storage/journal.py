@@ -17,6 +17,7 @@ from soakea.claims.reuse import Intake
 from soakea.files.append_only import AppendOnlyFile
 from soakea.files.variables import describe_space
 from soakea.problem.definition import Problem
+from soakea.problem.measured.series import RELEASED_KEYS
 from soakea.problem.provenance import Provenances
 from soakea.problem.settings import RunSettings
 from soakea.problem.space import Space
@@ -88,6 +89,8 @@ class Journal:
         found = self.found
         altered = {key for key in GOAL_KEYS if found and found.settings.get(key) != settings[key]}
         is_rejudged = found and altered and _can_be_judged_again(found, altered, problem)
+        if found and altered == {"measurements"} and not is_rejudged:  # perhaps only by their index
+            is_rejudged = _as_released(settings["measurements"]) == found.settings["measurements"]
         if found and altered and (opening.budget == 0 or _is_fruitless(found) or is_rejudged):
             self._note({"event": "goal"} | {key: settings[key] for key in GOAL_KEYS})
             found = replace(self._study(), stop=found.stop, detail=found.detail)
@@ -290,6 +293,14 @@ def _can_be_judged_again(study: RecordedStudy, altered: set[str], problem: Probl
     """Whether only constraints are new, and some runs have the outputs that those name."""
     judged = (t for t in study.trials if t.status == "ok" and problem.goal.has_outputs(t.outputs))
     return altered <= {"constraints", "rules"} and any(judged)
+
+
+def _as_released(measurements: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Without what release 0.2 did not keep of them."""
+    if not measurements:
+        return None
+    series = [{key: each[key] for key in RELEASED_KEYS} for each in measurements["series"]]
+    return {key: measurements[key] for key in ("time", "loss", "sigma")} | {"series": series}
 
 
 def _outcome_line(number: int, outcome: Outcome, more: dict[str, Any]) -> bytes:

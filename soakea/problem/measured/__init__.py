@@ -1,0 +1,1 @@
+"""Measurements, and how they are aligned with a simulator's outputs."""

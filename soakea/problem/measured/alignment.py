@@ -1,0 +1,232 @@
+"""The one step that pairs measurements with outputs: by name, by their axis, and last by place."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from soakea import checks
+from soakea.arrays import Array
+from soakea.problem.measured.series import Mismatch, Series, has_dates, places
+from soakea.problem.outputs import INDEX, UNNAMED, Outputs, is_part
+
+TIMES = ("time", "t", "date", "datetime", "timestamp")
+# These name an axis only if the simulator's values look like one, since they may be measured too.
+OTHER_AXES = ("frequency", "freq", "depth", "wavelength", "distance", "day", "hour", "year")
+_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+
+
+def plain(name: str) -> str:
+    """Without its letter case, and without a unit in brackets that follows a space."""
+    return re.sub(r"[\s_.]+", " ", _UNIT.sub("", name) if " " in name else name).strip().casefold()
+
+
+def named(name: str, names: Iterable[str]) -> str | None:
+    """The one of these that is meant by it."""
+    names = list(names)
+    alike = [name] if name in names else [other for other in names if plain(other) == plain(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+@dataclass(frozen=True)
+class Match:
+    """A series with the `output` that it is matched to, along an `axis` among the outputs, if any.
+
+    Attributes:
+        doubt: Why the user should check it, if it goes by position in spite of labels.
+    """
+
+    series: Series
+    output: str
+    axis: str = ""
+    doubt: str = ""
+
+    def __str__(self) -> str:
+        series, count = self.series, int(self.series.present.sum())
+        how = "by name" if series.labels or count == 1 or series.replicates else "by position"
+        if self.axis and series.places is not None:
+            along = "their index" if self.axis.endswith(INDEX) else repr(self.axis)
+            how = f"along {along}, {series.span(series.places[series.present])}"
+        measured = "" if series.output == UNNAMED else f" of {series.name}"
+        simulated = "the result" if self.output == UNNAMED else repr(self.output)
+        return f"{count:,} value{'s' * (count != 1)}{measured} with {simulated}, {how}"
+
+    def simulated(self, outputs: Outputs) -> Array:
+        """A value for each measurement that counts."""
+        series = self.series
+        if series.labels and not self.doubt:
+            prefix = "" if self.output == UNNAMED else f"{self.output}."
+            return np.concatenate([curve(prefix + n, outputs) for n in series.labels])[
+                series.present
+            ]
+        values = curve(self.output, outputs)
+        if self.axis:
+            return series.interpolated(values, places(_present(self.axis, outputs)))
+        if len(values) == 1 < len(series.observed) and series.replicates:
+            return np.full(series.present.sum(), values[0])
+        _check_shape(series, np.shape(outputs[self.output]))
+        return values[series.present]
+
+
+def align(
+    series: Sequence[Series], time: str, outputs: Outputs, reserved: Collection[str]
+) -> tuple[list[Match], list[str]]:
+    """The matches, and the names of the columns that no output has."""
+    groups: dict[str, list[Series]] = {}
+    for each in series:
+        owner = each.output.removesuffix(".real").removesuffix(".imag").rpartition(".")[0]
+        groups.setdefault(owner * (" " not in each.output), []).append(each)
+    series = [each for group in groups.values() for each in _with_axis(group, time, outputs)]
+    matches, unused = [], []
+    for each in series:
+        if (output := _output_of(each, series, time, outputs, reserved)) is not None:
+            matches.append(_match(each, output, time, outputs))
+        elif each.optional:
+            unused.append(each.output)
+        else:
+            raise Mismatch(checks.unknown("output", each.output, outputs))
+    if not matches:
+        cure = "name the columns like them, or pair them under [goal.series]"
+        raise Mismatch(
+            f"the outputs are {', '.join(outputs)}, and none is among {', '.join(unused)}; {cure}"
+        )
+    return matches, unused
+
+
+def spare(outputs: Outputs, taken: Collection[str]) -> list[str]:
+    """The arrays that have no other use or, if there are none, the numbers."""
+    names = [name for name in outputs if name not in taken and not is_part(name, outputs)]
+    return [name for name in names if isinstance(outputs[name], np.ndarray)] or names
+
+
+def curve(name: str, outputs: Outputs) -> Array:
+    if not isinstance(value := _present(name, outputs), float | np.ndarray):
+        raise ValueError(
+            f"{'the result' if name == UNNAMED else repr(name)} is {value}, not numbers"
+        )
+    return np.ravel(value)
+
+
+def _present(name: str, outputs: Outputs) -> object:
+    return outputs[checks.one_of("output", name, outputs)]
+
+
+def _with_axis(series: Sequence[Series], time: str, outputs: Outputs) -> list[Series]:
+    """If one of the series is the axis of the others, they get its values as their places."""
+    if len(series) < 2 or any(each.times is not None for each in series):
+        return list(series)
+    for wanted in (plain(time), None, *TIMES, *OTHER_AXES):
+        for axis in series:
+            is_meant = (
+                axis.dated and axis.index is None
+                if wanted is None
+                else plain(axis.output.rpartition(".")[2]) == wanted
+            )
+            others = [each for each in series if each is not axis]
+            fits = all(len(each.observed) == len(axis.observed) > 1 for each in others)
+            if is_meant and fits and (wanted not in OTHER_AXES or _is_axis(axis, outputs)):
+                if any(np.isnan(axis.observed[each.present]).any() for each in others):
+                    raise Mismatch(f"{axis.name} must have a value wherever something was measured")
+                places = {
+                    "index": axis.observed,
+                    "axis": axis.output.rpartition(".")[2],
+                    "dated": axis.dated,
+                }
+                return [replace(each, **places, labels=()) for each in others]  # type: ignore[arg-type]
+    return list(series)
+
+
+def _is_axis(measured: Series, outputs: Outputs) -> bool:
+    """Unless the simulator gives as many values of it, which are other ones and on no even grid."""
+    own = outputs.get(named(measured.output, outputs) or "")
+    if not isinstance(own, np.ndarray) or own.size != len(measured.observed):
+        return True
+    own = np.sort(own, axis=None)
+    steps = np.diff([own, np.log(np.abs(own) + 1e-300)])
+    is_even = len(own) > 2 and np.any(np.ptp(steps, axis=1) < 1e-3 * np.abs(steps).min(axis=1))
+    return bool(is_even or np.allclose(own, np.sort(measured.observed), 1e-6, 0))
+
+
+def _output_of(
+    series: Series,
+    all_series: Sequence[Series],
+    time: str,
+    outputs: Outputs,
+    reserved: Collection[str],
+) -> str | None:
+    if series.output == UNNAMED and series.labels and outputs.keys() >= set(series.labels):
+        return UNNAMED
+    if found := named(series.output, outputs):
+        return found
+    if series.experiment and len({each.experiment for each in all_series}) == 1:
+        return named(series.output.removeprefix(f"{series.experiment}."), outputs)
+    whole, dot, part = series.output.partition(".")
+    is_complex = part in ("real", "imag") and len(all_series) == 2
+    if len(all_series) > 1 and not is_complex:
+        return None
+    axes = [
+        n
+        for n in outputs
+        if plain(n) in (plain(time), plain(series.axis), *TIMES, *OTHER_AXES, INDEX)
+    ]
+    names = spare(outputs, [*reserved, *axes]) or spare(outputs, reserved)
+    if len(names) == 1 and (whole == UNNAMED or names == [UNNAMED] or series.optional):
+        return names[0] + (dot + part) * is_complex
+    if whole == UNNAMED:
+        raise Mismatch(f"the outputs are {', '.join(outputs)}; give `observed` by their names")
+    return None
+
+
+def _axis_of(series: Series, output: str, time: str, outputs: Outputs) -> str:
+    """The simulator's for that output: its own index, or the nearest output named like an axis."""
+    owners = [output[: dot.end()] for dot in re.finditer(r"\.", output)][::-1]
+    wanted = [series.axis or time] + [time] * (time != "time")
+    wanted += TIMES if plain(wanted[0]) in TIMES or series.dated else ()
+    wanted += OTHER_AXES if series.index is not None and not (series.axis or series.dated) else ()
+    names = [f"{output}.{INDEX}"]
+    names += [owner + name for owner in (*owners, "") for name in (*wanted, INDEX)]
+    found = (named(name, outputs) for name in names)
+    return next((n for n in found if n and n != output and np.size(outputs[n]) > 1), "")
+
+
+def _match(series: Series, output: str, time: str, outputs: Outputs) -> Match:
+    prefix = "" if output == UNNAMED else f"{output}."
+    if series.labels and all(prefix + label in outputs for label in series.labels):
+        return Match(series, output)
+    axis, simulated = _axis_of(series, output, time, outputs), outputs[output]
+    if series.axis == INDEX and not axis.endswith(INDEX):  # numbered rows say nothing of a time
+        series = replace(series, index=None)
+    if axis and series.places is not None and np.size(simulated) > 1:
+        if series.dated != has_dates(outputs[axis]):
+            kinds = ("numbers", "dates")[series.dated], ("dates", "numbers")[series.dated]
+            raise Mismatch(
+                f"{series.name} was measured at {kinds[0]}, but {axis!r} holds {kinds[1]}"
+            )
+        return Match(series, output, axis)
+    if series.times is not None and np.size(simulated) > 1:
+        raise Mismatch(checks.unknown("output", time, outputs))
+    doubt = ""
+    if series.labels:
+        doubt = f"has the labels {', '.join(series.labels[:3])}{', …' * (len(series.labels) > 3)}"
+    elif series.index is not None:
+        doubt = f"has its own {series.axis or 'times'} {series.span(series.index)}"
+    if doubt:
+        doubt += ", which the simulator does not give"
+    elif axis:
+        doubt = f"has nothing to set beside the simulator's {axis!r}"
+    elif bool(series.shape) != (np.squeeze(simulated).ndim > 1):
+        doubt = "is flat on only one side, and is taken row after row"
+    return Match(series, output, "", doubt if np.size(simulated) > 1 else "")
+
+
+def _check_shape(series: Series, shape: tuple[int, ...]) -> None:
+    size, wanted = int(np.prod(shape)), len(series.observed)
+    if size == 1 < wanted:
+        cure = 'for a program or an FMU, write statistic = "all"'
+        raise Mismatch(f"{series.name} is one number, but {wanted:,} were measured; {cure}")
+    if size != wanted:
+        cure = "give their times to interpolate"
+        raise Mismatch(f"{series.name} has {size:,} numbers, but {wanted:,} were measured; {cure}")
+    if series.shape and (long := tuple(n for n in shape if n > 1))[1:] and long != series.shape:
+        raise Mismatch(f"{series.name} has the shape {long}, but was measured as {series.shape}")

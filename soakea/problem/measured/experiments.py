@@ -1,0 +1,49 @@
+"""One simulator under the conditions of several experiments."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from soakea import checks
+from soakea.problem.awaiting import awaited
+
+
+class Experiments:
+    """Calls it for each, and returns the results by their names.
+
+    A parameter `experiment` gets the name.
+    """
+
+    def __init__(self, function: Callable[..., Any], conditions: Any) -> None:
+        table = conditions.to_dict("index") if hasattr(conditions, "columns") else conditions
+        if not (
+            isinstance(table, Mapping)
+            and table
+            and all(isinstance(own, Mapping) for own in table.values())
+        ):
+            raise TypeError(
+                'conditions must be such as {"warm": {"heat": 60}, "cold": {"heat": 20}}'
+            )
+        is_told = "experiment" in checks.signature(function).parameters
+        self._function, self._conditions = function, dict[str, dict[str, Any]]()
+        for name, own in table.items():
+            with checks.located(f"conditions of {name!r}"):
+                checks.known_options("the simulator", function, own)
+            self._conditions[str(name)] = dict(own) | ({"experiment": name} if is_told else {})
+        self.__wrapped__ = partial(function, conditions=self._conditions)  # for a fingerprint
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        signature = checks.signature(self._function)
+        fixed = {name for own in self._conditions.values() for name in own}
+        return signature.replace(
+            parameters=[p for p in signature.parameters.values() if p.name not in fixed]
+        )
+
+    def __call__(self, /, *array: Any, **inputs: Any) -> dict[str, Any]:
+        calls = {
+            name: partial(self._function, *array, **inputs, **own)
+            for name, own in self._conditions.items()
+        }
+        return {name: awaited(call, False) for name, call in calls.items()}

@@ -1,0 +1,165 @@
+"""Measurements as `calibrate` takes them: arrays, series, frames and long tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from soakea import checks
+from soakea.problem.measured.alignment import OTHER_AXES, TIMES, named
+from soakea.problem.measured.series import Series, has_dates, numbers
+from soakea.problem.measurements import Measurements
+from soakea.problem.outputs import INDEX, UNNAMED, own_index
+
+# The columns of a long table by their roles: our own names, and then those of PEtab.
+_LONG = {
+    "output": ("output", "observable", "observableId"),
+    "value": ("value", "measurement"),
+    "experiment": ("experiment", "simulationConditionId", "experimentId"),
+    "sigma": ("sigma", "noiseParameters"),
+    "weight": ("weight",),
+}
+_PETAB_ONLY = ("preequilibrationConditionId", "observableParameters")
+
+
+def measurements_of(
+    observed: Any = None,
+    sigma: Any = None,
+    weights: Any = None,
+    log: Any = False,
+    times: Any = None,
+    time: str = "time",
+    loss: str = "linear",
+    missing: float | None = None,
+) -> Measurements:
+    """From `calibrate`'s arguments, most of which may be mappings by the series' names."""
+    missing = checks.optional(checks.finite_number, "missing", missing)
+    if observed is None:
+        if weights is not None or log or times is not None or missing is not None:
+            raise ValueError("weights, log, times and missing need the observed values")
+        sigma = None if sigma is None else numbers("sigma", sigma)
+        if sigma is not None and not np.all(sigma > 0):
+            raise ValueError("sigma must be above 0")
+        return Measurements((), time, loss, sigma)
+    columns = _by_name(observed) or {UNNAMED: observed}
+    log = (
+        dict.fromkeys([log] if isinstance(log, str) else log, True)
+        if isinstance(log, str | list | tuple | set)
+        else log
+    )
+    settings = {"sigma": sigma, "weight": weights, "log": log, "times": times}
+    if roles := long_roles(list(columns), time):
+        return Measurements(tuple(long_series(columns, roles, settings, missing)), time, loss)
+    if hasattr(observed, "columns") and times is None and time in columns:
+        settings["times"] = columns.pop(time)
+    series = []
+    for name, values in columns.items():
+        own = {key: _own(value, name, columns, values) for key, value in settings.items()}
+        with checks.located(f"series {name!r}") if name != UNNAMED else nullcontext():
+            series += _series(
+                name, values, own | {"missing": missing} | _labels(values, own["times"])
+            )
+    return Measurements(tuple(series), time, loss)
+
+
+def long_roles(names: Sequence[str], time: str) -> dict[str, str]:
+    """The column of each role; none unless it is a table with a row for each measurement."""
+    spellings = _LONG | {"times": (time, *TIMES, *OTHER_AXES)}
+    found = {
+        role: next(filter(None, (named(n, names) for n in own)), "")
+        for role, own in spellings.items()
+    }
+    return (
+        {role: name for role, name in found.items() if name}
+        if found["output"] and found["value"]
+        else {}
+    )
+
+
+def long_series(
+    columns: Mapping[str, Any],
+    roles: Mapping[str, str],
+    settings: Mapping[str, Any],
+    missing: float | None,
+) -> Iterator[Series]:
+    """One for each output in each experiment. Its output is then named "experiment.output"."""
+    import pandas as pd
+
+    table = pd.DataFrame({role: np.asarray(columns[name]) for role, name in roles.items()})
+    for name in columns.keys() & _PETAB_ONLY:
+        if pd.Series(columns[name]).replace("", np.nan).notna().any():
+            raise ValueError(f"PEtab's column {name!r} is not supported; let the simulator do that")
+    table = table.drop(
+        columns=[role for role in ("sigma", "weight") if role in table and table[role].isna().all()]
+    )
+    for role in table.columns.intersection(
+        [key for key, value in settings.items() if value is not None]
+    ):
+        raise ValueError(f"give {role} in the column {roles[role]!r} or as an argument, not both")
+    if (
+        table[keys := [role for role in ("experiment", "output") if role in table]]
+        .isna()
+        .any(axis=None)
+    ):
+        raise ValueError(f"each row needs its {' and '.join(roles[key] for key in keys)}")
+    outputs = dict.fromkeys(map(str, table["output"].unique()))
+    for (*experiment, output), rows in table.groupby(keys):
+        label = "".join(str(name).removesuffix(".0") for name in experiment)
+        own = {key: _own(value, str(output), outputs, None) for key, value in settings.items()}
+        own |= {role: rows[role].to_numpy() for role in ("sigma", "weight") if role in rows}
+        own |= (
+            {"index": rows["times"].to_numpy(), "axis": roles["times"]} if "times" in rows else {}
+        )
+        name = f"{label}.{output}" if label else str(output)
+        with checks.located(f"series {name!r}"):
+            own |= {"missing": missing, "experiment": label, "replicates": "times" not in rows}
+            yield from _series(name, rows["value"].to_numpy(), own)
+
+
+def _series(name: str, values: Any, settings: dict[str, Any]) -> list[Series]:
+    """Complex values are two series, of their real and their imaginary parts."""
+    settings = {key: value for key, value in settings.items() if value is not None}
+    if not np.iscomplexobj(values):
+        return [Series.checked(name, values, **settings)]
+    if settings.get("log"):
+        raise ValueError("complex values have no log scale")
+    values = np.where(
+        np.isnan(values) | (np.asarray(values) == settings.get("missing")),
+        complex(np.nan, np.nan),
+        values,
+    )
+    return [Series.checked(f"{name}.{p}", getattr(values, p), **settings) for p in ("real", "imag")]
+
+
+def _labels(values: Any, times: Any) -> dict[str, Any]:
+    """What the index of a pandas series says of its values."""
+    if (index := own_index(values)) is None or times is not None:
+        return {}
+    if index.dtype.kind in "iufmM" or has_dates(index):
+        is_numbered = index.dtype.kind in "iu" and index.name is None
+        return {"index": index, "axis": INDEX if is_numbered else str(index.name or "")}
+    return {"labels": tuple(map(str, index))}
+
+
+def _own(setting: Any, name: str, names: Mapping[str, Any], values: Any) -> Any:
+    """That of one series. If both have an index, it is put in the order of the values."""
+    if own := _by_name(setting):
+        for other in own:
+            checks.one_of("series", other, names)
+        setting = own.get(name)
+    if not (hasattr(setting, "loc") and hasattr(values, "loc")):
+        return setting
+    is_same_set = setting.index.is_unique and values.index.isin(setting.index).all()
+    return setting.loc[values.index] if is_same_set else setting
+
+
+def _by_name(given: Any) -> dict[str, Any]:
+    """Nested mappings, as of experiments, get names such as "warm.flow"."""
+    if not (isinstance(given, Mapping) or hasattr(given, "columns")):
+        return {}
+    found: dict[str, Any] = {}
+    for name, values in given.items():
+        parts = _by_name(values)
+        found |= {f"{name}.{part}": own for part, own in parts.items()} or {str(name): values}
+    return found
