@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -35,6 +36,8 @@ def cell(value: object, digits: int = USUAL_DIGITS) -> str:
         return f"{float(value):.{digits}g}"
     if getattr(value, "ndim", 0):
         return f"{getattr(value, 'size', 0):,} numbers"
+    if isinstance(value, tuple) and value[2:] and re.match(r"\d{4}-\d\d", str(value[0])):
+        return printable(f"{len(value):,} dates, {span(value[0], value[-1])}")
     if isinstance(value, tuple):
         return printable(", ".join(map(str, value)))
     return "-" if value is None else printable(str(value))

@@ -18,6 +18,8 @@ from soakea.surrogates.region import FILL
 SPACINGS = 1e-4, 1e-3, 1e-2
 _SPACING_SHARE = 0.2  # of a site's distance from the answer
 _SITES_PER_INPUT, _NOISY_SITES_PER_INPUT, _MAX_SITES = 4, 12, 200
+# Runs this many times farther off than a plane needs would set the model's scale, and blur slopes.
+_REACH = 100
 _STEP = 0.02  # over which a slope's error is taken, in the model's unit of length
 
 
@@ -99,4 +101,5 @@ def _sites_about(point: Array, sites: Array, noisy: bool, spacing: float) -> Ind
             kept.append(row)
         if len(kept) == most:
             break
-    return np.array(kept)
+    plane = distances[kept[: len(point) + 2]].max()
+    return np.array([row for row in kept if noisy or distances[row] <= _REACH * plane])

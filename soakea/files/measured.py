@@ -50,6 +50,8 @@ def read_measurements(
     else:
         series, unused = _wide_series(table, goal, outputs, clock)
     for each in series if outputs else ():
+        if goal.series:
+            checks.one_of("output", named(each.output, outputs) or each.output, outputs)
         if each.times is not None:
             checks.one_of("output", clock, outputs)
     for note in table.notes:

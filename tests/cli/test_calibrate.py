@@ -3,6 +3,7 @@
 import shutil
 import sys
 
+import pandas as pd
 import pytest
 
 MODEL = """
@@ -85,3 +86,45 @@ def test_a_slip_is_named_before_any_run(cli, study, tmp_path, table, goal, messa
 def test_strategies_are_compared_on_a_calibration(cli, study):
     path = study("level\n3\n1.5\n0.75\n0.375\n0.1875\n")
     assert cli("compare", path, "--seeds", "2", "--budget", "6").status == 0
+
+
+GAUGE = """
+import sys
+print("date,level")
+for day in range(9):
+    print(f"2024-03-{day + 1:02},{3 * 2.718281828 ** (-float(sys.argv[1]) * day)}")
+"""
+
+
+def test_a_dated_table_is_matched_with_a_programs_dates(cli, study, tmp_path):
+    table = "Datum;Level (m);Rain\n05.03.2024;0,75;1\n01.03.2024;3;0\n03.03.2024;1,5;2\n09.03.2024;<0,5;0\n"
+    path = tmp_path / study(table)
+    (tmp_path / "model.py").write_text(GAUGE)
+    outputs = (
+        'outputs.date = { column = "date", statistic = "all" }\noutputs.level = { column = "level",'
+    )
+    path.write_text(STUDY.replace("outputs.level = {", outputs))
+    checked = cli("run", path, "--check").out
+    assert (
+        "4 values of 'level' with 'level', along 'date', from 2024-03-01 to 2024-03-09" in checked
+    )
+    assert "Not used: the measured 'Rain'" in checked
+    result = cli("run", path, "--json").json
+    assert result["x"]["half_life"] == pytest.approx(2, rel=1e-3)
+    assert "unused_measurements" in result["codes"]
+
+
+def test_a_laboratory_calibrates_by_sheets(cli, tmp_path):
+    (tmp_path / "measured.csv").write_text("time,level\n2,1.5\n4,0.75\n")
+    (tmp_path / "lab.toml").write_text(
+        '[variables]\nhalf_life = [0.5, 4]\n[goal]\nmeasured = "measured.csv"\n[run]\nseed = 0\n'
+    )
+    for number in range(7):
+        sheet = tmp_path / f"{number}.csv"
+        assert cli("ask", "lab.toml", "--out", sheet).status == 0
+        runs = pd.read_csv(sheet)
+        for time in 2, 4:
+            runs[f"level at {time}"] = 3 * 0.5 ** (time / runs["half_life"])
+        runs.to_csv(sheet, index=False)
+        told = cli("tell", "lab.toml", sheet, "--json")
+    assert told.json["x"]["half_life"] == pytest.approx(2, rel=0.01)

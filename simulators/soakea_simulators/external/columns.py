@@ -6,9 +6,11 @@ from typing import Protocol
 import numpy as np
 
 from soakea import checks
+from soakea.arrays import Array
 from soakea.files.tables.delimited import cells_of, split
 from soakea.files.tables.numerals import BadCell, proven_marks, read_numbers
 from soakea.files.tables.sheet import WHITESPACE, position
+from soakea.problem.measured.dates import as_dates, days_of, is_date
 from soakea_simulators.external.numerals import rows_of_numbers
 
 Column = str | int  # a heading, or a place counted from 1
@@ -62,13 +64,21 @@ class HeadedTable:
                     f"line {line}: it has {len(row)} cells, and the header {len(header)}"
                 )
 
-    def numbers(self, column: Column) -> list[float]:
+    def _find(self, column: Column) -> int:
         if isinstance(column, int):
-            place = _place(column, len(self._header) - (self._header[-1] == ""))
-        elif (found := position(column, self._header)) is None:
+            return _place(column, len(self._header) - (self._header[-1] == ""))
+        if (found := position(column, self._header)) is None:
             raise ValueError(checks.unknown("column", column, self._header))
-        else:
-            place = found
+        return found
+
+    def dates(self, column: Column) -> Array | None:
+        """None for a column of anything else."""
+        place = self._find(column)
+        texts = tuple(row[place].strip() for _, row in self._rows)
+        return as_dates(days_of(texts)) if is_date(texts[0]) and all(texts) else None
+
+    def numbers(self, column: Column) -> list[float]:
+        place = self._find(column)
         marks = proven_marks(row[place] for row in self._sample if len(row) > place)
 
         def usual_mark(digits: str) -> str | None:

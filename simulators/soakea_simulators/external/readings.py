@@ -126,6 +126,9 @@ class Reading(Section):
         headings = [name for name in (column, self.time) if isinstance(name, str)]
         last_only = self.statistic == "final"
         table = HeadedTable(text, headings[0], last_only) if headings else BareTable(text)
+        is_curve = isinstance(table, HeadedTable) and self.statistic == "all"
+        if is_curve and (dates := table.dates(column)) is not None:  # type: ignore[union-attr]
+            return dates
         if self.time:
             integral, span = over_time(table, column, self.time)
             return integral / span if self.statistic == "mean" else integral

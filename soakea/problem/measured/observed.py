@@ -134,7 +134,7 @@ def _series(name: str, values: Any, settings: dict[str, Any]) -> list[Series]:
 
 def _labels(values: Any, times: Any) -> dict[str, Any]:
     """What the index of a pandas series says of its values."""
-    if (index := own_index(values)) is None or times is not None:
+    if (index := own_index(values)) is None or times is not None or has_dates(values):
         return {}
     if index.dtype.kind in "iufmM" or has_dates(index):
         is_numbered = index.dtype.kind in "iu" and index.name is None

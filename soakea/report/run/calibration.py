@@ -10,7 +10,7 @@ from soakea.problem.measured.alignment import Match, curve
 from soakea.problem.measured.dates import as_dates
 from soakea.problem.measured.series import Series
 from soakea.problem.measured.series import places as places_of
-from soakea.problem.outputs import UNNAMED
+from soakea.problem.outputs import INDEX, UNNAMED
 from soakea.report.figures.drawing import (
     BLUE,
     GREY,
@@ -47,7 +47,9 @@ def calibration_panels(result: Result) -> list[Panel]:
     if singles := [(match.series, own) for match, own in pairs if len(own) == 1]:
         panels.append(partial(_singles, singles))
     for match, own in [pair for pair in pairs if len(pair[1]) > 1][:MAX_SERIES]:
-        series, across = match.series, match.axis.rpartition(".")[2] or "index"
+        series, across = match.series, match.axis.rpartition(".")[2] or INDEX
+        if across == INDEX and match.axis:
+            across = series.axis or ("date" if series.dated else INDEX)
         places = (
             np.arange(float(len(series.observed)))
             if series.places is None or not match.axis
