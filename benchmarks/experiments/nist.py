@@ -22,9 +22,9 @@ from benchmarks.instrument.groups import groups
 from benchmarks.instrument.readings import peak_megabytes, timed
 
 RUNS_PER_PARAMETER, WITHIN, WIDENING = 20, 0.05, 4
-PROBLEMS = """Bennett5 BoxBOD Chwirut1 Chwirut2 DanWood ENSO Eckerle4 Gauss1 Gauss2 Gauss3 Hahn1 Kirby2
-Lanczos1 Lanczos2 Lanczos3 MGH09 MGH10 MGH17 Misra1a Misra1b Misra1c Misra1d Nelson Rat42 Rat43
-Roszman1 Thurber""".split()  # noqa: SIM905
+PROBLEMS = """Bennett5 BoxBOD Chwirut1 Chwirut2 DanWood ENSO Eckerle4 Gauss1 Gauss2 Gauss3
+Hahn1 Kirby2 Lanczos1 Lanczos2 Lanczos3 MGH09 MGH10 MGH17 Misra1a Misra1b Misra1c Misra1d
+Nelson Rat42 Rat43 Roszman1 Thurber""".split()  # noqa: SIM905
 SOLVERS = {"soakea": None, "DFO-LS": "DFO-LS", "least_squares": "scipy"}
 
 

@@ -97,7 +97,8 @@ for day in range(9):
 
 
 def test_a_dated_table_is_matched_with_a_programs_dates(cli, study, tmp_path):
-    table = "Datum;Level (m);Rain\n05.03.2024;0,75;1\n01.03.2024;3;0\n03.03.2024;1,5;2\n09.03.2024;<0,5;0\n"
+    table = "Datum;Level (m);Rain\n05.03.2024;0,75;1\n"
+    table += "01.03.2024;3;0\n03.03.2024;1,5;2\n09.03.2024;<0,5;0\n"
     path = tmp_path / study(table)
     (tmp_path / "model.py").write_text(GAUGE)
     outputs = (
