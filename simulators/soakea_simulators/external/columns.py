@@ -74,7 +74,7 @@ class HeadedTable:
     def dates(self, column: Column) -> Array | None:
         """None for a column of anything else."""
         place = self._find(column)
-        texts = tuple(row[place].strip() for _, row in self._rows)
+        texts = tuple(str(row[place]).strip() for _, row in self._rows)
         return as_dates(days_of(texts)) if is_date(texts[0]) and all(texts) else None
 
     def numbers(self, column: Column) -> list[float]:
