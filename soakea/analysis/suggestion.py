@@ -99,6 +99,9 @@ def suggest(
     notes += [f"every row has {relation}, and so have the suggested runs" for relation in found]
     given = [constraints] if isinstance(constraints, str) or callable(constraints) else constraints
     problem = define_problem(variables, objectives, [*given, *map(Relation.constraint, found)])
+    if any(untried := table.are_untried([response])):  # they give the ranges, and may be suggested
+        notes.append(f"{sum(untried)} rows are marked as untried, and so are no results")
+        table = _rows(table, ~np.array(untried))
     keys = _batch(problem, table, response, goal, count, noisy, seed, notes)
     if len(keys) < count:
         notes.append(f"only {len(keys)} points are left that have not been run")

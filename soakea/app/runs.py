@@ -174,8 +174,9 @@ def listed(watcher: Watcher, journals: Iterable[Path]) -> dict[str, WatchedRun |
     for name in list(map(watcher.name_of, journals))[:MAX_LISTED]:
         try:
             runs[name] = watcher.run(name)
-        except (ValueError, OSError) as error:
-            runs[name] = str(error)
+        except Exception as error:
+            is_explained = isinstance(error, ValueError | OSError)
+            runs[name] = str(error) if is_explained else f"{name} is damaged ({error!r})"
     return runs
 
 

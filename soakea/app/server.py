@@ -16,8 +16,9 @@ from starlette.routing import Mount
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
-from soakea.app import laboratory, runs, what_if
+from soakea.app import runs, what_if
 from soakea.app.guards import Guards
+from soakea.app.laboratory import pages as laboratory
 from soakea.app.site import Site
 from soakea.app.tables import pages as tables
 from soakea.threads import one_thread

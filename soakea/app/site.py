@@ -4,8 +4,8 @@ import json
 import threading
 import time
 import warnings
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import quote
@@ -24,6 +24,7 @@ from soakea.threads import one_thread
 
 MAX_UPLOAD = 50 * 10**6  # bytes
 MAX_FORM = 10**6  # bytes of what a page's own script sends
+STALE = 409  # the status of a change that is refused until its author has looked again
 
 T = TypeVar("T")
 
@@ -35,7 +36,8 @@ class Site:
         self.folder = ServedFolder(root)
         self.closing = ExitStack()  # what a page must undo when the app ends
         self.watcher = Watcher(self.folder)
-        self._lane = threading.Lock()
+        self._lane, self._filters_lock = threading.Lock(), threading.Lock()
+        self._filters, self._said = ExitStack(), dict[int, list[str]]()
         shared = environment()
         loaders = [jinja2.PackageLoader("soakea.app"), jinja2.PackageLoader("soakea.report")]
         self._templates = shared.overlay(loader=jinja2.ChoiceLoader(loaders))
@@ -53,25 +55,43 @@ class Site:
         return self._templates.get_template(template).render(context, served=self.folder.root)
 
     async def compute(self, work: Callable[[list[str]], T]) -> T:
-        """Do slow work in a thread. The list that it gets fills with its own warnings.
+        """As `at_once`, but fits and figures take turns, since Matplotlib's style is global."""
 
-        Fits and figures take turns, since Matplotlib's style and the warning filters are global.
-        """
-
-        def in_turn() -> T:
-            said: list[str] = []
-
-            def note(message: Warning | str, *_: object, **__: object) -> None:
-                if threading.get_ident() == own and str(message) not in said:
-                    said.append(str(message))
-
-            own = threading.get_ident()
-            with self._lane, warnings.catch_warnings(), one_thread():
-                warnings.simplefilter("always", UserWarning)
-                warnings.showwarning = note
+        def in_turn(said: list[str]) -> T:
+            with self._lane, one_thread():
                 return work(said)
 
-        return await run_in_threadpool(in_turn)
+        return await self.at_once(in_turn)
+
+    async def at_once(self, work: Callable[[list[str]], T]) -> T:
+        """Do work in a thread. The list that it gets fills with its own warnings."""
+
+        def listening() -> T:
+            with self._listening() as said:
+                return work(said)
+
+        return await run_in_threadpool(listening)
+
+    @contextmanager
+    def _listening(self) -> Iterator[list[str]]:
+        """The warning filters are global, so the first thread sets them and the last restores."""
+        own = threading.get_ident()
+        with self._filters_lock:
+            if not self._said:
+                self._filters.enter_context(warnings.catch_warnings())
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning, self._said[own] = self._note, []
+        try:
+            yield self._said[own]
+        finally:
+            with self._filters_lock:
+                del self._said[own]
+                if not self._said:
+                    self._filters.close()
+
+    def _note(self, message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in (said := self._said.get(threading.get_ident(), [])):
+            said.append(str(message))
 
 
 async def body(request: Request, limit: int = MAX_UPLOAD) -> bytes:
@@ -98,8 +118,8 @@ async def fields(request: Request) -> dict[str, Any]:
     return sent
 
 
-def data(document: Any) -> Response:
-    return JSONResponse(json_ready(document))
+def data(document: Any, status: int = 200) -> Response:
+    return JSONResponse(json_ready(document), status)
 
 
 def download(name: str, content: bytes) -> Response:

@@ -8,7 +8,9 @@ from soakea.claims.noise import noise_cautions
 from soakea.claims.remarks import Remark, listed
 from soakea.claims.review import RunReview
 from soakea.claims.rivals import on_rivals
+from soakea.display import cell
 from soakea.problem.known_designs import on_wide_bounds
+from soakea.problem.trial import GIVEN
 
 _MANY_FAILURES = 0.2  # of the trials
 _TESTED_INPUTS, _TESTED_RUNS = 200, 5000  # the largest search that the benchmarks measure
@@ -33,6 +35,11 @@ def _search_cautions(run: RunReview) -> Iterator[Remark]:
         named = listed([f"{name} ({side})" for name, side in run.edges.items()])
         said = f"The answer lies on a bound of {named}. A wider range may hold a better one."
         yield Remark("on_bound", said)
+    given = dict.fromkeys(n for t in run.result.trials for n in t.diagnostics.get(GIVEN, ()))
+    if given and run.answer:
+        named = listed([f"{name} = {cell(run.answer[name])}" for name in given])
+        said = f"The answer holds for {named}, which was given and not chosen."
+        yield Remark("given_conditions", f"{said} Other conditions may need other settings.")
     known = run.answer and run.result.problem.baseline
     if known and (said := on_wide_bounds(run.space, [*known, tuple(run.answer.values())])):
         yield Remark("wide_bounds", said).as_sentence()

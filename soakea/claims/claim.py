@@ -116,6 +116,8 @@ class Claim:
     def interval_text(self, digits: int = 4) -> str:
         if self.interval and self.interval[0] == self.interval[1]:
             return "it does not vary"
+        if self.interval and self.interval == (-math.inf, math.inf):
+            return "the runs so far give no interval"
         ends = self.ends_text(digits)
         return ends and f"{percent(self.confidence)} interval {ends}"
 

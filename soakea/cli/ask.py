@@ -21,6 +21,13 @@ def ask(
     ] = None,
     out: Annotated[Path | None, Option(help="Write the sheet to this CSV file.")] = None,
     new: Annotated[bool, Option("--new", help="Leave out the runs that are open.")] = False,
+    fix: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="An input that is given, such as humidity=41."),
+    ] = None,
+    same: Annotated[
+        list[str] | None, Option(metavar="NAME", help="An input that all these runs share.")
+    ] = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     as_json: JsonFlag = False,
@@ -31,19 +38,24 @@ def ask(
         from soakea.files.laboratory_file import load_laboratory
         from soakea.files.table import TableFile
         from soakea.report.laboratory import refresh_folder
+        from soakea.study.batch_conditions import BatchConditions
         from soakea.study.laboratory.desk import Laboratory, runs_in_words
+        from soakea.study.laboratory.entries import typed_setting
         from soakea.study.laboratory.sheet import label_of, sheet_of
 
         file = load_laboratory(study)
         laboratory, space = Laboratory(file), file.problem.space
         check_folder(file.folder)
+        pairs = (text.partition("=")[::2] for text in fix or ())
+        fixed = {name.strip(): typed_setting(name.strip(), text, space) for name, text in pairs}
+        conditions = BatchConditions.checked(space, fixed, same)
         sheet_of([], file.problem, decimal, encoding)  # so that a bad option costs no runs
         if out:
             check_destinations(file.own_files, out=out)
             if out.suffix.lower() in (".xlsx", ".xls", ".ods"):
                 raise ValueError(f"the sheet is CSV, so name it {out.with_suffix('.csv')}")
             laboratory.require_told(TableFile(out, encoding=encoding))
-        runs, again, notes = laboratory.ask(count, new=new)
+        runs, again, notes = laboratory.ask(count, new=new, conditions=conditions)
         if out and runs:
             with replacing(out) as written:
                 written.write(sheet_of(runs, file.problem, decimal, encoding))

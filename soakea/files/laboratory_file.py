@@ -37,6 +37,12 @@ class LaboratoryFile:
         return self.folder / "journal.jsonl"
 
     @property
+    def changed(self) -> int:
+        """When it or its earlier results were last saved, in nanoseconds."""
+        paths = [self.path, Path(self.settings.earlier or self.path)]
+        return max(path.stat().st_mtime_ns for path in paths if path.exists())
+
+    @property
     def own_files(self) -> list[Path]:
         """All that the study reads or writes by name."""
         earlier = [Path(self.settings.earlier)] if self.settings.earlier else []

@@ -209,6 +209,12 @@ class Table:
         """The cells as they were written, with "" for an empty one."""
         return [_unguarded(as_text(cell)) for cell in self._columns[self.find(name)]]
 
+    def are_untried(self, names: Iterable[str]) -> list[bool]:
+        """Whether each row has a word such as PENDING, and no value, in these columns."""
+        rows = zip(*map(self.texts, names), strict=True)
+        marks = [[bool(numerals.UNTRIED.fullmatch(text)) for text in row if text] for row in rows]
+        return [bool(row) and all(row) for row in marks] or [False] * len(self)
+
     def days(self, name: str) -> Array | None:
         """A column of dates as days since 1970; None for any other."""
         if not any(map(is_date, self._columns[self.find(name)][:20])):

@@ -1,5 +1,6 @@
 """Text files, in whatever encoding they were saved."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -32,7 +33,12 @@ def decode(content: bytes, encoding: str, path: Path) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeError as error:
-        raise ValueError(f"{path} is not {encoding} text ({error}); save it as UTF-8") from None
+        if b"\0" in content.rstrip(b"\0") and not re.search("16|32", encoding):
+            raise ValueError(f"{path} is not a text file") from None
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise ValueError(
+            f"{path} is not {encoding} text in line {line}; save it as UTF-8"
+        ) from None
     except LookupError:
         raise ValueError(f"unknown encoding {encoding!r}") from None
     if "\0" in text.rstrip("\0"):

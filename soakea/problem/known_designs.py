@@ -7,11 +7,12 @@ from typing import Any, cast
 import numpy as np
 
 from soakea import checks
+from soakea.display import cell, span
 from soakea.problem.open_ends import anchored, is_open, is_too_wide
 from soakea.problem.space import Key, Space
 from soakea.problem.trial import PLANNED, X0, Trial
 from soakea.problem.uncertain_space import UncertainSpace
-from soakea.problem.variables import Real
+from soakea.problem.variables import Integer, Real, Variable
 
 MAX_DESIGNS = 10_000
 
@@ -67,11 +68,21 @@ def checked_inputs(x: Any, space: Space) -> Key:
 
 def why_forbidden(key: Key, space: Space) -> str:
     for (name, variable), value in zip(space.variables.items(), key, strict=True):
-        if value is not None and not variable.contains(value):
-            return f"{name} = {value} is not a value of {variable}"
+        if value is not None and (complaint := why_not_a_value(name, value, variable)):
+            return complaint
     if space.listed is not None and not space.allows([key])[0]:
         return "it is none of the candidates that may be run"
     return "" if space.allows([key])[0] else f"it breaks one of {', '.join(space.constraints)}"
+
+
+def why_not_a_value(name: str, value: Any, variable: Variable) -> str:
+    if variable.contains(value):
+        return ""
+    allowed = ", ".join(map(cell, variable.extremes()))
+    if isinstance(variable, Real | Integer):
+        step = variable.step if isinstance(variable, Real) else 1
+        allowed = span(variable.low, variable.high, 10) + f" in steps of {cell(step)}" * bool(step)
+    return f"{name} = {cell(value, 15)} is not a value of that input, which takes {allowed}"
 
 
 def still_to_run(

@@ -116,6 +116,7 @@ class Space:
     #   extent       the corners of a box that roughly bounds the points that keep them
     #   listed       the keys of the candidates, if only those may be run; `rows` are the points
     #                of those that keep the constraints
+    #   held         the coordinates that the batch under way may not choose, by name
     #   columns      the coordinates of each variable
     #   continuous   which coordinates may take any value
     #   periodic     the names of the variables that lie on circles; `orders` are permutations
@@ -146,6 +147,7 @@ class Space:
         self.tests: list[Call] = []
         self.listed: Sequence[Key] | None = None
         self.rows: Array | None = None
+        self.held: Mapping[str, Array] = {}
         self.extent: tuple[Array, Array] = np.zeros(self.dimension), np.ones(self.dimension)
         ends = np.cumsum([0, *widths]).tolist()
         self.columns = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.variables)}

@@ -30,6 +30,7 @@ PAIRED = "paired"  # of a run of x0 with the seed of a fresh run
 RETRY = "retry"  # of a failed run made again
 CONTROL = "control"  # of a good run made again, to tell an outage from a failing region
 RERUN = "rerun"  # of a stored run made again, since the simulator has changed
+GIVEN = "given"  # among the diagnostics, the names of the inputs that were fixed
 STANDING = "standing"  # the last column, where some stored runs do not count in full
 COST_DIGITS = 9  # so that ten runs at a tenth cost exactly one
 _MAX_TRACEBACK = 8000  # characters
@@ -283,8 +284,8 @@ def recorded_outcome(record: Mapping[str, Any]) -> Outcome:
         outputs={name: restored(value) for name, value in record.get("outputs", {}).items()},
         reason=record.get("reason", ""),
         log=record.get("log", ""),
-        started=record.get("started", 0.0),
-        seconds=record.get("seconds", 0.0),
+        started=float(record.get("started", 0.0)),
+        seconds=float(record.get("seconds", 0.0)),
         folder=record.get("folder", ""),
         job=record.get("job", ""),
     )

@@ -31,8 +31,12 @@ class Domain:
     listed: Array | None = None
 
     @classmethod
-    def of(cls, space: Space) -> Self:
-        return cls(space, listed=space.rows)
+    def of(cls, space: Space, held: Mapping[str, Array] | None = None) -> Self:
+        fixed, rows = space.held if held is None else held, space.rows
+        for name, coordinates in fixed.items():
+            if rows is not None:
+                rows = rows[np.abs(rows[:, space.columns[name]] - coordinates).sum(1) < ROUND_OFF]
+        return cls(space, fixed, rows)
 
     def shortlist(self, observed: Observations, rng: Generator) -> Self:
         """Of a long list: the rows about the best runs, and as many others."""
@@ -42,9 +46,8 @@ class Domain:
         count, distances = _SHORTLISTED // len(best), cdist(best, self.listed)
         near = np.argpartition(distances, count, axis=1)[:, :count].ravel()
         rows = np.union1d(near, rng.integers(len(self.listed), size=_SHORTLISTED))
-        return replace(
-            self, listed=np.vstack([self.listed[rows], observed.points[observed.allowed]])
-        )
+        made = observed.points[observed.allowed & (not self.fixed)]
+        return replace(self, listed=np.vstack([self.listed[rows], made]))
 
     @property
     def continuous(self) -> Mask:

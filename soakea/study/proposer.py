@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from soakea.arrays import ROUND_OFF
 from soakea.problem.contracts import (
     ChoosesFidelity,
     Converges,
@@ -18,7 +19,7 @@ from soakea.problem.contracts import (
     lender,
 )
 from soakea.problem.space import Key
-from soakea.problem.trial import Trial, is_used, renumbered
+from soakea.problem.trial import CONFIRM, RACE, Trial, is_used, renumbered
 from soakea.problem.uncertain_space import UncertainSpace
 from soakea.strategies.checked import CheckedStrategy
 from soakea.strategies.convergence import UntilConverged
@@ -26,6 +27,7 @@ from soakea.strategies.dearest import DearestOnly
 from soakea.strategies.domain import Domain
 from soakea.strategies.ranking_and_selection import RankingAndSelection, Replicated
 from soakea.strategies.seeds import SharedSeeds
+from soakea.study.partial_results import with_gaps_filled
 from soakea.surrogates.observations import Observations
 from soakea.threads import one_thread
 
@@ -81,7 +83,7 @@ class Proposer:
         numbers = [trial.number for trial in trials if is_used(trial)] + [len(trials)]
         if len(numbers) <= len(trials):
             trials = renumbered(trials[number] for number in numbers[:-1])
-        self.is_stuck = False
+        self.is_stuck, trials = False, with_gaps_filled(trials, self._setup.goal)
         for _ in range(_MAX_REJECTIONS):
             with one_thread():
                 proposal = self._search.propose(trials, memory, rng)
@@ -90,6 +92,9 @@ class Proposer:
             key, memory = self._key(proposal), proposal.memory
             if key is not None and (self._setup.noisy or key not in visited):
                 seed_of = lender(proposal, numbers)
+                if proposal.origin in (RACE, CONFIRM) and space.held:  # then it is another design
+                    is_moved = np.abs(space.points([key])[0] - proposal.point).max() > ROUND_OFF
+                    proposal = replace(proposal, origin="replicate") if is_moved else proposal
                 return key, replace(proposal, seed_of=seed_of, memory={**memory, **stamp})
         self.is_stuck = True
         return None
@@ -104,7 +109,7 @@ class Proposer:
     def _key(self, proposal: Proposal) -> Key | None:
         """None if it breaks a constraint."""
         space, point = self._setup.space, np.asarray(proposal.point, dtype=float)[None]
-        if space.listed or (space.equalities and not space.equalities.hold(point)):
+        if space.listed or space.held or (space.equalities and not space.equalities.hold(point)):
             point = Domain.of(space).project(point)
         return (
             None

@@ -23,6 +23,7 @@ from soakea.problem.space import Key
 from soakea.problem.trial import (
     CONTROL,
     EARLIER,
+    GIVEN,
     PLANNED,
     RERUN,
     RETRY,
@@ -39,6 +40,7 @@ from soakea.problem.uncertain_space import UncertainSpace
 from soakea.registry import Registry, described
 from soakea.strategies.active_learning import ActiveLearning
 from soakea.strategies.checked import CheckedFactory
+from soakea.study.batch_conditions import BatchConditions
 from soakea.study.outages import control_for
 from soakea.study.proposer import Proposer
 from soakea.study.results.randomness import warn_if_random
@@ -235,6 +237,30 @@ class Session:
             raise
         return trials
 
+    def ask_under(
+        self, conditions: BatchConditions, count: int, first: Key | None = None
+    ) -> list[Trial]:
+        """Only new runs, since others would not meet them. `first` is the batch's, if it has begun."""
+        space, trials = self.setup.space, list[Trial]()
+        if isinstance(space, UncertainSpace) or self._proposer.selects:
+            raise ValueError(
+                "a selection or uncertain inputs leave no choice to `fixed` and `same`"
+            )
+        self._judge_again()
+        try:
+            with self.store.writing():
+                while len(trials) < count and not self.exhaustion():
+                    space.held = conditions.held(space, first)
+                    self._start()
+                    if not (trial := self._proposed(list(self.history.trials), conditions, first)):
+                        break
+                    trials.append(self.store.issue(trial))
+                    first = first or space.as_key(trial.x)
+        finally:
+            space.held = {}
+            self._start()
+        return trials
+
     def control(self) -> list[Trial]:
         """A run that has worked, to be made again; none if the budget is spent."""
         if not (worked := control_for(self.history.trials)) or not self._may_call():
@@ -307,27 +333,35 @@ class Session:
             return None
         with self.store.lock:
             trials, failed = list(self.history.trials), self.history.next_retry()
-        began, began_cpu = time.perf_counter(), time.process_time()
         if failed:
             trial = self._again(failed, RETRY)
         elif outdated := self._rerun(trials, has_ended=self._is_exhaustive):
             trial = outdated
         elif design := self._next_design():
             trial = self.store.new(*design)
-        elif proposed := self._proposer.next(trials, self.store.memory, self.history.visited):
-            key, proposal = proposed
-            trial = replace(
-                self.store.new(key, proposal.origin, proposal.seed_of),
-                overhead=time.perf_counter() - began,
-                overhead_cpu=time.process_time() - began_cpu,
-                diagnostics=dict(proposal.diagnostics),
-            )
-            self.store.memory = proposal.memory
+        elif proposed := self._proposed(trials, BatchConditions()):
+            trial = proposed
         elif outdated := self._rerun(trials, has_ended=True):
             trial = outdated
         else:
             return None
         return self.store.issue(trial)
+
+    def _proposed(
+        self, trials: list[Trial], conditions: BatchConditions, first: Key | None = None
+    ) -> Trial | None:
+        began, began_cpu = time.perf_counter(), time.process_time()
+        if not (proposed := self._proposer.next(trials, self.store.memory, self.history.visited)):
+            return None
+        key, proposal = proposed
+        key, self.store.memory = conditions.exactly(key, self.setup.space, first), proposal.memory
+        given = {GIVEN: list(conditions.fixed)} if conditions.fixed else {}
+        return replace(
+            self.store.new(key, proposal.origin, proposal.seed_of),
+            overhead=time.perf_counter() - began,
+            overhead_cpu=time.process_time() - began_cpu,
+            diagnostics=dict(proposal.diagnostics) | given,
+        )
 
     def _rerun(self, trials: list[Trial], has_ended: bool) -> Trial | None:
         """An outdated run to make again. When the search `has_ended`, none is put off."""

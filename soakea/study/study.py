@@ -3,7 +3,7 @@
 import os
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -24,6 +24,7 @@ from soakea.problem.simulator import Simulator, nothing_to_call
 from soakea.problem.space import Key, Variables
 from soakea.problem.trial import Outcome, Trial, detached
 from soakea.registry import Registry
+from soakea.study.batch_conditions import BatchConditions
 from soakea.study.optimize import minimize
 from soakea.study.results.result import Result
 from soakea.study.session import Session
@@ -119,11 +120,16 @@ class Study:
         """Every trial so far, in the order in which they were asked for."""
         return tuple(map(detached, self._session.history.trials))
 
-    def ask(self, count: int = 1) -> list[Trial]:
+    def ask(
+        self, count: int = 1, *, fixed: Mapping[str, Any] | None = None, same: Sequence[str] = ()
+    ) -> list[Trial]:
         """Choose the next trials to run, with the pending ones in mind.
 
         Args:
             count: How many trials are wanted.
+            fixed: The values of inputs that are given and not chosen, such as today's humidity.
+            same: The inputs that all these trials must share, such as one plate's temperature.
+                With either, all the trials are new ones.
 
         Returns:
             Up to `count` trials, each with its inputs in `x`. There are fewer when the budget or
@@ -132,10 +138,13 @@ class Study:
             come first, unless they have been told since.
 
         Raises:
-            ValueError: If `count` is below 1.
+            ValueError: If `count` is below 1, or no allowed run has the `fixed` values.
             TypeError: If it is not a whole number.
         """
-        return list(map(detached, self._session.ask(checks.whole_number("count", count))))
+        session, count = self._session, checks.whole_number("count", count)
+        conditions = BatchConditions.checked(session.setup.space, fixed, same)
+        trials = session.ask_under(conditions, count) if conditions.are_any else session.ask(count)
+        return list(map(detached, trials))
 
     def tell(self, trial: Trial | int, outcome: object, *, x: Any = None) -> Trial:
         """Record the outcome of a pending trial.

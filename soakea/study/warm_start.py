@@ -25,6 +25,7 @@ from soakea.problem.trial import BOOKKEEPING, CONTROL, FOLDER, STANDING, Outcome
 from soakea.study.outages import lost_to_outage
 from soakea.study.reuse.inputs import InputChanges
 from soakea.study.reuse.supplies import EarlierRun
+from soakea.study.rounded_totals import with_totals_kept
 from soakea.study.storage.reader import read_journal
 from soakea.surrogates.region import REACH
 
@@ -88,6 +89,11 @@ def read_warm_start(source: Any, goal: Goal, inputs: InputChanges) -> WarmStart:
     if placeless:
         message = f"{len(placeless)} earlier results lie outside the space and are left out"
         warnings.warn(f"{message}; the first is {placeless[0]}", stacklevel=2)
+    keys = with_totals_kept([run.key for run in runs], space)
+    if count := sum(key != run.key for key, run in zip(keys, runs, strict=True)):
+        said = f"{count} earlier rows miss an equality only by their rounding"
+        warnings.warn(f"{said}, and are taken to keep it", stacklevel=2)
+    runs = [run._replace(key=key) for key, run in zip(keys, runs, strict=True)]
     planned = [run.key for run in runs if run.outcome.status == "pending"]
     if barred := {key for key, ok in zip(planned, space.allows(planned), strict=True) if not ok}:
         message = (
@@ -248,7 +254,10 @@ def _statuses(table: Table, space: Space, goal: Goal) -> list[str]:
     """Of each row, by our own column or by any that says in plain words how the runs went."""
     if own := _own_column(table, "status"):
         return table.texts(own)
-    states, used = ["ok"] * len(table), set(map(folded, [*space.variables, *goal.sources]))
+    used = set(map(folded, [*space.variables, *goal.sources]))
+    results = [n for n in table.names if folded(n) in used - set(map(folded, space.variables))]
+    untried = table.are_untried(results or _other_columns(table, space))
+    states = ["pending" if is_untried else "ok" for is_untried in untried]
     for name in table.names:
         meanings = _MARKS.get(folded(name), {}) if folded(name) not in used else {}
         for state, pattern in meanings.items():
@@ -289,7 +298,8 @@ def _outputs(table: Table, others: list[str], goal: Goal) -> Iterator[dict[str, 
     for name, column in needed.items():
         columns[name] = table.numbers(column, allow_missing=True)
         if gaps := list(compress(table.lines, np.isnan(columns[name]))):
-            table.notes.append(f"{column!r} has no value in {listed(gaps)}: counted as failed")
+            fate = "counted as failed" + ", but kept for any other result" * (len(needed) > 1)
+            table.notes.append(f"{column!r} has no value in {listed(gaps)}: {fate}")
     for name in others:
         if name not in needed.values():
             try:

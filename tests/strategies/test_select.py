@@ -100,7 +100,7 @@ def test_a_study_file_names_its_list(tmp_path):
 
 def test_the_app_reads_no_list_outside_its_folder(tmp_path):
     from soakea.app.folder import ServedFolder
-    from soakea.app.laboratory_studies import open_laboratory
+    from soakea.app.laboratory.studies import open_laboratory
 
     (tmp_path / "plans.csv").write_text("a\n1\n2\n")
     (served := tmp_path / "served").mkdir()

@@ -1,5 +1,6 @@
 // A laboratory's study. The server renders its state anew after each action.
-import { ask, busy, element } from "./app.js";
+import { ask, busy, download, element, warnWhenStale } from "./app.js";
+import { Drafts } from "./laboratory_drafts.js";
 
 const path = new URLSearchParams(location.search).get("path");
 const state = document.getElementById("state");
@@ -13,6 +14,9 @@ const FIELDS = "input:not([type=file]), select";
 const valueOf = (field) => (field.type === "checkbox" ? String(field.checked) : field.value);
 const isEdited = (field) => valueOf(field) !== field.dataset.was;
 const remember = (within) => all(within, FIELDS).forEach((f) => (f.dataset.was = valueOf(f)));
+const seen = () => byId("seen").dataset;
+const addressOf = (action, options = {}) => `/laboratory/${action}?${new URLSearchParams({ path, ...options })}`;
+const drafts = new Drafts(addressOf("drafts"), JSON.parse(state.dataset.drafts));
 const editedRows = () => all(state, "tr[data-label]").filter((row) => all(row, FIELDS).some(isEdited));
 
 function mark(run) {
@@ -26,6 +30,7 @@ function typed(run) {
   const { label = "" } = run.dataset;
   return {
     label,
+    seen: run.dataset.seen ?? "",
     settings: all(run, ".setting").map((field) => (!label || isEdited(field) ? field.value : null)),
     outputs: all(run, ".output").map((field) => field.value),
     failed: run.querySelector(".failed").checked,
@@ -33,24 +38,102 @@ function typed(run) {
   };
 }
 
-/** Show the new state, and keep what was typed but is not told yet. */
-function render(html) {
-  const keyed = () => all(state, FIELDS).map((field) => [field.id || field.ariaLabel, field]);
-  const edits = new Map(keyed().filter(([, field]) => isEdited(field)));
-  state.innerHTML = html;
-  remember(state);
-  for (const [key, field] of keyed()) {
-    const old = edits.get(key);
-    if (old) Object.assign(field, { value: old.value, checked: old.checked });
-  }
-  all(state, "tr[data-label]").forEach(mark);
+function conditions() {
+  const inputs = all(state, "[data-input]").map((one) => [one.dataset.input, ...all(one, FIELDS)]);
+  return {
+    fixed: Object.fromEntries(inputs.filter(([, field]) => field.value.trim()).map(([name, field]) => [name, field.value])),
+    same: inputs.filter(([, , tick]) => tick.checked).map(([name]) => name),
+  };
 }
 
+// A draft is what was typed into one run's fields. It goes back there if that run is still as it was.
+const rowOf = (label) => all(state, "tr[data-label]").find((row) => row.dataset.label === label);
+const toldRun = (label) => all(state, "tr[data-run]").map((row) => JSON.parse(row.dataset.run)).find((run) => run.label === label);
+const setValue = (field, value) => (field.type === "checkbox" ? (field.checked = value === "true") : (field.value = value));
+
+function draftOf(run) {
+  const { label, number, seen } = run.dataset;
+  return { label, number, seen, edits: all(run, FIELDS).map((field) => (isEdited(field) ? valueOf(field) : null)) };
+}
+
+function fill(run, { edits }) {
+  all(run, FIELDS).forEach((field, index) => edits[index] == null || setValue(field, edits[index]));
+  mark(run);
+}
+
+function keepDrafts() {
+  const inDialog = editor.open && all(editor, FIELDS).some(isEdited) ? [editor] : [];
+  drafts.keep([...editedRows(), ...inDialog].map(draftOf));
+}
+
+function place(typedBefore) {
+  for (const draft of typedBefore) {
+    const row = rowOf(draft.label);
+    if (row && row.dataset.seen === draft.seen) fill(row, draft);
+    else drafts.setAside(draft);
+  }
+  showDrafts();
+}
+
+/** The fields in which a draft differs from its run: each name, what was typed, and what is there. */
+function differences({ label, edits }) {
+  const [run, row] = [toldRun(label), rowOf(label)];
+  const held = run ? [...run.settings, ...run.outputs, String(run.failed), run.reason] : row ? all(row, FIELDS).map((field) => field.dataset.was) : [];
+  const isSame = (typed, told = "") => typed.trim() === told || (typed.trim() && told && Number(typed.replace(",", ".")) === Number(told));
+  return all(editor, FIELDS).flatMap((field, index) => {
+    if (edits[index] == null || isSame(edits[index], held[index])) return [];
+    const shown = (value = "") => (field.options ? [...field.options].find((one) => one.value === value)?.text : value) || "nothing";
+    return [[field.dataset.name ?? field.ariaLabel, shown(edits[index]), shown(held[index])]];
+  });
+}
+
+function showDrafts() {
+  keepDrafts();
+  const cards = drafts.offered((draft) => differences(draft).length > 0).map((draft) => {
+    const choice = (text, then) => element("button", { className: "button", onclick: () => (drafts.drop(draft), then(), showDrafts()) }, text);
+    const use = () => (rowOf(draft.label) ? fill(rowOf(draft.label), draft) : (edit(toldRun(draft.label)), fill(editor, draft)));
+    const line = (tag, texts) => element("tr", {}, ...texts.map((text) => element(tag, {}, text)));
+    return element("section", { className: "card" },
+      element("h3", {}, `Typed for ${draft.label ? `run ${draft.number}` : "a run of your own"}, and not saved`),
+      element("table", {}, line("th", ["", "Typed", "Recorded"]), ...differences(draft).map((texts) => line("td", texts))),
+      element("div", { className: "actions" }, choice("Use what was typed", use), choice("Discard it", () => {})));
+  });
+  byId("unsaved").replaceChildren(...cards);
+}
+
+/** Show the new state, and keep what was typed but is not told yet. The `saved` rows are told. */
+function render(html, saved = []) {
+  const others = () => all(state, FIELDS).filter((field) => !field.closest("[data-label]")).map((field) => [field.id || field.ariaLabel, field]);
+  const [edits, typedBefore, wasOpen] = [new Map(others()), editedRows().map(draftOf), byId("conditions").open];
+  state.innerHTML = html;
+  remember(state);
+  for (const [key, field] of others()) if (edits.has(key)) setValue(field, valueOf(edits.get(key)));
+  byId("conditions").open = wasOpen;
+  const isTold = (draft) => saved.some(({ label }) => label === draft.label) && rowOf(draft.label)?.dataset.seen !== draft.seen;
+  place(typedBefore.filter((draft) => !isTold(draft)));
+  byId("stale").hidden = true;
+}
+
+/** Send something, and if the server doubts it, send it again once the user is sure. */
+async function questioned(send) {
+  try {
+    return await send(false);
+  } catch (error) {
+    if (error.reply?.question && confirm(`${sentence(error.message)}.\nIs that right?`)) return send(true);
+    throw error.reply?.question ? new Error(`${error.message}. Nothing is saved.`) : error;
+  }
+}
+
+const tell = (sent) => questioned((sure) => act("tell", { ...sent, sure }));
+
 async function act(action, sent, options = {}) {
-  const address = `/laboratory/${action}?${new URLSearchParams({ path, ...options })}`;
-  const reply = await (await ask(address, sent)).json();
+  const response = await ask(addressOf(action, options), sent).catch((error) => {
+    if (error.reply?.html) render(error.reply.html);
+    throw error;
+  });
+  const reply = await response.json();
   const { message, remarks = [], notes = [], disagreement = [] } = reply;
-  render(reply.html);
+  render(reply.html, sent.rows);
   const warnings = [...disagreement.map(String), ...notes.map(sentence)].map((text) => element("li", {}, text));
   byId("receipt").append(
     element("p", { className: disagreement.length ? "bad" : "said" }, message),
@@ -61,13 +144,16 @@ async function act(action, sent, options = {}) {
   return reply;
 }
 
-function tellSheet(file, correct = false) {
+/** To `correct` is to name the state of the runs that the sheet may replace. */
+function tellSheet(file, correct = "") {
   const options = { name: file.name, decimal: byId("decimal").value, encoding: byId("encoding").value, sheet: byId("worksheet").value };
   byId("filled").value = "";
   return busy(state.querySelector("[data-do=choose]"), async () => {
-    const { disagreement } = await act("sheet", file, correct ? { ...options, correct } : options);
+    const how = correct ? { ...options, correct, seen: correct } : options;
+    const { disagreement } = await questioned((sure) => act("sheet", file, { ...how, sure }));
     if (!disagreement) return;
-    const onclick = () => tellSheet(file, true);
+    const { runs } = seen();
+    const onclick = () => tellSheet(file, runs);
     byId("receipt").append(element("button", { className: "button", onclick }, "The sheet is right: correct these"));
   });
 }
@@ -75,7 +161,7 @@ function tellSheet(file, correct = false) {
 function edit(run) {
   const form = editor.querySelector("form");
   form.reset();
-  Object.assign(editor.dataset, { label: run?.label ?? "", number: run?.number ?? "" });
+  Object.assign(editor.dataset, { label: run?.label ?? "", number: run?.number ?? "", seen: run?.seen ?? "" });
   byId("editor-title").textContent = run ? `Correct run ${run.number}` : "A run of your own";
   if (run) {
     all(form, ".setting").forEach((field, place) => (field.value = run.settings[place]));
@@ -96,6 +182,7 @@ async function inEditor(work) {
     await work();
     editor.close();
   } catch (error) {
+    if (editor.open && error.reply?.html) drafts.setAside(draftOf(editor)), editor.close();
     if (!editor.open) throw error;
     Object.assign(editor.querySelector("[role=alert]"), { textContent: sentence(error.message), hidden: false });
   }
@@ -107,24 +194,32 @@ const clicks = {
   close: () => editor.close(),
   choose: () => byId("filled").click(),
   withdraw(button) {
-    const { label, number } = button.closest("[data-label]").dataset;
+    const { label, number, seen } = button.closest("[data-label]").dataset;
     if (!confirm(`Withdraw run ${number}? Nothing is learned from it, and it is not counted.`)) return;
-    busy(button, () => inEditor(() => act("withdraw", { label })));
+    busy(button, () => inEditor(() => act("withdraw", { label, seen })));
   },
 };
 
-document.addEventListener("click", ({ target }) => clicks[target.dataset.do]?.(target));
+document.addEventListener("click", (event) => {
+  const { target } = event;
+  clicks[target.dataset.do]?.(target);
+  if (!target.matches("#sheet a[download]")) return;
+  event.preventDefault();
+  busy(target, () => download(target.href));
+});
+editor.addEventListener("close", showDrafts);
 document.addEventListener("input", ({ target }) => {
   if (target.closest("[data-label]")) mark(target.closest("[data-label]"));
+  keepDrafts();
 });
 state.addEventListener("change", ({ target }) => target.files?.length && tellSheet(target.files[0]));
 document.addEventListener("submit", (event) => {
   event.preventDefault();
   const work = {
-    ask: () => act("ask", { count: byId("count").valueAsNumber }),
-    open: () => act("tell", { rows: editedRows().map(typed) }),
+    ask: () => act("ask", { count: byId("count").valueAsNumber, seen: Number(seen().asked), ...conditions() }),
+    open: () => tell({ rows: editedRows().map(typed) }),
   }[event.target.id];
-  const save = () => act("tell", { rows: [typed(editor)], correct: Boolean(editor.dataset.label) });
+  const save = () => tell({ rows: [typed(editor)], correct: Boolean(editor.dataset.label) });
   busy(event.submitter, work ?? (() => inEditor(save)));
 });
 for (const name of ["dragover", "dragleave", "drop"]) {
@@ -135,5 +230,6 @@ for (const name of ["dragover", "dragleave", "drop"]) {
     if (name === "drop") tellSheet(event.dataTransfer.files[0]);
   });
 }
-addEventListener("beforeunload", (event) => editedRows().length && event.preventDefault());
 remember(state);
+place(drafts.typed);
+warnWhenStale(addressOf("state"), () => seen().state, () => act("refresh", {}));

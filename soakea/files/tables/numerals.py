@@ -12,7 +12,8 @@ from soakea.files.tables.sheet import Cell, as_text
 
 MARKS = {".": "decimal point", ",": "decimal comma"}
 NO_VALUE = re.compile(r"|[+-]?nan|#(n/a|nv|div/0!|value!|wert!|ref!|num!|name\?|null!)", re.I)
-_NO_NUMBER = re.compile(r"n/?a|n\.a\.|null|none|missing|<na>|[-–—?.]|--+", re.I)
+UNTRIED = re.compile(r"pending|tbd|not (yet )?(run|done|tried)", re.I)  # in place of a result
+_NO_NUMBER = re.compile(rf"{UNTRIED.pattern}|n/?a|n\.a\.|null|none|missing|<na>|[-–—?.]|--+", re.I)
 _CURRENCY = r"(?:US|[ACR])?\$|[€£¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|kr\.?|zł"
 _DRESSED = re.compile(
     rf"(?P<sign>[+-]?)(?:(?P<before>{_CURRENCY}) ?)?(?P<late_sign>[+-]?)"

@@ -14,6 +14,10 @@ MAX_UNPACKED = 10**9
 _SPARSE_AREA = 2 * 10**6  # beyond this, a sheet must fill a hundredth of its rectangle
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""")
+_BARE_CELL = re.compile(rb"<(?:\w+:)?c(?:\s(?!r=)[^<>\s]*)*(?<!/)>")  # without an address
+_ROW = re.compile(rb"""<(?:\w+:)?row\s[^<>]*?\br=["'](\d{1,12})""")
+_TEXT = re.compile(rb"""\bt=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,12})""")
+_END_OF_TEXT = re.compile(rb"</(?:\w+:)?si>")
 
 
 def read_workbook(content: bytes, name: str | None) -> Sheet:
@@ -79,22 +83,31 @@ def _check_archive(content: bytes) -> None:
             raise ValueError("it is not an xlsx workbook; save it as xlsx or CSV")
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
             raise ValueError(f"it unpacks to more than the limit of {MAX_UNPACKED // 10**6:,} MB")
+        if any(m.file_size > max(10**7, 200 * m.compress_size) for m in archive.infolist()):
+            raise ValueError("it unpacks to over 200 times its size, which no real table does")
+        shared = (name for name in archive.namelist() if name.lower().endswith("sharedstrings.xml"))
+        lengths = [len(text) for name in shared for text in _END_OF_TEXT.split(archive.read(name))]
         for member in archive.infolist():
-            if member.file_size > max(10**7, 200 * member.compress_size):
-                raise ValueError("it unpacks to over 200 times its size, which no real table does")
             with archive.open(member) as part:
-                _check_rectangle(part)
+                _check_rectangle(part, lengths)
 
 
-def _check_rectangle(part: IO[bytes]) -> None:
-    height = width = filled = 0
+def _check_rectangle(part: IO[bytes], lengths: list[int]) -> None:
+    """`lengths` are those of the shared texts, which are copied into each cell that has them."""
+    height = width = filled = copied = 0
     rest = b""
     while chunk := part.read(2**20):
         block = rest + chunk
         rest = block[max(block.rfind(b"<"), len(block) - 1000, 0) :]  # a tag may be cut in two
+        copied += sum(lengths[n] for n in map(int, _TEXT.findall(block)) if n < len(lengths))
+        if copied > MAX_UNPACKED:
+            raise ValueError(f"its texts fill more than the limit of {MAX_UNPACKED // 10**6:,} MB")
+        if bare := [len(_BARE_CELL.findall(row)) for row in block.split(b"row>") if b"c" in row]:
+            numbers = map(int, _ROW.findall(block)) if any(bare) else ()
+            height, width, filled = max([height, *numbers]), max(width, *bare), filled + sum(bare)
         if places := _FILLED_CELL.findall(block):
-            letters, numbers = map(set, zip(*places, strict=True))
-            height = max(height, *(int(number[:12]) for number in numbers))
+            letters, digits = map(set, zip(*places, strict=True))
+            height = max(height, *(int(number[:12]) for number in digits))
             width = max(width, *map(_column_number, letters))
             filled += len(places)
             check_size(height, width, MAX_PREAMBLE)

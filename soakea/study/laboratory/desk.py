@@ -3,8 +3,9 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar, get_args
+from typing import Any, NamedTuple, TypeVar, get_args
 
 from soakea import checks
 from soakea.files.append_only import FileInUse
@@ -12,9 +13,18 @@ from soakea.files.laboratory_file import LaboratoryFile
 from soakea.files.table import TableFile
 from soakea.problem.trial import EARLIER, Trial
 from soakea.registry import Registry
-from soakea.study.laboratory.entries import Entry
+from soakea.study.batch_conditions import BatchConditions
+from soakea.study.laboratory.entries import Entry, state_of
 from soakea.study.laboratory.filled_sheet import read_sheet
-from soakea.study.laboratory.reconciling import Change, Kind, reconcile
+from soakea.study.laboratory.reconciling import (
+    Change,
+    Disagreement,
+    Kind,
+    Reconciliation,
+    reconcile,
+)
+from soakea.study.partial_results import measured_part
+from soakea.study.results.result import Result, load_result
 from soakea.study.session import Session
 from soakea.study.storage.journal import DifferentStudy
 from soakea.study.storage.reader import read_journal
@@ -22,6 +32,7 @@ from soakea.study.storage.reader import read_journal
 MAX_COUNT = 1000  # runs asked for at once
 PATIENCE = 120.0  # seconds to wait for the journal; another's large batch may take a minute
 _PAUSE = 0.05  # seconds between tries
+_TURN = 0.3  # seconds after which a long batch lets others tell their results
 _SHORTFALLS = {
     "budget": "the budget is used up; raise `budget` under [run] to go on",
     "exhausted": "every combination of settings has been asked for",
@@ -31,6 +42,10 @@ _SHORTFALLS = {
 }
 
 T = TypeVar("T")
+
+
+class Question(ValueError):
+    """Results look like slips, and are told only if their author is sure."""
 
 
 class Asked(NamedTuple):
@@ -46,6 +61,7 @@ class Receipt:
     """What came of telling: the numbers of the runs by what happened to them.
 
     Attributes:
+        begun: Those that have only some of their results, and stay open.
         failed: Those among the others that count as failed.
         known: How many had been told before.
         remarks: On settings that were changed, and on what was corrected.
@@ -56,6 +72,7 @@ class Receipt:
     added: list[int] = field(default_factory=list)
     corrected: list[int] = field(default_factory=list)
     withdrawn: list[int] = field(default_factory=list)
+    begun: list[int] = field(default_factory=list)
     failed: list[int] = field(default_factory=list)
     known: int = 0
     remarks: list[str] = field(default_factory=list)
@@ -87,6 +104,10 @@ def open_runs(trials: Sequence[Trial]) -> list[Trial]:
     return [trial for trial in trials if trial.status == "pending" and trial.origin != EARLIER]
 
 
+def count_asked(trials: Sequence[Trial]) -> int:
+    return sum(trial.origin != EARLIER for trial in trials)
+
+
 class Laboratory:
     """The study of a file without a simulator. It keeps no state but the journal."""
 
@@ -107,50 +128,101 @@ class Laboratory:
             return self._in_turn(lambda session: session.history.trials)  # which names the change
         return recorded.trials
 
-    def ask(self, count: int | None = None, *, new: bool = False) -> Asked:
+    def present(self) -> Result | None:
+        """The result as the study's file and its earlier results have it now; None without runs."""
+        if not self.has_begun:
+            unwritten = replace(self.file.settings, journal=None)  # so the file may still change
+            return unwritten.earlier and Session(self.problem, unwritten, Registry()).result("open")
+        self.catch_up()
+        return load_result(self.file.journal) if self.trials() else None
+
+    def catch_up(self) -> None:
+        """Let the journal take in a new budget, or new earlier results."""
+        if self.file.changed >= self.file.journal.stat().st_mtime_ns:
+            self._in_turn(lambda _: None)
+
+    def ask(
+        self,
+        count: int | None = None,
+        *,
+        new: bool = False,
+        conditions: BatchConditions | None = None,
+        seen: int | None = None,
+    ) -> Asked:
         """So many runs, the open ones first unless only `new` ones are wanted.
 
-        Without a count they are all the open ones, or else one.
+        Without a count they are all the open ones, or else one. Under `conditions` all are new.
+        `seen` is how many runs had been asked for, as far as the asker knew.
         """
         checks.optional(checks.whole_number, "count", count, 1, MAX_COUNT)
+        held = conditions if conditions and conditions.are_any else None
+        is_new, space = new or bool(held), self.problem.space
 
-        def ask(session: Session) -> Asked:
-            waiting = open_runs(session.history.trials)
-            wanted = count or (1 if new else len(waiting) or 1)
-            again = [] if new else waiting[:wanted]
+        def begin(session: Session) -> tuple[list[Trial], int, int]:
+            waiting = open_runs(trials := session.history.trials)
+            if seen is not None and (more := count_asked(trials) - seen) > 0:
+                raise Disagreement(f"somebody else has asked for {runs_in_words(more)} meanwhile")
+            wanted = count or (1 if is_new else len(waiting) or 1)
+            again = len(runs := [] if is_new else waiting[:wanted])
+            notes.extend(f"{key} has no effect without a simulator" for key in self.file.idle)
+            if not is_new and again < len(waiting):
+                notes.append(f"only {again} of the {len(waiting)} open runs are listed")
+            return runs, again, go_on(session, runs, wanted)
+
+        def go_on(session: Session, runs: list[Trial], wanted: int) -> int:
+            """Add runs for one turn, and say how many are wanted in all."""
             session.interrupted.clear()  # they stay charged, and are not handed out twice
-            runs = again + session.ask(wanted - len(again))
-            notes = [f"{key} has no effect without a simulator" for key in self.file.idle]
-            if not new and len(again) < len(waiting):
-                notes.append(f"only {len(again)} of the {len(waiting)} open runs are listed")
-            if len(runs) < wanted:
-                notes.append(_shortfall(session))
-            return Asked(runs, len(again), notes)
+            deadline = time.monotonic() + _TURN
+            while len(runs) < wanted:
+                first = space.as_key(runs[0].x) if runs else None
+                if not (more := session.ask_under(held, 1, first) if held else session.ask(1)):
+                    notes.append(_shortfall(session, bool(held)))
+                    return len(runs)
+                runs += more
+                if time.monotonic() > deadline:
+                    break
+            return wanted
 
-        return self._in_turn(ask)
+        notes = list[str]()
+        runs, again, wanted = self._in_turn(begin)
+        while len(runs) < wanted:
+            time.sleep(2 * _PAUSE)
+            wanted = self._in_turn(partial(go_on, runs=runs, wanted=wanted))
+        return Asked(runs, again, notes)
 
-    def tell(self, entries: Sequence[Entry], *, correct: bool = False) -> Receipt:
-        """All of them, or none if one is at fault. What changes nothing leaves no trace."""
-        found = reconcile(entries, self.trials(), self.problem, correct)
-        if not found.changes:
+    def tell(
+        self, entries: Sequence[Entry], *, correct: bool = False, sure: bool = True, seen: str = ""
+    ) -> Receipt:
+        """All of them, or none if one is at fault. What changes nothing leaves no trace.
+
+        An unusual result is a `Question`, or if its author is `sure`, a note. A correction holds
+        only for the `state_of` all runs that was `seen`, if one is named.
+        """
+
+        def reconciled(trials: Sequence[Trial]) -> Reconciliation:
+            is_current = seen in ("", state_of(*trials))
+            found = reconcile(entries, trials, self.problem, correct and is_current)
+            if found.changes and found.unusual and not sure:
+                raise Question("\n".join(found.unusual))
+            return found
+
+        if not (found := reconciled(self.trials())).changes:
             return Receipt(known=found.known, notes=found.notes)
 
         def tell(session: Session) -> Receipt:
-            # Somebody else may have told some meanwhile.
-            found = reconcile(entries, session.history.trials, self.problem, correct)
-            receipt = Receipt(known=found.known, notes=found.notes)
+            found = reconciled(session.history.trials)  # somebody else may have told some meanwhile
+            receipt = Receipt(known=found.known, notes=found.notes + found.unusual)
             for change in found.changes:
-                session.announce(trial := _apply(change, session))
-                _enter(change, trial, receipt)
+                if (trial := _apply(change, session)).status != "pending":
+                    session.announce(trial)
+                _enter(change, trial, receipt, bool(measured_part(trial, self.problem.goal)))
             return receipt
 
         return self._in_turn(tell)
 
-    def tell_sheet(
-        self, sheet: TableFile, *, correct: bool = False, name: str | None = None
-    ) -> Receipt:
+    def tell_sheet(self, sheet: TableFile, *, name: str | None = None, **telling: Any) -> Receipt:
         filled = read_sheet(sheet, self.problem, name)
-        receipt = self.tell(filled.entries, correct=correct)
+        receipt = self.tell(filled.entries, **telling)
         return replace(receipt, notes=filled.notes + receipt.notes)
 
     def require_told(self, sheet: TableFile) -> None:
@@ -207,24 +279,28 @@ def _apply(change: Change, session: Session) -> Trial:
     old, outcome = change.old, change.outcome
     if old is None:
         return session.add(change.key, replace(outcome, started=time.time()))
-    if change.kind != "told":
+    if change.kind != "told" or old.outputs:
         outcome = replace(outcome, started=old.started, seconds=old.seconds)
         return session.revise(old.number, outcome, change.key)
     outcome = replace(outcome, started=old.started, seconds=time.time() - old.started)
     return session.record(old.number, outcome, change.key)
 
 
-def _enter(change: Change, trial: Trial, receipt: Receipt) -> None:
+def _enter(change: Change, trial: Trial, receipt: Receipt, is_partial: bool) -> None:
     receipt.by_kind[change.kind].append(trial.number)
     if change.remark:
         receipt.remarks.append(f"Run {trial.number} {change.remark}.")
+    if is_partial:
+        return
     if trial.status == "failed":
         receipt.failed.append(trial.number)
     if trial.status != change.outcome.status:
         receipt.notes.append(f"run {trial.number} counts as failed: {trial.reason}")
 
 
-def _shortfall(session: Session) -> str:
+def _shortfall(session: Session, is_held: bool) -> str:
+    if is_held and not session.exhaustion():
+        return "the search has no other run to offer under these conditions"
     waits = "the strategy needs the results of the open runs before it can choose more"
     otherwise = waits if session.history.pending else "the strategy has finished"
     return _SHORTFALLS.get(session.ending() or "", otherwise)

@@ -1,12 +1,19 @@
 """What people say of a run, on a sheet's row or in a form."""
 
+import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from soakea.files.tables.sheet import Cell, as_text
-from soakea.problem.variables import Variable
+from soakea import checks
+from soakea.display import cell
+from soakea.files.tables.numerals import parse
+from soakea.files.tables.sheet import Cell, as_text, find
+from soakea.problem.permutation import Permutation
+from soakea.problem.space import Space
+from soakea.problem.trial import Trial
+from soakea.problem.variables import Integer, Real, Variable
 
 REPEAT = "repeat"  # in place of a label: one more run at settings that have a result already
 
@@ -46,6 +53,9 @@ class Entry:
         failure: Why it failed, if it has.
         withdrawn: Whether it is struck out, so that it is neither charged nor learned from.
         others: The cells of columns that the study does not know.
+        percentages: The outputs that were written with a percent sign.
+        cleared: Those that are to be removed from the run.
+        seen: The `state_of` the run as its author saw it, if that is known.
     """
 
     place: str
@@ -56,6 +66,15 @@ class Entry:
     failure: str = ""
     withdrawn: bool = False
     others: Mapping[str, float | str] = field(default_factory=dict)
+    percentages: Sequence[str] = ()
+    cleared: Sequence[str] = ()
+    seen: str = ""
+
+
+def state_of(*trials: Trial) -> str:
+    """A short text that changes whenever anything that was said of these runs does."""
+    said = [(t.number, t.status, t.point.tolist(), t.outputs, t.reason) for t in trials]
+    return hashlib.sha256(repr(said).encode()).hexdigest()[:16]
 
 
 def significant_digits(cell: Cell) -> int:
@@ -89,3 +108,27 @@ def is_rounded_like(shown: Printed, exact: float, column: list[Printed]) -> bool
     return shown.digits >= _SURELY_ROUNDED or any(
         Printed(shown.value, unit, most).rounds(exact) for unit in units
     )
+
+
+def typed_number(text: str) -> float:
+    """With a decimal point or comma. The page shows points, so 1.234 is no thousand."""
+    numeral = parse(text.strip())
+    if not numeral or numeral.unit or "(" in text:
+        raise ValueError(f"{text!r} is not a plain number" if text.strip() else "type a number")
+    readings = numeral.values
+    if "," in text and len(set(readings.values())) > 1:
+        raise ValueError(f"{text} may be {' or '.join(map(as_text, readings.values()))}; type that")
+    return checks.finite_number("it", readings.get(".", readings.get(",")))
+
+
+def typed_setting(name: str, text: str, space: Space) -> Any:
+    """A number, or one of the input's listed values in any letter case."""
+    variable = space.variables[checks.one_of("variable", name, space.variables)]
+    with checks.located(name):
+        if isinstance(variable, Real | Integer):
+            return typed_number(text)
+        if isinstance(variable, Permutation):
+            return variable.accept(text)
+        listed = {cell(value, 15): value for value in variable.all_values()}
+        number = parse(text.strip()) and cell(typed_number(text), 15)
+        return listed[number if number in listed else find("value", text.strip(), list(listed))]

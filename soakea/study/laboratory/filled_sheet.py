@@ -25,7 +25,11 @@ from soakea.study.laboratory.sheet import LABEL, label_heading
 from soakea.study.warm_start import FAILURE_MARKS, FAILURE_WORDS
 
 MAX_RUNS = 2000  # on one sheet
-_ROUTINE = ("commas are read as decimal marks", ": empty")  # how notes end that need no telling
+_ROUTINE = (
+    "commas are read as decimal marks",
+    ": empty",
+    "50% is 0.5",
+)  # how notes end that need no telling
 _WITHDRAWN = r"withdrawn?"
 _HARMLESS = r"|ok(ay)?|done|good|success|(finish|complet)ed?|open|pending|yes|no|true|false|[01x]"
 _HOW_TO_FAIL = "if the run has failed, write 'failed' in place of its result"
@@ -122,6 +126,7 @@ class _SheetReader:
         self._others: list[dict[str, float | str]] = [{} for _ in self._rows]
         self._failures = [""] * len(table)
         self._withdrawn: set[int] = set()
+        self._percentages: list[list[str]] = [[] for _ in self._rows]
 
     def entries(self) -> list[Entry]:
         table, space, goal = self._table, self._problem.space, self._problem.goal
@@ -141,6 +146,7 @@ class _SheetReader:
             if found[name]:
                 self._read_setting(name, found[name])
         labels = table.texts(labelled) if labelled else [""] * len(table)
+        untried = table.are_untried(found[name] for name in goal.sources)
         return [
             Entry(
                 place=f"{table.source}: row {table.lines[row]}",
@@ -151,8 +157,10 @@ class _SheetReader:
                 failure=self._failures[row],
                 withdrawn=row in self._withdrawn,
                 others=self._others[row],
+                percentages=self._percentages[row],
             )
             for row, label in enumerate(labels)
+            if not untried[row] or self._failures[row] or row in self._withdrawn
         ]
 
     def _column(self, name: str) -> str:
@@ -224,7 +232,8 @@ class _SheetReader:
     def _read_output(self, name: str, column: str) -> None:
         texts, kept = self._table.texts(column), []
         for row, text in enumerate(texts):
-            kept.append(bool(text) and not self._failures[row] and row not in self._withdrawn)
+            is_given = bool(text) and not numerals.UNTRIED.fullmatch(text)
+            kept.append(is_given and not self._failures[row] and row not in self._withdrawn)
             if self._failures[row] and text not in ("", self._failures[row]):
                 self._others[row][name] = text  # for the failure's log
         if not any(kept):
@@ -239,6 +248,7 @@ class _SheetReader:
                 self._warn(row, column, f"{texts[row]!r} is no result; {_HOW_TO_FAIL}")
             else:
                 self._outputs[row][name] = number
+                self._percentages[row] += [name] * texts[row].endswith("%")
                 self._printed[row][name] = as_printed(number, texts[row])
 
     def _warn(self, row: int, column: str, note: str) -> None:

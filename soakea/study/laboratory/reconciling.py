@@ -13,6 +13,7 @@ from soakea.problem.definition import Problem
 from soakea.problem.known_designs import why_forbidden
 from soakea.problem.space import Key
 from soakea.problem.trial import EARLIER, Outcome, Trial
+from soakea.study.laboratory.doubts import PERCENTAGES, on_one_scale, unusual_results
 from soakea.study.laboratory.entries import (
     REPEAT,
     Entry,
@@ -20,15 +21,17 @@ from soakea.study.laboratory.entries import (
     is_rounded_like,
     is_rounded_setting,
     is_same,
+    state_of,
 )
 from soakea.study.laboratory.sheet import LABEL, label_of
+from soakea.study.rounded_totals import with_totals_kept
 from soakea.study.warm_start import within_reach
 
 _TELLING_DIGITS = 3  # with fewer, a result that rounds the told one is another result
 _MAX_LISTED = 10  # disagreements in one message
 _SHOWN = (7, 12, 17)  # digits, of which the fewest that show a difference
 
-Kind = Literal["told", "added", "corrected", "withdrawn"]
+Kind = Literal["told", "added", "corrected", "withdrawn", "begun"]
 
 
 class Disagreement(ValueError):
@@ -52,22 +55,34 @@ class Reconciliation:
     Attributes:
         known: How many entries had been told before.
         untold: The places of those that hold something which cannot be told as it is.
+        unusual: The results that look like slips.
     """
 
     changes: list[Change] = field(default_factory=list)
     known: int = 0
     untold: list[str] = field(default_factory=list)
+    unusual: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
 def reconcile(
     entries: Sequence[Entry], trials: Sequence[Trial], problem: Problem, correct: bool = False
 ) -> Reconciliation:
-    """To `correct` is to let the entries replace what was told before."""
-    return _Reconciler(entries, trials, problem, correct).reconciled()
+    """To `correct` is to let the entries replace what was told before, as their author saw it."""
+    scaled, notes = [], list[str]()
+    for entry in entries:
+        with checks.located(entry.place):
+            own, said = on_one_scale(entry, trials)
+        scaled.append(own)
+        notes = notes or said
+    if not notes and any(entry.percentages for entry in scaled):
+        notes = ["percentages are read as fractions, so 50% is 0.5"]
+    found = _Reconciler(scaled, trials, problem, correct).reconciled()
+    found.notes[:0], found.unusual = notes, list(unusual_results(scaled, trials))
+    return found
 
 
-def _labelled_trial(label: str, trials: Sequence[Trial]) -> Trial:
+def labelled_trial(label: str, trials: Sequence[Trial]) -> Trial:
     number = int(match[1]) if (match := LABEL.fullmatch(label)) else len(trials)
     if number >= len(trials) or folded(label_of(trials[number])) != folded(label):
         raise ValueError(
@@ -81,7 +96,7 @@ class _Reconciler:
     def __init__(
         self, entries: Sequence[Entry], trials: Sequence[Trial], problem: Problem, correct: bool
     ) -> None:
-        self._entries, self._trials, self._correct = entries, trials, correct
+        self._entries, self._trials, self._may_correct = entries, trials, correct
         self._space, self._goal, self._noisy = problem.space, problem.goal, problem.noisy
         self._found, self._disagreements = Reconciliation(), list[str]()
         self._keys = [self._space.as_key(trial.x) for trial in trials]
@@ -117,7 +132,7 @@ class _Reconciler:
         for index, entry in enumerate(self._entries):
             if entry.label not in ("", REPEAT):
                 with checks.located(entry.place):
-                    matches[index] = _labelled_trial(entry.label, self._trials)
+                    matches[index] = labelled_trial(entry.label, self._trials)
         return matches
 
     def _by_settings(self, matches: dict[int, Trial]) -> None:
@@ -178,8 +193,17 @@ class _Reconciler:
         if trial and key != self._keys[trial.number] and not self._space.allows([key])[0]:
             with suppress(ValueError):
                 written = self._read_key(replace(entry, printed={}), trial)
-                return written if self._space.allows([written])[0] else key
-        return key
+                key = written if self._space.allows([written])[0] else key
+        return key if trial and key == self._keys[trial.number] else self._whole(key, entry)
+
+    def _whole(self, key: Key, entry: Entry) -> Key:
+        [kept] = with_totals_kept([key], self._space)
+        if kept != key:
+            self._note(entry, "it misses an equality only by rounding, and is taken to keep it")
+        return kept
+
+    def _corrects(self, entry: Entry, trial: Trial) -> bool:
+        return self._may_correct and entry.seen in ("", state_of(trial))
 
     def _read_key(self, entry: Entry, trial: Trial | None) -> Key:
         before = self._space.by_name(trial.x) if trial else {}
@@ -211,17 +235,40 @@ class _Reconciler:
             return
         key = self._key(entry, trial)
         moved = self._other_settings(key, trial) if trial else []
-        missing = [name for name in self._goal.sources if name not in entry.outputs]
+        so_far = trial.outputs if trial else {}
+        known = {*so_far, *entry.outputs} - {*entry.cleared}
+        missing = [name for name in self._goal.sources if name not in known]
+        rivals = [
+            _instead(name, value, so_far[name])
+            for name, value in entry.outputs.items()
+            if name in so_far and not is_same(value, so_far[name])
+        ]
         if trial and trial.status != "pending":
             self._take_again(entry, trial, key, moved)
+        elif trial and so_far and (rivals or entry.failure) and not self._is_current(entry, trial):
+            self._disagree(entry, trial, rivals or [f"failed in place of {_results(trial)}"])
         elif entry.failure or not missing:
             remark = f"was run with {', '.join(moved)}" if moved else ""
             self._change("told" if trial else "added", entry, trial, key, remark)
             self._note_doubts(entry, key)
-        elif entry.outputs or entry.others or moved or not trial:
+        elif trial and (rivals or entry.outputs.keys() - so_far.keys() or entry.cleared):
+            self._change("begun", entry, trial, key, f"stays open until it has {missing[0]!r} too")
+        elif entry.outputs and not trial:
+            remark = f"has no {missing[0]!r}, so it only informs the model of the other results"
+            self._change("added", entry, trial, key, remark)
+        elif entry.others or moved or not trial:
             self._found.untold.append(entry.place)
-            if entry.outputs or moved or not trial:
+            if moved or not trial:
                 self._note(entry, f"it is not told until it has a result for {missing[0]!r}")
+
+    def _is_current(self, entry: Entry, trial: Trial) -> bool:
+        """Whether the entry may replace what an open run has so far."""
+        return entry.seen == state_of(trial) or self._corrects(entry, trial)
+
+    def _disagree(self, entry: Entry, trial: Trial, differences: list[str]) -> None:
+        hint = f"; if it is one more run, write {REPEAT!r} as its label" * (not entry.label)
+        whose = "it" if entry.place == f"run {trial.number}" else f"run {trial.number}"
+        self._disagreements.append(f"{entry.place}: {whose} has {', '.join(differences)}{hint}")
 
     def _note_doubts(self, entry: Entry, key: Key) -> None:
         """With so few digits, a person may have set what the cell shows."""
@@ -239,18 +286,22 @@ class _Reconciler:
             self._note(entry, "no run has these settings, so none is withdrawn")
         elif trial.status == "withdrawn":
             self._found.known += 1
-        elif trial.status == "pending" or self._correct:
+        elif (trial.status == "pending" and not trial.outputs) or self._is_current(entry, trial):
             key, outcome = self._keys[trial.number], Outcome(status="withdrawn")
             self._found.changes.append(Change("withdrawn", trial, key, outcome, ""))
         else:
             said = f"run {trial.number} is withdrawn, but was told with a result"
+            said += f" ({_results(trial)})"
             self._disagreements.append(f"{entry.place}: {said}")
 
     def _take_again(self, entry: Entry, trial: Trial, key: Key, moved: list[str]) -> None:
-        has_result = bool(entry.outputs or entry.failure)
-        if not has_result and key == trial.asked:  # a copy of the sheet as it went out
+        has_result, correct = bool(entry.outputs or entry.failure), self._corrects(entry, trial)
+        if (
+            not has_result and key == trial.asked and not entry.seen
+        ):  # a copy of the sheet as it went out
             return
-        differences = moved + self._other_results(entry, trial, rounded=not self._correct)
+        differences = moved + self._other_results(entry, trial, rounded=not correct)
+        differences += [f"no {name}" for name in entry.cleared]
         remarks = [
             _instead(name, value, trial.outputs.get(name))
             for name, value in entry.others.items()
@@ -258,16 +309,11 @@ class _Reconciler:
         ]
         if entry.failure and trial.status == "failed" and not trial.outputs:
             is_new = folded(entry.failure) != folded(trial.reason)
-            differences += [_instead("reason", entry.failure, trial.reason)] * (
-                is_new and self._correct
-            )
-        if self._correct and (differences or remarks) and (has_result or trial.status == "ok"):
+            differences += [_instead("reason", entry.failure, trial.reason)] * (is_new and correct)
+        if correct and (differences or remarks) and (has_result or trial.status == "ok"):
             self._change("corrected", entry, trial, key, f"has {', '.join(differences + remarks)}")
         elif differences:
-            hint = f"; if it is one more run, write {REPEAT!r} as its label" * (not entry.label)
-            self._disagreements.append(
-                f"{entry.place}: run {trial.number} has {', '.join(differences)}{hint}"
-            )
+            self._disagree(entry, trial, differences)
         else:
             self._found.known += has_result
             if rounded := self._other_results(entry, trial, rounded=False):
@@ -309,9 +355,13 @@ class _Reconciler:
         else:
             derived = {*self._goal.needed, *self._goal.formulas} - {*self._goal.sources}
             kept = {n: v for n, v in trial.outputs.items() if n not in derived} if trial else {}
-            outcome = Outcome.of(kept | dict(entry.outputs) | dict(entry.others), 0, 0)
-            if missing := [name for name in self._goal.sources if name not in outcome.outputs]:
-                raise ValueError(f"column {missing[0]!r}: the result is missing")
+            outputs = kept | dict(entry.outputs) | dict(entry.others)
+            outcome = Outcome.of({n: v for n, v in outputs.items() if n not in entry.cleared}, 0, 0)
+            log = PERCENTAGES + "\n".join(entry.percentages)
+            outcome = replace(outcome, log=log if entry.percentages else trial.log if trial else "")
+            if not outcome.outputs.keys() >= set(self._goal.sources):
+                is_asked = trial and trial.origin != EARLIER
+                outcome = replace(outcome, status="pending") if is_asked else outcome
         if complaint := why_forbidden(key, self._space):
             self._note(entry, f"{complaint}; the run informs the model, but cannot be the answer")
         if kind == "added" and (twin := self._with_results(entry)):
@@ -329,6 +379,10 @@ class _Reconciler:
 
 def _content(entry: Entry) -> tuple[Any, ...]:
     return entry.settings, entry.outputs, entry.failure, entry.withdrawn
+
+
+def _results(trial: Trial) -> str:
+    return ", ".join(f"{name} = {cell(value)}" for name, value in trial.outputs.items()) or "failed"
 
 
 def _other(trial: Trial, name: str) -> Any:

@@ -46,7 +46,8 @@ def sheet_of(
     writer.writerow(map(inert, [label_heading(problem), *problem.space.variables, *outputs]))
     for run in runs:
         settings = [_written(value, mark) for value in problem.space.as_key(run.x)]
-        writer.writerow([label_of(run), *settings, *[""] * len(outputs)])
+        results = [_written(run.outputs.get(name, ""), mark) for name in outputs]
+        writer.writerow([label_of(run), *settings, *results])
     try:
         return text.getvalue().encode(encoding) if encoding else encoded(text.getvalue())
     except LookupError:

@@ -28,7 +28,7 @@ FORMAT, VERSION = "soakea-journal", 2
 MAX_BYTES = 4 * 10**9
 GOAL_KEYS = ("objectives", "constraints", "rules", "formulas", "measurements")
 CLAIM_KEYS = ("confidence", "margin", "tolerance")  # of a `Problem`, which each start may change
-_ASK_KEYS = ("seed", "origin", "started", "overhead")
+_ASK_KEYS = {"seed": int, "origin": str, "started": float, "overhead": float}
 # The last row of `earlier` since a start: its provenance as stored, and as read.
 _NO_SOURCE: tuple[dict[str, Any], Provenance] = {}, Provenance()
 _OPENING = json.dumps({"format": FORMAT}, separators=(",", ":"))[:-1].encode()
@@ -152,6 +152,7 @@ class Replay:
             self._source, self._stop, self._checked = _NO_SOURCE, {}, False
             self._baseline: tuple[Key, ...] = ()
             self._opening, self._claims, self._inherited = Opening(), dict[str, Any](), 0
+            self._noisy = self._settings["noisy"]
             self._define()
             return
         self._stop = line if line["event"] == "stop" else {}
@@ -206,7 +207,7 @@ class Replay:
         problem = Problem(
             space,
             self._goal,
-            self._settings["noisy"],
+            self._noisy,
             self._settings["simulator"],
             self._baseline,
             inherited=min(self._inherited, len(trials)),
@@ -271,7 +272,7 @@ class Replay:
         key, allowed = self._key(line["x"]), line.get("allowed", True)
         if not self._checked:  # version 1 took earlier runs that break a constraint for allowed
             allowed = all(each.violation(line["x"]) <= 0 for each in self._inequalities)
-        fields = {name: line[name] for name in _ASK_KEYS} | {"allowed": allowed}
+        fields = {name: kind(line[name]) for name, kind in _ASK_KEYS.items()} | {"allowed": allowed}
         fields["overhead_cpu"] = line.get("overhead_cpu", math.nan if line["overhead"] else 0.0)
         fields["diagnostics"] = dict(line.get("diagnostics", {}))
         entry = _Entry(key, fields, self._memory, self._present.simulator, line.get("source"))

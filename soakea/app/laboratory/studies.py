@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from soakea.app.folder import ServedFolder
+from soakea.app.workbooks import vetted
 from soakea.files.laboratory_file import LaboratoryFile, load_laboratory
 from soakea.files.settings import MAX_BYTES
 from soakea.files.study_file import study_name
@@ -14,7 +15,7 @@ from soakea.files.text import read_text
 from soakea.problem.goal import Goal
 from soakea.study.laboratory.desk import Laboratory, open_runs
 
-_PATIENCE = 20.0  # seconds to wait for a journal; other pages wait meanwhile
+_PATIENCE = 20.0  # seconds to wait for a journal
 
 
 class ListedStudy(NamedTuple):
@@ -37,7 +38,7 @@ def _listed(folder: ServedFolder, path: Path) -> ListedStudy:
     try:
         laboratory = open_laboratory(folder, study.path)
         trials = laboratory.trials()
-    except (ValueError, TypeError, OSError) as error:
+    except Exception as error:  # whatever it is, the other studies are listed
         return study._replace(fault=str(error).replace(f"{path}", path.name))
     told = sum(trial.status not in ("pending", "withdrawn") for trial in trials)
     return study._replace(goal=laboratory.problem.goal, told=told, waiting=len(open_runs(trials)))
@@ -58,8 +59,10 @@ def _is_laboratory(path: Path) -> bool:
 
 
 def open_laboratory(folder: ServedFolder, name: str) -> Laboratory:
-    file = load_laboratory(folder.file(name), folder.inside)
+    file = load_laboratory(folder.file(name), lambda path: vetted(folder.inside(path)))
     _confine(folder, file)
+    if file.settings.earlier:
+        vetted(Path(file.settings.earlier))
     if _names_python([file.settings.strategy_options, file.settings.optimizer_options]):
         raise PermissionError(
             f"{name} names an `algorithm` to import, which the app never does; use `soakea ask`"

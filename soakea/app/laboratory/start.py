@@ -10,11 +10,11 @@ from pydantic import BaseModel, ValidationError
 
 from soakea import checks
 from soakea.app.folder import ServedFolder
-from soakea.app.laboratory_fields import typed_number
 from soakea.files.laboratory_file import laboratory_of
 from soakea.files.settings import checked
 from soakea.files.study_schema import FORMAT, StudySchema
 from soakea.files.tables.sheet import as_text, folded
+from soakea.study.laboratory.entries import typed_number
 
 _FILE_NAME = re.compile(r"\w([\w -]{0,78}\w)?")
 _SIGNS = {"at most": "<=", "at least": ">="}

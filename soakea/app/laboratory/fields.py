@@ -1,21 +1,25 @@
 """A run as the fields of a form, and what people have typed into them as entries."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from soakea import checks
 from soakea.display import cell
-from soakea.files.tables.numerals import parse
 from soakea.files.tables.sheet import as_text
 from soakea.problem.definition import Problem
 from soakea.problem.open_ends import Stretched
 from soakea.problem.permutation import Permutation
+from soakea.problem.space import Space
 from soakea.problem.trial import Trial
 from soakea.problem.variables import Integer, Real, Variable
-from soakea.study.laboratory.entries import REPEAT, Entry
+from soakea.study.batch_conditions import BatchConditions
+from soakea.study.laboratory.entries import REPEAT, Entry, state_of, typed_number
+from soakea.study.laboratory.reconciling import labelled_trial
 from soakea.study.laboratory.sheet import LABEL, label_of
+from soakea.study.partial_results import measured_part
 
 _FINEST = 1e-4  # of an input's range, to which a setting without steps is shown
 _MAX_REASON = 500  # characters
@@ -31,7 +35,7 @@ class FormField(NamedTuple):
 
 class FormLayout:
     def __init__(self, problem: Problem) -> None:
-        self._space = problem.space
+        self._space, self._goal = problem.space, problem.goal
         self.settings = [_field(*pair) for pair in problem.space.variables.items()]
         self.outputs = problem.goal.sources
 
@@ -49,6 +53,8 @@ class FormLayout:
         return {
             "label": label_of(trial),
             "number": trial.number,
+            "seen": state_of(trial),
+            "is_partial": bool(measured_part(trial, self._goal)),
             "settings": [_shown(*pair) for pair in pairs],
             "outputs": [as_text(value) if isinstance(value, float) else "" for value in outputs],
             "failed": trial.status in ("failed", "timeout") and not trial.outputs,
@@ -82,21 +88,32 @@ class _TypedRow(BaseModel):
     """A setting is None unless it was edited, since the page shows fewer digits than it has."""
 
     label: str = ""
+    seen: str = ""
     settings: list[str | None]
     outputs: list[str]
     failed: bool = False
     reason: str = ""
 
 
-def read_entries(rows: Any, problem: Problem) -> list[Entry]:
+def read_entries(rows: Any, problem: Problem, trials: Sequence[Trial]) -> list[Entry]:
     try:
         typed = TypeAdapter(list[_TypedRow]).validate_python(rows)
     except ValidationError:
         raise ValueError("expected rows of settings and outputs") from None
-    return [_entry(row, problem) for row in typed]
+    return [_entry(row, problem, trials) for row in typed]
 
 
-def _entry(row: _TypedRow, problem: Problem) -> Entry:
+def read_conditions(form: Mapping[str, Any], problem: Problem) -> BatchConditions:
+    """`fixed` has the text of each input's field, and `same` the inputs' names."""
+    space, texts, fixed = problem.space, form.get("fixed", {}), {}
+    for name, text in dict(texts).items():
+        variable = space.variables[checks.one_of("variable", name, space.variables)]
+        with checks.located(name):
+            fixed[name] = _setting(str(text), variable)
+    return BatchConditions.checked(space, fixed, form.get("same"))
+
+
+def _entry(row: _TypedRow, problem: Problem, trials: Sequence[Trial]) -> Entry:
     variables, sources = problem.space.variables, problem.goal.sources
     if (len(row.settings), len(row.outputs)) != (len(variables), len(sources)):
         raise ValueError("the study file has changed; reload the page")
@@ -108,8 +125,18 @@ def _entry(row: _TypedRow, problem: Problem) -> Entry:
                 settings[name] = _setting(text, variable)
     for name, text in zip(sources, row.outputs, strict=True):
         with checks.located(f"{place}, {name}"):
-            if not row.failed and (text.strip() or not labelled):
+            if not row.failed and text.strip():
                 outputs[name] = typed_number(text)
+    if not (labelled or outputs or row.failed):
+        raise ValueError(f"{place}, {sources[0]}: type a number")
+    trial = labelled_trial(row.label, trials) if labelled else None
+    if trial and settings:
+        settings = _as_shown(settings, trial, problem.space)
+    is_whole = trial and row.seen == state_of(trial) and not row.failed  # so a blank is meant
+    held = trial.outputs if trial and is_whole else {}
+    cleared = [n for n in sources if isinstance(held.get(n), float) and n not in outputs]
+    if cleared and not outputs and trial and trial.status != "pending":
+        raise ValueError(f"{place}, {cleared[0]}: type a number, or withdraw the run")
     reason = ": ".join(filter(None, ["failed", row.reason.strip()[:_MAX_REASON]]))
     return Entry(
         place=place,
@@ -117,7 +144,18 @@ def _entry(row: _TypedRow, problem: Problem) -> Entry:
         settings=settings,
         outputs=outputs,
         failure=reason * row.failed,
+        cleared=cleared,
+        seen=row.seen,
     )
+
+
+def _as_shown(edited: dict[str, Any], trial: Trial, space: Space) -> dict[str, Any]:
+    """Whoever retypes shares makes them add up with the others as those are shown."""
+    names, used = space.equalities.names if space.equalities else [], space.by_name(trial.x)
+    if not edited.keys() & names:
+        return edited
+    variables = {name: space.variables[name] for name in names}
+    return {n: _setting(_shown(v, used[n]), v) for n, v in variables.items()} | edited
 
 
 def _setting(text: str, variable: Variable) -> Any:
@@ -129,14 +167,3 @@ def _setting(text: str, variable: Variable) -> Any:
     if text not in choices:
         raise ValueError("choose one")
     return choices[text]
-
-
-def typed_number(text: str) -> float:
-    """With a decimal point or comma. The page shows points, so 1.234 is no thousand."""
-    numeral = parse(text.strip())
-    if not numeral or numeral.unit:
-        raise ValueError(f"{text!r} is not a plain number" if text.strip() else "type a number")
-    readings = numeral.values
-    if "," in text and len(set(readings.values())) > 1:
-        raise ValueError(f"{text} may be {' or '.join(map(as_text, readings.values()))}; type that")
-    return checks.finite_number("it", readings.get(".", readings.get(",")))
