@@ -24,6 +24,14 @@ def one_blas_thread():
         yield
 
 
+@pytest.fixture(autouse=True)
+def own_state(monkeypatch, tmp_path_factory):
+    """The app keeps its tables there, and not in the home folder."""
+    state = tmp_path_factory.getbasetemp() / "state"
+    monkeypatch.setenv("XDG_STATE_HOME", str(state))
+    return state
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)

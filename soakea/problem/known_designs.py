@@ -82,7 +82,7 @@ def why_not_a_value(name: str, value: Any, variable: Variable) -> str:
     if isinstance(variable, Real | Integer):
         step = variable.step if isinstance(variable, Real) else 1
         allowed = span(variable.low, variable.high, 10) + f" in steps of {cell(step)}" * bool(step)
-    return f"{name} = {cell(value, 15)} is not a value of that input, which takes {allowed}"
+    return f"{name} = {value} is not a value of that input, which takes {allowed}"
 
 
 def still_to_run(

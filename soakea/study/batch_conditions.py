@@ -11,6 +11,9 @@ from soakea.problem.known_designs import why_not_a_value
 from soakea.problem.space import Key, Space
 from soakea.strategies.domain import Domain
 
+# The best run so far was made under other conditions, so a search about it, or for an improvement
+# on it, misses the best settings for these. The default strategy then takes these parts.
+GLOBAL_PARTS = {"region": "whole", "acquisition": "lower_bound"}
 _PROBES = 2000  # random points, of which one must keep the constraints
 
 

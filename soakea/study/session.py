@@ -40,7 +40,7 @@ from soakea.problem.uncertain_space import UncertainSpace
 from soakea.registry import Registry, described
 from soakea.strategies.active_learning import ActiveLearning
 from soakea.strategies.checked import CheckedFactory
-from soakea.study.batch_conditions import BatchConditions
+from soakea.study.batch_conditions import GLOBAL_PARTS, BatchConditions
 from soakea.study.outages import control_for
 from soakea.study.proposer import Proposer
 from soakea.study.results.randomness import warn_if_random
@@ -240,13 +240,17 @@ class Session:
     def ask_under(
         self, conditions: BatchConditions, count: int, first: Key | None = None
     ) -> list[Trial]:
-        """Only new runs, since others would not meet them. `first` is the batch's, if it has begun."""
+        """Only new runs, as others would not meet them. `first` is the batch's, if it has begun."""
         space, trials = self.setup.space, list[Trial]()
         if isinstance(space, UncertainSpace) or self._proposer.selects:
             raise ValueError(
                 "a selection or uncertain inputs leave no choice to `fixed` and `same`"
             )
         self._judge_again()
+        usual, settings, goal = self._make_strategy, self.settings, self.setup.goal
+        is_default = settings.strategy == DEFAULT_STRATEGY and not settings.strategy_options
+        if conditions.fixed and is_default and len(goal.objectives) == 1:
+            self._make_strategy = usual if goal.is_least_squares else partial(usual, **GLOBAL_PARTS)
         try:
             with self.store.writing():
                 while len(trials) < count and not self.exhaustion():
@@ -257,7 +261,7 @@ class Session:
                     trials.append(self.store.issue(trial))
                     first = first or space.as_key(trial.x)
         finally:
-            space.held = {}
+            space.held, self._make_strategy = {}, usual
             self._start()
         return trials
 

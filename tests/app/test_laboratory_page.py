@@ -1,10 +1,13 @@
 import re
+import shutil
 import tomllib
 
 import pytest
 
 import soakea
+from soakea.app import workbooks
 from soakea.report.run import page as run_page
+from soakea.study.laboratory.sheet import label_of
 
 STUDY = """
 [variables]
@@ -196,3 +199,55 @@ def test_a_sheet_goes_out_and_comes_back(page, served):
     expect(page.locator("#receipt")).to_contain_text("1 run withdrawn")
     assert [trial.status for trial in trials(served)] == ["ok", "ok", "pending", "withdrawn"]
     assert sorted(path.name for path in served.iterdir()) == ["s.run", "s.toml"]
+
+
+def test_the_page_shows_earlier_results_a_raised_budget_and_one_correction(client, served, root):
+    shutil.copytree(root / "examples" / "laboratory", served, dirs_exist_ok=True)
+    study = (served / "study.toml").read_text()
+    (served / "s.toml").write_text(study.replace("budget = 24", "budget = 1"))
+    assert client.get("/laboratory?path=s.toml").text.count('<tr class="ok"') == 10
+    [label] = re.findall(r'data-label="(.+?)"', post(client, "ask", count=1).json()["html"])
+    post(client, "tell", rows=[{"label": label, "settings": [None, None], "outputs": ["70"]}])
+    (served / "s.toml").write_text(study)
+    assert "is spent" not in client.get("/laboratory?path=s.toml").text
+    row = {"label": label_of(trials(served)[0]), "settings": ["91", None], "outputs": [""]}
+    post(client, "tell", rows=[row], correct=True).raise_for_status()
+    post(client, "ask", count=1)
+    earlier = [t.x["temperature"] for t in trials(served) if t.origin == "earlier"]
+    assert (len(earlier), earlier.count(91)) == (10, 1)
+
+
+def test_retyped_shares_add_up_with_those_that_are_shown(client, served, study):
+    blend = '[variables]\na=[0,100]\nb=[0,100]\nc=[0,100]\n[goal]\nmaximize="y"\n'
+    study.write_text(blend + 'constraints=["a+b+c==100"]\n[run]\nseed=0')
+    html = post(client, "ask", count=1).json()["html"]
+    *_, c = map(float, re.findall(r'class="setting" value="([\d.]+)"', html))
+    row = {"label": label_of(trials(served)[0]), "outputs": ["1"]}
+    post(client, "tell", rows=[row | {"settings": ["0", f"{100 - c:.2f}", None]}])
+    assert (trials(served)[0].allowed, trials(served)[0].x["c"]) == (True, c)
+
+
+def test_candidates_and_percentages(client, served, study):
+    (served / "list.csv").write_text("ligand,heat\nL1,40\nL1,60\nL2,40\nL2,60\n")
+    study.write_text('candidates = "list.csv"\n[goal]\nmaximize = "yield"\n')
+    post(client, "ask", count=3, fixed={"ligand": "1"})
+    assert [trial.x["ligand"] for trial in trials(served)] == ["L2", "L2"]
+    head, first, second = client.get("/laboratory/sheet?path=s.toml").text.splitlines()
+    client.post("/laboratory/sheet?path=s.toml", content=f"{head}\n{first}41%\n{second}PENDING")
+    assert [trial.status for trial in trials(served)] == ["ok", "pending"]
+    refusal = client.post("/laboratory/sheet?path=s.toml", content=f"{head}\n{second}78")
+    assert "write 78% or 0.78" in refusal.text
+
+
+def test_a_workbook_is_read_under_a_cap(client, data, monkeypatch):
+    monkeypatch.setattr(workbooks, "MAX_MEMORY", 5 * 10**6)
+    refusal = client.post("/laboratory/sheet?path=s.toml", content=(data / "runs.xls").read_bytes())
+    assert "takes over 5 MB of memory" in refusal.text
+
+
+def test_a_damaged_journal_gets_a_row_of_its_own(client, served):
+    soakea.minimize(sum, [(0, 1)], budget=2, journal=(good := served / "good.jsonl"))
+    (served / "bad.jsonl").write_text(good.read_text().replace('"noisy":false,', ""))
+    page = client.get("/").text
+    assert "good.jsonl" in page
+    assert "line 1 is damaged" in page

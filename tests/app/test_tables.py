@@ -3,19 +3,22 @@
 import html
 import json
 import re
+import shutil
 import stat
-import tempfile
 import time
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from starlette.testclient import TestClient
 
 import soakea
+from soakea.app.folder import ServedFolder
+from soakea.app.server import make_app
 from soakea.app.tables import jobs, workers
 from soakea.app.tables.choices import ChosenFile
 from soakea.app.tables.messages import for_page
-from soakea.app.tables.workspace import MAX_OPEN
+from soakea.app.tables.workspace import MAX_OPEN, Workspace
 from soakea.cli import app
 
 RUNS = "Trial of May\n\nrun;=speed;<b>wear\n1;0,5;1,2\n2;1,5;2,9\n3;3;2,1\n4;4,5;4\n"
@@ -27,7 +30,7 @@ class InProcess(workers.TableWorker):
     is_alive = True
     exchange = staticmethod(jobs.answer_to)
 
-    def __init__(self, _):
+    def __init__(self):
         pass
 
     def kill(self):
@@ -38,10 +41,9 @@ class InProcess(workers.TableWorker):
 
 @pytest.fixture(autouse=True)
 def temporary(monkeypatch, tmp_path):
-    (folder := tmp_path / "temporary").mkdir()
-    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
     monkeypatch.setattr(workers, "TableWorker", InProcess)
-    return folder
+    return tmp_path / "soakea" / "tables"
 
 
 def upload(client, content, name="runs.csv"):
@@ -171,3 +173,31 @@ def test_uploads_are_private_and_bounded(client, served, temporary):
     assert large.status_code == 413
     assert len(list(private.iterdir())) == MAX_OPEN - 1
     assert list(served.iterdir()) == []
+
+
+def test_finished_fits_outlast_a_failed_one_bad_files_and_the_app(client, served):
+    table = upload(client, WIDE)
+    fitted(client, table, roles={"wear": "response"}, drift="ordinary")
+    model = client.get(f"{table}/files/fit.model").content
+    assert 'id="fits"' in fitted(client, table, roles={"wear": "response"}, covariance="none")
+    for _ in range(MAX_OPEN + 3):
+        upload(client, PNG)
+    with TestClient(make_app(served, "new"), base_url="http://127.0.0.1:8001") as again:
+        assert table in again.get("/tables?token=new").text
+        assert again.get(f"{table}/files/fit.model").content == model
+        assert roles(again.get(table))["wear"] == "response"
+
+
+def test_a_stored_table_of_version_1_opens(client, served, data):
+    home = Workspace(ServedFolder(served)).home
+    shutil.copytree(data / "app-table-1", home / "abc")
+    assert "ordinary" in client.get("/tables/abc/model").text
+    assert "at 3 points" in client.post("/tables/abc/predict", json={"grid": 3}).text
+
+
+def test_a_file_that_is_mended_on_disk_is_read_again(client, served):
+    (served / "a.csv").write_bytes(PNG)
+    table = client.post("/tables", json={"path": "a.csv"}).json()["address"]
+    assert "is not a text file" in client.get(table).text
+    (served / "a.csv").write_text(WIDE)
+    assert roles(client.get(table))["wear"] == "response"

@@ -1,10 +1,5 @@
 """The Tables page in Chromium, with real workers."""
 
-import subprocess
-import sys
-import tempfile
-import time
-
 import numpy as np
 import pandas as pd
 import psutil
@@ -22,14 +17,6 @@ DROP = """([name, text]) => {
   dataTransfer.items.add(new File([text], name));
   document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
 }"""
-
-
-@pytest.fixture(autouse=True)
-def temporary(monkeypatch, tmp_path):
-    (folder := tmp_path / "temporary").mkdir()
-    monkeypatch.setenv("TMPDIR", str(folder))
-    monkeypatch.setattr(tempfile, "tempdir", str(folder))
-    return folder
 
 
 def downloaded(page, text):
@@ -91,16 +78,47 @@ def test_from_a_dropped_file_to_downloads_and_a_stopped_fit(page, server, served
     assert not worker.is_running()
 
 
-@pytest.mark.parametrize("ending", ["workspace.close()", "os.kill(os.getpid(), 9)"])
-def test_no_upload_outlives_the_app(temporary, ending):
-    program = (
-        "import os, tempfile; from soakea.app.tables.workspace import Workspace\n"
-        "workspace = Workspace(); workspace.warm_up()\n"
-        f"print(*os.listdir(tempfile.gettempdir()), flush=True); {ending}"
+def test_two_tabs_lose_nothing_and_download_what_they_show(page, served):
+    from playwright.sync_api import expect
+
+    table = served / "runs.csv"
+    table.write_text("x,note,y\n1,7,3\n2,1,5\n3,4,7\n4,2,9\n5,9,11.5\n")
+    page.set_default_timeout(120_000)
+    expect.set_options(timeout=60_000)
+    page.goto("/tables")
+    page.get_by_text("runs.csv").click()
+    page.wait_for_selector(".roles")
+    (other := page.context.new_page()).goto(page.url)
+    page.check("[data-column=note][value=unused]")
+    page.select_option("[name=drift]", "linear")
+    page.get_by_role("link", name="Model").click()
+    page.get_by_role("link", name="Columns", exact=True).click()
+    expect(page.locator("[name=drift]")).to_have_value("linear")
+    other.click("[data-column=x][value=unused]")
+    expect(other.locator("#problem")).to_contain_text(
+        "note: not chosen on this page, but now unused"
     )
-    done = subprocess.run([sys.executable, "-c", program], stdout=subprocess.PIPE, check=False)
-    assert done.stdout.startswith(b"soakea-tables-")
-    deadline = time.monotonic() + 60
-    while any(temporary.iterdir()) and time.monotonic() < deadline:
-        time.sleep(0.1)
-    assert list(temporary.iterdir()) == []
+    expect(other.locator("[data-column=note][value=unused]")).to_be_checked()
+
+    page.get_by_text("Fit the model").click()
+    page.get_by_role("link", name="Predict", exact=True).click()
+    page.fill("[name=grid]", "3")
+    page.keyboard.press("Tab")
+    page.wait_for_selector(".predicted")
+    page.fill("[name=grid]", "7")
+    assert len(pd.read_csv(downloaded(page, "Download the predictions"))) == 7
+    shown = downloaded(page, "Download the predictions").read_text()
+
+    table.write_text(table.read_text().replace("11.5", "111"))
+    other.goto(page.url.replace("predictions", "model"))
+    expect(other.locator("#step")).to_contain_text("the file has changed")
+    other.get_by_text("Fit it again").click()
+    other.get_by_text("Fit the model").click()
+    expect(other.locator("#fits tbody tr")).to_have_count(2)
+    page.bring_to_front()
+    expect(page.locator("#stale")).to_be_visible()
+    assert downloaded(page, "Download the predictions").read_text() == shown
+    other.goto("/tables")
+    other.get_by_label("Close runs.csv").click()  # whose question is dismissed
+    other.reload()
+    expect(other.get_by_text("fitted", exact=True)).to_be_visible()

@@ -169,10 +169,9 @@ def test_a_half_filled_sheet_leaves_runs_open_and_is_guarded(bench):
     receipt = bench.tell()
     assert (receipt.told, receipt.failed) == ([0, 1], [1])
     assert bench.trials[1].reason == "Failed: it boiled over"
-    assert "row 5: it is not told until it has a result for 'impurity'" in receipt.notes[-1]
-    with pytest.raises(ValueError, match="row 5 holds entries that have not been told"):
-        bench.laboratory.require_told(bench.save())
-    bench.laboratory.require_told(bench.save(bench.rows[:3]))
+    assert receipt.remarks == ["Run 3 stays open until it has 'impurity' too."]
+    assert list(bench.trials[3].outputs.values()) == [float(bench.rows[3][4])]
+    bench.laboratory.require_told(bench.save())
     assert [trial.number for trial in bench.laboratory.ask().runs] == [2, 3]
     assert [trial.number for trial in bench.laboratory.ask(3).runs] == [2, 3, 4]
     assert [trial.number for trial in bench.laboratory.ask(1, new=True).runs] == [5]

@@ -1,5 +1,5 @@
 // The Tables page. The server keeps the choices and draws each step; this sends them, and swaps it in.
-import { ask, busy, complain, element } from "./app.js";
+import { ask, busy, complain, download, warnWhenStale } from "./app.js";
 
 const POLL = 500; // ms
 const find = (selector) => document.querySelector(selector);
@@ -7,6 +7,30 @@ const home = find("#step")?.dataset.table;
 let queue = Promise.resolve();
 let latest = 0;
 let isStopped = false;
+let released = Promise.resolve(); // of the pointer, since a swap under it would swallow its click
+let seen = find("#step")?.dataset.seen;
+
+const parsed = (html) => new DOMParser().parseFromString(html, "text/html");
+const against = (address) => `${address}${address.includes("?") ? "&" : "?"}seen=${seen}`;
+
+async function renew() {
+  const step = parsed(await (await ask(location.pathname)).text()).getElementById("step");
+  find("#step").replaceWith(step);
+  seen = step.dataset.seen;
+  find("#stale").hidden = true;
+  if (find("#waiting")) watch();
+  if (find("[data-due]")) send();
+}
+
+/** Ask for a change to the state that this page has seen. If that has moved, show the present one. */
+async function change(address, sent) {
+  try {
+    return await ask(home ? against(address) : address, sent);
+  } catch (error) {
+    if (error.reply?.stale && home) await renew();
+    throw error;
+  }
+}
 
 function valueOf(control) {
   if (control.type === "checkbox") return control.checked;
@@ -30,14 +54,16 @@ function choices() {
 }
 
 /** Requests go one at a time, and an answer is shown only if nothing has changed since. */
-function redraw(address, sent) {
-  const own = ++latest;
+function redraw(address, sent, isSwapped = true) {
+  const own = isSwapped ? ++latest : latest;
   complain();
   find("#step").ariaBusy = "true";
   queue = queue.then(async () => {
     try {
-      const html = await (await ask(address, sent())).text();
-      if (own === latest) swap(new DOMParser().parseFromString(html, "text/html"));
+      const page = parsed(await (await change(address, sent())).text());
+      seen = page.getElementById("step").dataset.seen;
+      await released;
+      if (own === latest && isSwapped) swap(page);
     } catch (error) {
       complain(error.message);
     }
@@ -61,10 +87,10 @@ function swap(page) {
   }
 }
 
-const send = () => redraw(`${home}/${find("#choices").dataset.address}`, choices);
+const send = (isSwapped) => redraw(`${home}/${find("#choices").dataset.address}`, choices, isSwapped);
 
 async function go(address, sent = {}) {
-  location = (await (await ask(address, sent)).json()).address;
+  location = (await (await change(address, sent)).json()).address;
 }
 
 /** Take a file that was dropped, or `{path}` in the folder, as the table or as the points. */
@@ -83,22 +109,47 @@ document.addEventListener("change", ({ target }) => {
   } else if (target.name === "range_kind") {
     // A slip in a field that is hidden now would block the form, unseen.
     for (const field of document.querySelectorAll("[data-range] :invalid")) field.value = "";
+    send(false);
   } else if (target.id === "pick") {
     if (target.value) take({ path: target.value });
   } else if ("again" in target.dataset && target.reportValidity()) {
     if (target.type === "radio") target.dataset.decided = "";
     send();
-  }
+  } else if (target.name && target.closest("#choices") && target.validity.valid) send(false);
 });
 
-document.addEventListener("click", ({ target }) => {
+document.addEventListener("pointerdown", ({ target }) => {
+  if (!target.closest("a, button")) return;
+  released = new Promise((release) => {
+    for (const end of ["pointerup", "pointercancel"]) addEventListener(end, () => setTimeout(release), { once: true });
+  });
+});
+
+/** A link waits for the choices that are on their way, so that they are kept and a download matches them. */
+async function follow(link) {
+  await queue;
+  if (!link.hasAttribute("download")) return location.assign(link.href);
+  const present = [...document.querySelectorAll("a[download]")].find((one) => one.pathname === link.pathname);
+  if (!present) throw new Error("There is nothing to download with these choices.");
+  await download(present.href);
+}
+
+document.addEventListener("click", (event) => {
+  const { target } = event;
+  const link = home && !(event.ctrlKey || event.metaKey || event.shiftKey) && target.closest("a[href^='/']");
+  if (link) {
+    event.preventDefault();
+    return follow(link).catch((error) => complain(error.message));
+  }
   // A click on the role that a column has already confirms it, as of a guessed response.
   if (target.type === "radio" && target.defaultChecked && !("decided" in target.dataset)) {
     target.dataset.decided = "";
     return send();
   }
   const button = target.closest("button[type=button]");
-  const { path, close, stop, equations } = button?.dataset ?? {};
+  const { path, close, stop, equations, act, fit, question } = button?.dataset ?? {};
+  if (question && !confirm(question)) return;
+  if (act) busy(button, () => go(`${home}/${act}`, { fit }));
   if (path !== undefined) take({ path }, button);
   if (close !== undefined) busy(button, () => ask(close, {}).then(() => location.reload()));
   if (stop !== undefined) {
@@ -107,8 +158,9 @@ document.addEventListener("click", ({ target }) => {
   }
   if (equations !== undefined) {
     busy(button, async () => {
-      const { address } = await (await ask(`${home}/equations`, { response: equations })).json();
-      element("a", { href: address, download: "" }).click();
+      await queue;
+      const sent = { response: equations, of: find("#choices").dataset.of };
+      await download((await (await ask(`${home}/equations`, sent)).json()).address);
     });
   }
 });
@@ -146,5 +198,6 @@ async function watch() {
   setTimeout(watch, POLL);
 }
 
+if (home) warnWhenStale(`${home}/progress?step=${find("#step").dataset.step}`, () => seen, renew);
 if (find("#waiting")) watch();
 if (find("[data-due]")) send();

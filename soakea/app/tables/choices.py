@@ -1,6 +1,6 @@
-"""What the page's controls say. It travels as JSON, from the browser and on to a worker."""
+"""What the page's controls say. It travels as JSON: from the browser, to a worker and to disk."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -45,6 +45,19 @@ class FitChoices(Section):
     def having(self, role: Role) -> list[str]:
         return [name for name, own in self.roles.items() if own == role]
 
+    def of_columns(self) -> str:
+        """Those choices that bear on how the columns are shown, as a text."""
+        return self.model_dump_json(include={"reading", "roles", "errors", "longitude", "latitude"})
+
+    def without_blanks(self) -> dict[str, Any]:
+        """Each choice that is made, by a name that a person can read."""
+        found = dict[str, Any]()
+        for name, choice in self.model_dump(exclude_defaults=True).items():
+            parts = choice.items() if isinstance(choice, dict) else [("", choice)]
+            whose = "" if name in ("roles", "reading") else name.replace("_", " ")
+            found |= {f"{whose} {key}".strip(): own for key, own in parts if own is not None}
+        return dict(sorted(found.items()))
+
     def of_model(self, inputs: list[str]) -> dict[str, Any]:
         """The arguments of `soakea.fit` that do not say which columns it takes."""
         ranges = {name: one for name in inputs if (one := self.ranges.get(name)) is not None}
@@ -52,6 +65,8 @@ class FitChoices(Section):
             raise ValueError("type the range along at least one input, or leave it to the evidence")
         if self.range_kind == "sd" and self.range_sd is None:
             raise ValueError("type the range, or leave it to the evidence")
+        if self.range_kind == "sd" and self.range_sd is not None and self.range_sd <= 0:
+            raise ValueError("the range in standard deviations must be above 0")
         if (self.longitude is None) != (self.latitude is None):
             raise ValueError("choose both the longitude and the latitude, or neither")
         return {
@@ -72,3 +87,52 @@ class PredictionChoices(Section):
     grid: int | None = None
     level: float = 0.95
     single_run: bool = False
+
+
+_Key = Annotated[str, Field(pattern="^[0-9a-f]*$")]  # it names a file or a folder
+
+
+class TableSource(Section):
+    """A file of that `name` under the served folder, unless it is an `upload`."""
+
+    name: str
+    upload: _Key = ""
+
+
+class FitSummary(Section):
+    """One response's model, and its errors in cross-validation."""
+
+    response: str
+    model: str
+    detail: str
+    rows: int
+    rmse: float | None
+    coverage: float | None
+
+
+class FinishedFit(Section):
+    """`stamp` tells the file as it was then, and `sheet` is the one that was read."""
+
+    key: _Key
+    choices: FitChoices
+    stamp: str
+    sheet: str | None
+    notes: list[str]
+    inputs: list[str]
+    summaries: list[FitSummary]
+
+    @property
+    def responses(self) -> list[str]:
+        return [summary.response for summary in self.summaries]
+
+
+class StoredTable(Section):
+    """The keys are a stored format."""
+
+    version: Literal[1] = 1
+    source: TableSource
+    choices: FitChoices = FitChoices()
+    fits: list[FinishedFit] = Field(default_factory=list)
+    in_use: str | None = None
+    points: TableSource | None = None
+    asked: PredictionChoices = PredictionChoices()

@@ -8,14 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from soakea.analysis.fitting.fit import fit
+from soakea.analysis.fitting.fit import TableFit, fit
 from soakea.analysis.fitting.prediction import write_equations
 from soakea.analysis.fitting.together import PredictedRows, TableFits, predict_grid, predict_rows
 from soakea.analysis.sensitivity import as_metamodel
 from soakea.app.tables import reading
 from soakea.app.tables.choices import ChosenFile, FitChoices, PredictionChoices
 from soakea.app.tables.messages import for_page
-from soakea.app.tables.workspace import EQUATIONS, MODEL, PREDICTIONS, REPORT
+from soakea.app.tables.open_table import EQUATIONS, MODEL, PREDICTIONS, REPORT
 from soakea.display import json_ready
 from soakea.files.csv_writer import write_csv
 from soakea.files.model_file import load_model, save_model
@@ -42,26 +42,30 @@ def fit_table(file: dict[str, Any], choices: dict[str, Any], folder: str) -> dic
         save_model(model, Path(folder, MODEL))
         shown = TableFits(replace(one, notes=for_page(one.notes, source)) for one in fits.values())
         write_fit_report(shown, Path(folder, REPORT), Path(source.name).name)
-    report = Path(folder, REPORT).read_text("utf-8")
     return {
-        "html": report.partition("<main>")[2].rpartition("</main>")[0],
         "notes": for_page([note for note in said if note not in fits.notes], source),
-        "responses": list(fits),
+        "summaries": [_summary(one) for one in fits.values()],
         "inputs": list(fits.model.space.variables),
     }
 
 
-def predict(file: dict[str, Any] | None, choices: dict[str, Any], folder: str) -> dict[str, Any]:
+def _summary(found: TableFit) -> dict[str, Any]:
+    detail = next((score.detail for score in found.ranking if score.name == found.chosen), "")
+    model = {"response": found.model.response, "model": found.chosen, "detail": detail}
+    return model | {"rows": found.rows, "rmse": found.error.rmse, "coverage": found.error.coverage}
+
+
+def predict(
+    file: dict[str, Any] | None, choices: dict[str, Any], folder: str, out: str
+) -> dict[str, Any]:
     source, chosen = ChosenFile(**file) if file else _NO_FILE, PredictionChoices(**choices)
     shown = {"sheets": reading.sheets_of(source) if file else None, "notes": [], "problem": ""}
-    for outdated in (PREDICTIONS, EQUATIONS):
-        Path(folder, outdated).unlink(missing_ok=True)
     try:
         with _warnings() as said, _explained(source):
             frame = _predicted(_models(folder), source, chosen).to_frame()
     except ValueError as error:
         return shown | {"problem": str(error), "notes": for_page(said, source)}
-    write_csv(frame, Path(folder, PREDICTIONS))
+    write_csv(frame, Path(out, PREDICTIONS))
     return shown | {
         "notes": for_page(said, source),
         "header": list(frame.columns),
@@ -71,13 +75,18 @@ def predict(file: dict[str, Any] | None, choices: dict[str, Any], folder: str) -
 
 
 def export_equations(
-    file: dict[str, Any] | None, choices: dict[str, Any], folder: str, response: str
+    file: dict[str, Any] | None,
+    choices: dict[str, Any],
+    folder: str,
+    out: str,
+    response: str,
+    index: int,
 ) -> dict[str, Any]:
     source = ChosenFile(**file) if file else _NO_FILE
     with _warnings(), _explained(source):  # they were shown with the predictions
         model = as_metamodel(_models(folder), response)
         found = _predicted(Metamodels([model]), source, PredictionChoices(**choices))
-        write_equations(model, found.complete, Path(folder, EQUATIONS))
+        write_equations(model, found.complete, Path(out, f"{index}-{EQUATIONS}"))
     return {}
 
 

@@ -1,6 +1,8 @@
 """The addresses of the Tables page. A table has three steps: columns, model and predictions."""
 
-from collections.abc import Awaitable, Callable
+import os
+import re
+from collections.abc import Awaitable, Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +12,12 @@ from starlette.requests import Request
 from starlette.responses import FileResponse, Response
 from starlette.routing import Route
 
-from soakea.app.site import MAX_UPLOAD, Site, body, data, fields
-from soakea.app.tables.choices import FitChoices, PredictionChoices, ReadingChoices
-from soakea.app.tables.workspace import (
-    EQUATIONS,
-    MAX_OPEN,
-    MODEL,
-    PREDICTIONS,
-    REPORT,
-    OpenTable,
-    TableSource,
-    Workspace,
-)
-from soakea.display import printable
+from soakea import checks
+from soakea.app.site import MAX_UPLOAD, STALE, Site, body, data, fields
+from soakea.app.tables.choices import FitChoices, PredictionChoices, ReadingChoices, TableSource
+from soakea.app.tables.open_table import EQUATIONS, MODEL, PREDICTIONS, REPORT, OpenTable, OutOfDate
+from soakea.app.tables.workspace import MAX_OPEN, Workspace
+from soakea.display import cell, printable
 from soakea.files.settings import checked
 from soakea.kriging.selection.specification import COVARIANCES
 
@@ -31,18 +26,21 @@ MAX_LISTED = 500
 _MAX_NAME = 200
 _DOWNLOADS = {MODEL: ".model", **{name: f"-{name}" for name in (REPORT, PREDICTIONS, EQUATIONS)}}
 
+Change = Callable[[OpenTable, dict[str, Any]], Response]
 Endpoint = Callable[[Request], Awaitable[Response]]
 
 
 def routes(site: Site) -> list[Route]:
     pages = TablePages(site)
     site.closing.callback(pages.workspace.close)
-    changes = {
-        "columns": pages.choose,
-        "fit": pages.fit,
-        "stop": pages.stop,
-        "predict": pages.predict,
-        "equations": pages.equations,
+    changes = {  # each with the step whose state it rests on
+        "columns": (pages.choose, "columns"),
+        "fit": (pages.fit, "columns"),
+        "stop": (pages.stop, "model"),
+        "use": (pages.use, "model"),
+        "remove": (pages.remove, "model"),
+        "predict": (pages.predict, "predictions"),
+        "equations": (pages.equations, "predictions"),
     }
     return [
         Route("/tables", pages.index),
@@ -55,7 +53,7 @@ def routes(site: Site) -> list[Route]:
         Route("/tables/{key}/points", pages.points, methods=["POST"]),
         Route("/tables/{key}/close", pages.close, methods=["POST"]),
         *(
-            Route(f"/tables/{{key}}/{name}", pages.in_turn(change), methods=["POST"])
+            Route(f"/tables/{{key}}/{name}", pages.in_turn(*change), methods=["POST"])
             for name, change in changes.items()
         ),
     ]
@@ -63,13 +61,16 @@ def routes(site: Site) -> list[Route]:
 
 class TablePages:
     def __init__(self, site: Site) -> None:
-        self._site, self.workspace = site, Workspace()
+        self._site, self.workspace = site, Workspace(site.folder)
 
     def index(self, _: Request) -> Response:
         self.workspace.warm_up()
-        tables = self.workspace.tables()
+        shelves: dict[str, Any] = {
+            "tables": self.workspace.tables(),
+            "damaged": self.workspace.damaged,
+        }
         return self._site.page(
-            "tables.html", title="Tables", tables=tables, most=MAX_OPEN, **self._files()
+            "tables.html", title="Tables", **shelves, most=MAX_OPEN, **self._files()
         )
 
     async def open(self, request: Request) -> Response:
@@ -77,83 +78,117 @@ class TablePages:
         return data({"address": f"/tables/{table.key}"})
 
     def columns(self, request: Request) -> Response:
-        return self._page("tables_columns.html", self._table(request))
+        with (table := self._table(request)).lock:
+            table.choose()
+            return self._page("columns", table)
 
     def model(self, request: Request) -> Response:
-        fit = (table := self._table(request)).fit
-        # The reports' templates made this, and have escaped the user's text.
-        report = Markup(fit.result["html"]) if fit and fit.result else None
-        return self._page("tables_model.html", table, fit=fit, report=report)
+        table, report = self._table(request), None
+        if fit := table.fit():
+            page = (table.results(fit.key) / REPORT).read_text("utf-8")
+            # The reports' templates made this, and have escaped the user's text.
+            report = Markup(page.partition("<main>")[2].rpartition("</main>")[0])
+        return self._page("model", table, report=report)
 
     def predictions(self, request: Request) -> Response:
-        return self._page("tables_predictions.html", self._table(request), **self._files())
+        return self._page("predictions", self._table(request), **self._files())
 
     def progress(self, request: Request) -> Response:
-        fit = self._table(request).fit
-        return data({"running": bool(fit and fit.is_running), "seconds": fit and fit.seconds})
+        table, step = self._table(request), request.query_params.get("step", "model")
+        state = table.state(checks.one_of("step", step, ["columns", "model", "predictions"]))
+        seconds = table.attempt and table.attempt.seconds
+        return data({"running": table.is_fitting, "seconds": seconds, "state": state})
 
     def download(self, request: Request) -> Response:
-        table, name = self._table(request), request.path_params["name"]
-        if name not in _DOWNLOADS or not (path := table.results() / name).is_file():
-            raise FileNotFoundError(f"there is no {name} to download")
-        saved_as = Path(printable(table.source.name)).stem + _DOWNLOADS[name]
+        """That of the fit or the predictions which a page names, or else of the latest."""
+        table, name, shown = self._table(request), request.path_params["name"], request.query_params
+        stem, predicted = table.kept.source.name, table.predicted(shown.get("of"))
+        stem, path = Path(printable(stem)).stem, None
+        if name in (MODEL, REPORT):
+            path = table.results(shown.get("fit")) / name
+        elif predicted and name == PREDICTIONS:
+            path = table.files_of(predicted) / name
+        elif predicted and name == EQUATIONS:
+            made = sorted(table.files_of(predicted).glob(f"*-{name}"), key=os.path.getmtime)
+            own = {path.name.partition("-")[0]: path for path in made}
+            index = shown.get("response", next(reversed(own), ""))
+            if (path := own.get(index)) and len(responses := predicted.fit.responses) > 1:
+                stem += "-" + re.sub(r"\W+", "_", responses[int(index)])
+        if not (path and path.is_file()):
+            raise FileNotFoundError(f"there is no {name} to download; reload the page")
+        saved_as = stem + _DOWNLOADS[name]
         return FileResponse(path, media_type="application/octet-stream", filename=saved_as)
 
     async def points(self, request: Request) -> Response:
-        table, source = self._table(request), await self._source(request, "points")
+        source = await self._source(request, "points")
 
-        def take() -> Response:
-            with table.lock:
-                table.points = source(table)
-                asked = table.asked.model_copy(update={"reading": ReadingChoices(), "grid": None})
-                return self.predict(table, asked.model_dump())
+        def take(table: OpenTable, _: dict[str, Any]) -> Response:
+            table.change(points=source(table))
+            asked = table.kept.asked.model_copy(update={"reading": ReadingChoices(), "grid": None})
+            return self.predict(table, asked.model_dump())
 
-        return await run_in_threadpool(take)
+        return await run_in_threadpool(self._changed, request, take, "predictions", {})
 
     def close(self, request: Request) -> Response:
-        self.workspace.forget(self._table(request))
-        return data({})
+        def forget(table: OpenTable, _: dict[str, Any]) -> Response:
+            self.workspace.forget(table)
+            return data({})
 
-    def in_turn(self, change: Callable[[OpenTable, dict[str, Any]], Response]) -> Endpoint:
-        """The changes of one table are made one after another, each in a thread."""
+        return self._changed(request, forget, "model", {})
 
-        def locked(table: OpenTable, sent: dict[str, Any]) -> Response:
-            with table.lock:
-                return change(table, sent)
-
+    def in_turn(self, change: Change, step: str) -> Endpoint:
         async def endpoint(request: Request) -> Response:
-            return await run_in_threadpool(locked, self._table(request), await fields(request))
+            sent = await fields(request)
+            return await run_in_threadpool(self._changed, request, change, step, sent)
 
         return endpoint
 
+    def _changed(self, request: Request, change: Change, step: str, sent: Any) -> Response:
+        """A table's changes are made one after another, and only to the state that was seen."""
+        with (table := self._table(request)).lock:
+            try:
+                if request.query_params.get("seen", state := table.state(step)) != state:
+                    raise OutOfDate("\n".join(_conflicts(table, sent) if step == "columns" else ()))
+                return change(table, sent)
+            except OutOfDate as error:
+                said = f"Nothing has changed, since this page was out of date.\n{error}".strip()
+                return data({"error": said, "stale": True}, STALE)
+
     def choose(self, table: OpenTable, sent: dict[str, Any]) -> Response:
         table.choose(checked(sent, FitChoices))
-        return self._page("tables_columns.html", table)
+        return self._page("columns", table)
 
     def fit(self, table: OpenTable, sent: dict[str, Any]) -> Response:
         table.start_fit(checked(sent, FitChoices))
         return data({"address": f"/tables/{table.key}/model"})
 
     def stop(self, table: OpenTable, _: dict[str, Any]) -> Response:
-        if table.is_fitting:
-            table.discard_fit()
-        return data({"address": f"/tables/{table.key}" + "/model" * (table.fit is not None)})
+        table.stop_fit()
+        return data({"address": f"/tables/{table.key}" + "/model" * bool(table.fit())})
+
+    def use(self, table: OpenTable, sent: dict[str, Any]) -> Response:
+        table.change(in_use=table.results(str(sent.get("fit"))).name)
+        return data({"address": f"/tables/{table.key}/model"})
+
+    def remove(self, table: OpenTable, sent: dict[str, Any]) -> Response:
+        table.remove_fit(str(sent.get("fit")))
+        return data({"address": f"/tables/{table.key}/model"})
 
     def predict(self, table: OpenTable, sent: dict[str, Any]) -> Response:
         table.predict(checked(sent, PredictionChoices))
-        return self._page("tables_predictions.html", table, **self._files())
+        return self._page("predictions", table, **self._files())
 
     def equations(self, table: OpenTable, sent: dict[str, Any]) -> Response:
-        table.export_equations(str(sent.get("response")))
-        return data({"address": f"/tables/{table.key}/files/{EQUATIONS}"})
+        predicted, index = table.export_equations(str(sent.get("response")), sent.get("of"))
+        which = f"?of={predicted.key}&response={index}"
+        return data({"address": f"/tables/{table.key}/files/{EQUATIONS}{which}"})
 
     def _table(self, request: Request) -> OpenTable:
         return self.workspace[request.path_params["key"]]
 
-    def _page(self, template: str, table: OpenTable, **context: Any) -> Response:
-        return self._site.page(
-            template, title=table.source.name, table=table, covariances=COVARIANCES, **context
-        )
+    def _page(self, step: str, table: OpenTable, **context: Any) -> Response:
+        context |= {"title": table.kept.source.name, "table": table, "fit": table.fit()}
+        return self._site.page(f"tables_{step}.html", covariances=COVARIANCES, **context)
 
     def _files(self) -> dict[str, Any]:
         folder = self._site.folder
@@ -165,7 +200,15 @@ class TablePages:
         """`?upload=NAME` comes with the file's bytes, and otherwise the JSON has a `path`."""
         if "upload" in request.query_params:
             name, content = request.query_params["upload"][:_MAX_NAME], await body(request)
-            return lambda table: table.upload(slot, name or slot, content)
+            return lambda table: table.upload(name or slot, content)
         folder = self._site.folder
         name = folder.name_of(folder.file(str((await fields(request)).get("path"))))
-        return lambda _: TableSource(name, lambda: folder.file(name))
+        return lambda _: TableSource(name=name)
+
+
+def _conflicts(table: OpenTable, sent: dict[str, Any]) -> Iterator[str]:
+    own, kept = checked(sent, FitChoices).without_blanks(), table.kept.choices.without_blanks()
+    for name in sorted({*own, *kept}):
+        if own.get(name) != kept.get(name):
+            here, there = (cell(each.get(name, "not chosen")) for each in (own, kept))
+            yield f"{name}: {here} on this page, but now {there}"

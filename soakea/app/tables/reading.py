@@ -49,6 +49,7 @@ def sheets_of(file: ChosenFile) -> list[str] | None:
 def described(file: ChosenFile, choices: FitChoices) -> dict[str, Any]:
     """What `tables_columns.html` shows. A table that cannot be fitted so has a `problem`."""
     shown: dict[str, Any] = {"sheets": sheets_of(file), "columns": [], "notes": [], "problem": ""}
+    shown["sheet"] = None
     try:
         table = opened(file)
         if len(table.names) > MAX_COLUMNS:
@@ -56,6 +57,8 @@ def described(file: ChosenFile, choices: FitChoices) -> dict[str, Any]:
     except ValueError as error:
         return shown | {"problem": for_page([str(error)], file)[0]}
     of_file = list(table.notes)
+    chosen = (n for n in shown["sheets"] or () if f"read the sheet {n!r};" in "".join(of_file))
+    shown["sheet"] = file.reading.sheet or next(chosen, None)
     columns = [_column(table, name) for name in table.names]
     responses = _responses(table, choices)
     try:

@@ -7,21 +7,19 @@ A worker reads a job as a line of JSON, and answers with another. It is no child
 import json
 import os
 import queue
-import shutil
 import subprocess
 import sys
 import threading
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 MAX_BUSY = 4
 
 
 class TableWorker:
-    def __init__(self, private: Path) -> None:
+    def __init__(self) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(private)],
+            [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,  # an interrupt is for the app, which then ends its workers
@@ -63,8 +61,8 @@ class TableWorker:
 class TableWorkers:
     """One is kept waiting, since it takes seconds to import what it needs."""
 
-    def __init__(self, private: Path) -> None:
-        self._private, self._lock = private, threading.Lock()
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
         self._idle: TableWorker | None = None
         self._busy: set[TableWorker] = set()
         self._is_closed = False
@@ -109,19 +107,17 @@ class TableWorkers:
     def _ready(self) -> TableWorker:
         if self._is_closed:
             raise ValueError("the app is closing")
-        return self._idle if self._idle and self._idle.is_alive else TableWorker(self._private)
+        return self._idle if self._idle and self._idle.is_alive else TableWorker()
 
 
-def _work(private: str) -> None:
+def _work() -> None:
     answers, waiting = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[bytes]()
     os.dup2(2, 1)  # what a library prints is no answer
 
     def listen() -> None:
         for line in sys.stdin.buffer:
             waiting.put(line)
-        # The app was killed, or its terminal closed, before it could clean up.
-        shutil.rmtree(private, ignore_errors=True)
-        os._exit(0)
+        os._exit(0)  # the app has ended
 
     from soakea.app.tables.jobs import answer_to
 
@@ -132,4 +128,4 @@ def _work(private: str) -> None:
 
 
 if __name__ == "__main__":
-    _work(sys.argv[1])
+    _work()

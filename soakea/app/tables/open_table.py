@@ -1,0 +1,254 @@
+"""A table with all that was chosen, fitted and predicted for it. It is stored after each change."""
+
+import hashlib
+import json
+import secrets
+import shutil
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from soakea import checks
+from soakea.app.folder import ServedFolder
+from soakea.app.tables.choices import (
+    ChosenFile,
+    FinishedFit,
+    FitChoices,
+    PredictionChoices,
+    ReadingChoices,
+    StoredTable,
+    TableSource,
+)
+from soakea.app.tables.workers import TableWorkers
+from soakea.app.workbooks import vetted
+from soakea.files.atomic import replacing
+
+MODEL, REPORT = "fit.model", "report.html"
+PREDICTIONS, EQUATIONS = "predictions.csv", "equations.json"
+STORED = "table.json"
+MAX_FITS = 50  # of one table
+_KEPT_PREDICTIONS = 20  # for tabs that still show them
+
+
+class OutOfDate(ValueError):
+    """A change was made from a page whose table has changed since."""
+
+
+class Predicted(NamedTuple):
+    """What a page has `shown`, and all that it was made from."""
+
+    key: str
+    fit: FinishedFit
+    points: TableSource | None
+    stamp: str
+    asked: PredictionChoices
+    shown: dict[str, Any]
+
+
+class FitInProgress:
+    """It ends with a call of `keep`, or with a `problem`."""
+
+    def __init__(
+        self, workers: TableWorkers, folder: Path, keep: Callable[[Any], None], **arguments: Any
+    ) -> None:
+        self._workers, self._worker, self._lock = workers, workers.take(), threading.Lock()
+        self._folder, self._keep, self._began = folder, keep, time.monotonic()
+        self.problem, self.is_running = "", True
+        folder.mkdir()
+        self._thread = threading.Thread(target=self._run, kwargs=arguments, daemon=True)
+        self._thread.start()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    def stop(self) -> None:
+        with self._lock:
+            if self.is_running:  # after that, the worker is another's
+                self._worker.kill()
+        self._thread.join()
+
+    def _run(self, **arguments: Any) -> None:
+        try:
+            self._keep(self._worker.do("fit_table", folder=str(self._folder), **arguments))
+        except (ValueError, OSError) as error:
+            self.problem = str(error)
+            shutil.rmtree(self._folder, ignore_errors=True)
+        finally:
+            with self._lock:
+                self._workers.give_back(self._worker)
+                self.is_running = False
+
+
+class OpenTable:
+    """Whoever changes it holds its `lock`.
+
+    Attributes:
+        kept: All that outlasts the app.
+        shown: How the table was read.
+        attempt: The latest fit that was begun, which may be under way or have failed.
+    """
+
+    def __init__(
+        self, workers: TableWorkers, served: ServedFolder, folder: Path, kept: StoredTable
+    ) -> None:
+        self._workers, self._served, self.folder, self.key = workers, served, folder, folder.name
+        self.kept, self.lock, self._saving = kept, threading.Lock(), threading.Lock()
+        self.shown, self._shown_for = dict[str, Any](), ""
+        self.attempt: FitInProgress | None = None
+        self._predictions: dict[str, Predicted] = {}
+
+    @property
+    def is_fitting(self) -> bool:
+        return self.attempt is not None and self.attempt.is_running
+
+    @property
+    def holds_work(self) -> bool:
+        return bool(self.kept.fits or self.is_fitting or self.kept.choices != FitChoices())
+
+    def fit(self, key: str | None = None) -> FinishedFit | None:
+        """By default the one that is in use."""
+        return next((one for one in self.kept.fits if one.key == (key or self.kept.in_use)), None)
+
+    def results(self, key: str | None = None) -> Path:
+        if not (fit := self.fit(key)):
+            raise FileNotFoundError(f"no such model has been fitted to {self.kept.source.name}")
+        return self.folder / fit.key
+
+    def state(self, step: str) -> str:
+        """A short text that changes with whatever that step shows."""
+        kept = self.kept
+        fits = kept.in_use, [fit.key for fit in kept.fits], self.is_fitting and id(self.attempt)
+        shown = {
+            "columns": kept.choices.without_blanks(),
+            "model": (fits, kept.choices.reading),
+            "predictions": (kept.in_use, kept.asked, self._stamp(kept.points)),
+        }
+        return _digest(json.dumps([shown[step], self._stamp(kept.source)], default=repr).encode())
+
+    def outdated(self, fit: FinishedFit) -> Iterator[str]:
+        """Why it is no model of the table as that is read now."""
+        if fit.stamp != self._stamp(self.kept.source):
+            yield "the file has changed since this model was fitted"
+        if fit.sheet != self.shown.get("sheet", fit.sheet):
+            yield f"this model is of the sheet {fit.sheet!r}, not of the one that is chosen now"
+        elif fit.choices.reading.model_copy(update={"sheet": None}) != (
+            self.kept.choices.reading.model_copy(update={"sheet": None})
+        ):
+            yield "the file was read with another decimal mark or encoding for this model"
+
+    def upload(self, name: str, content: bytes) -> TableSource:
+        (self.folder / (key := _digest(content))).write_bytes(content)
+        return TableSource(name=name, upload=key)
+
+    def choose(self, choices: FitChoices | None = None) -> None:
+        """The table is read again if the file has changed, or a choice about its columns."""
+        choices, before = choices or self.kept.choices, self.shown.get("sheet")
+        shown_for = self._stamp(self.kept.source) + choices.of_columns()
+        if shown_for != self._shown_for:
+            file = self._chosen(self.kept.source, choices.reading)
+            self.shown = self._workers.do("describe", file=file, choices=choices.model_dump())
+            self._shown_for, blank = shown_for, FitChoices(reading=choices.reading)
+            is_other = before and self.shown["sheet"] not in (before, None)
+            names = {column["name"] for column in self.shown["columns"]}
+            if is_other and not choices.roles.keys() <= names:
+                self.choose(blank)
+                return
+        self.change(choices=choices)
+
+    def start_fit(self, choices: FitChoices) -> None:
+        """The fits so far stay, whatever comes of it."""
+        self.choose(choices)
+        choices.of_model([c["name"] for c in self.shown["columns"] if c["role"] == "input"])
+        if len(self.kept.fits) >= MAX_FITS:
+            raise ValueError(f"a table keeps {MAX_FITS} fits; remove one under Model")
+        self.stop_fit()
+        file, key = self._chosen(self.kept.source, choices.reading), secrets.token_hex(6)
+        made_of = {"stamp": self._stamp(self.kept.source), "sheet": self.shown["sheet"]}
+
+        def keep(result: dict[str, Any]) -> None:
+            fit = FinishedFit(key=key, choices=choices, **made_of, **result)
+            self.change(lambda kept: {"fits": [*kept.fits, fit]}, in_use=key)
+
+        arguments = {"file": file, "choices": choices.model_dump()}
+        self.attempt = FitInProgress(self._workers, self.folder / key, keep, **arguments)
+
+    def stop_fit(self) -> None:
+        attempt, self.attempt = self.attempt, None
+        if attempt:
+            attempt.stop()
+
+    def remove_fit(self, key: str) -> None:
+        folder = self.results(key)
+        self.change(lambda kept: {"fits": [fit for fit in kept.fits if fit.key != key]})
+        if not self.fit():
+            self.change(in_use=self.kept.fits[-1].key if self.kept.fits else None)
+        shutil.rmtree(folder, ignore_errors=True)
+
+    def predicted(self, key: str | None = None) -> Predicted | None:
+        """By default those that were last asked for, if they are made."""
+        return self._predictions.get(key or self.state("predictions"))
+
+    def predict(self, asked: PredictionChoices) -> None:
+        self.change(asked=asked)
+        points, key = self.kept.points if asked.grid is None else None, self.state("predictions")
+        if points or asked.grid is not None:
+            fit = self.fit(self.results().name)
+            assert fit is not None
+            made = Predicted(key, fit, points, self._stamp(points), asked, {})
+            self._predictions[key] = made._replace(shown=self._at_points("predict", made))
+        for old in list(self._predictions)[:-_KEPT_PREDICTIONS]:
+            shutil.rmtree(self.files_of(self._predictions.pop(old)), ignore_errors=True)
+
+    def files_of(self, predicted: Predicted) -> Path:
+        return self.folder / predicted.fit.key / predicted.key
+
+    def export_equations(self, response: str, key: str | None) -> tuple[Predicted, int]:
+        """With the place of the response, under which its file is kept."""
+        predicted = self.predicted(key)
+        if not predicted or predicted.shown["problem"]:
+            raise ValueError("the equations are those of some points, so predict first")
+        if predicted.stamp != self._stamp(predicted.points):
+            raise OutOfDate("the file of points has changed since these predictions")
+        responses = predicted.fit.responses
+        index = responses.index(checks.one_of("response", response, responses))
+        self._at_points("export_equations", predicted, response=response, index=index)
+        return predicted, index
+
+    def change(self, of: Callable[[StoredTable], dict[str, Any]] | None = None, **new: Any) -> None:
+        """A fit may end at any moment, so a change of the fits is a function `of` them."""
+        with self._saving:
+            kept = self.kept.model_copy(update=new | (of(self.kept) if of else {}))
+            with replacing(self.folder / STORED) as file:
+                file.write(kept.model_dump_json().encode())
+            self.kept = kept
+
+    def _at_points(self, job: str, made: Predicted, **more: Any) -> dict[str, Any]:
+        folder, out = self.results(made.fit.key), self.files_of(made)
+        out.mkdir(exist_ok=True)
+        file = made.points and self._chosen(made.points, made.asked.reading)
+        places = {"folder": str(folder), "out": str(out)}
+        return self._workers.do(job, file=file, choices=made.asked.model_dump(), **places, **more)
+
+    def _path(self, source: TableSource) -> Path:
+        """One under the served folder is checked at each use."""
+        return self.folder / source.upload if source.upload else self._served.file(source.name)
+
+    def _chosen(self, source: TableSource, reading: ReadingChoices) -> dict[str, Any]:
+        path = vetted(self._path(source))
+        return ChosenFile(name=source.name, path=str(path), reading=reading).model_dump()
+
+    def _stamp(self, source: TableSource | None) -> str:
+        if source is None or source.upload:
+            return source.upload if source else ""
+        try:
+            status = self._path(source).stat()
+        except OSError:
+            return "gone"
+        return f"{source.name} {status.st_size} {status.st_mtime_ns}"
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
