@@ -71,6 +71,7 @@ def local_slurm(folder):
         finally:
             ask("scancel", "--me")
             wait_until(lambda: not ask("squeue", "--noheader"))
+            ask("scontrol", "shutdown")  # a test may have started another controller
 
 
 def ask(*command):

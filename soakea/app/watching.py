@@ -12,6 +12,7 @@ from typing import NamedTuple
 import psutil
 
 from soakea.app.folder import ServedFolder
+from soakea.study.execution.batch.waits import read_waits
 from soakea.study.progress import RunProgress
 from soakea.study.results.result import Result, result_of
 from soakea.study.storage.follower import JournalFollower
@@ -35,6 +36,11 @@ class WatchedRun:
     def result(self) -> Result:
         """Under noise this fits models."""
         return result_of(self.study)
+
+    @property
+    def waits(self) -> dict[str, tuple[str, float]]:
+        """What its coordinator of batch jobs is waiting for, and since when."""
+        return read_waits(self.journal.parent / "jobs")
 
     @property
     def state(self) -> str:

@@ -30,6 +30,7 @@ PAIRED = "paired"  # of a run of x0 with the seed of a fresh run
 RETRY = "retry"  # of a failed run made again
 CONTROL = "control"  # of a good run made again, to tell an outage from a failing region
 RERUN = "rerun"  # of a stored run made again, since the simulator has changed
+CANNOT_WORK = "the study cannot work: "  # begins the reason of a failure that ends it
 GIVEN = "given"  # among the diagnostics, the names of the inputs that were fixed
 STANDING = "standing"  # the last column, where some stored runs do not count in full
 COST_DIGITS = 9  # so that ten runs at a tenth cost exactly one

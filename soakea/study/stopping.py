@@ -7,7 +7,7 @@ from collections import defaultdict
 from soakea.claims.intervals import tail_of
 from soakea.claims.samples import Replications, sample_of
 from soakea.problem.contracts import HasInitialDesign
-from soakea.problem.trial import EARLIER, RETRY, Trial, detached, is_evidence
+from soakea.problem.trial import CANNOT_WORK, EARLIER, RETRY, Trial, detached, is_evidence
 from soakea.study.outages import diagnose_streak
 from soakea.study.session import Session
 
@@ -57,6 +57,8 @@ class StoppingRules:
             is_new = trial.origin != RETRY
             self._patience = math.inf if trial.status == "ok" else self._patience - is_new
         if self._patience < math.inf and self._goal.is_misnamed(trial.outputs):
+            self._patience = 0
+        if trial.reason.startswith(CANNOT_WORK):
             self._patience = 0
         fired = {
             "target": self._reaches_target(trial),

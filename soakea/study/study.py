@@ -25,12 +25,14 @@ from soakea.problem.space import Key, Variables
 from soakea.problem.trial import Outcome, Trial, detached
 from soakea.registry import Registry
 from soakea.study.batch_conditions import BatchConditions
+from soakea.study.calibrate import calibrate
 from soakea.study.optimize import minimize
 from soakea.study.results.result import Result
 from soakea.study.session import Session
 from soakea.study.warm_start import within_reach
 
 
+@borrows_arguments(calibrate)
 @borrows_arguments(minimize)
 class Study:
     """An optimization whose loop the caller owns: `ask` for trials, and `tell` their outcomes.
@@ -46,7 +48,6 @@ class Study:
         journal: A file that records every trial. A study that is made with it again resumes.
         name: Says which simulator it is, so that a journal can warn when resumed with another.
         observed: Measurements to match, as for `calibrate`. Each trial is then told its curves.
-        **matching: `calibrate`'s `sigma`, `weights`, `log`, `loss`, `times`, `time` and `missing`.
 
     Raises:
         ValueError: If an argument's value is not allowed, or the journal is another study's or is
@@ -98,16 +99,22 @@ class Study:
         journal: str | os.PathLike[str] | None = None,
         name: str | None = None,
         observed: Any = None,
-        **matching: Any,
+        sigma: Any = None,
+        weights: Any = None,
+        log: Any = False,
+        loss: str = "linear",
+        times: Any = None,
+        time: str = "time",
+        missing: float | None = None,
     ) -> None:
         settings = RunSettings.among(locals())
         objectives = directions(objective, checks.flag("maximize", maximize))
-        checks.known_options("Study", measurements_of, matching)
+        measured = measurements_of(observed, sigma, weights, log, times, time, loss, missing)
         simulator = None
-        if observed is not None or matching:
+        if observed is not None or sigma is not None or loss != "linear":
             if objective is not None or maximize:
                 raise TypeError("a calibration takes no objective: it minimizes the sum of squares")
-            simulator = Simulator(nothing_to_call).matching(measurements_of(observed, **matching))
+            simulator = Simulator(nothing_to_call).matching(measured)
             objectives = directions(simulator.objective)
         problem = define_problem(
             variables, objectives, constraints, settings.is_noisy(noisy), simulator, x0

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -213,3 +214,51 @@ def test_a_waiting_job_does_not_run_an_edited_file_unnoticed(cluster, eventually
     ask("scontrol", "update", f"job={ask('squeue', '-h', '-o', '%i')}", "starttime=now")
     assert "model.py was edited during the run" in cluster.finish(process)["message"]
     assert not cluster.jobs
+
+
+def test_a_held_job_is_named_and_a_restart_of_the_controller_loses_nothing(
+    cluster, eventually, slurm
+):
+    cluster.write(batch='options = { begin = "now+1hour" }')
+    cluster.gate.touch()
+    process = cluster.start()
+    eventually(lambda: ask("squeue", "-h"))
+    job, name = ask("squeue", "-h", "-o", "%i %j").split()
+    assert name.startswith("trial-0000-")
+    ask("scontrol", "hold", job)
+    waits = cluster.folder / "study.run" / "jobs" / "waiting.json"
+    eventually(lambda: waits.exists() and "JobHeld" in waits.read_text())
+    ask("scontrol", "release", job)
+    ask("scontrol", "update", f"job={job}", "starttime=now")
+    eventually(lambda: cluster.jobs)
+    ask("scontrol", "shutdown", "slurmctld")
+    eventually(
+        lambda: (
+            "DOWN" in subprocess.run(["scontrol", "ping"], capture_output=True, text=True).stdout
+        )
+    )
+    time.sleep(6)
+    subprocess.run(["slurmctld"], check=True)  # which the fixture shuts down
+    eventually(lambda: ask("squeue", "-h"))
+    cluster.gate.unlink()
+    assert cluster.finish(process)["nfev"] == len(cluster.jobs) == 1
+
+
+def test_a_job_waits_while_the_queue_is_full(cluster, eventually, monkeypatch):
+    """A limit for each user needs SLURM's database, so a wrapper of the real sbatch keeps it."""
+    (wrapper := cluster.folder / "sbatch").write_text(
+        '#!/bin/sh\n[ "$(squeue -h)" ] && echo QOSMaxSubmitJobPerUserLimit >&2 && exit 1\n'
+        f'exec {ask("which", "sbatch")} "$@"\n'
+    )
+    wrapper.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{cluster.folder}:{os.environ['PATH']}")
+    cluster.write(3)
+    (study := cluster.folder / "study.toml").write_text(
+        study.read_text().replace("seed = 0", "seed = 0\nretry_wait = 0.001")
+    )
+    process = cluster.held(eventually)
+    time.sleep(5)  # by which nine such pauses would have run out
+    cluster.gate.unlink()
+    answer = cluster.finish(process)
+    assert answer["nfev"] == len(cluster.jobs) == 3
+    assert "waits for another job to end" in answer["warnings"][0]

@@ -224,3 +224,27 @@ def test_bad_settings_are_refused_before_any_run(settings, variables, message):
     with pytest.raises(ValueError, match=message):
         driver = Dakota("./driver", **{"responses": ["cost"]} | settings)
         soakea.minimize(driver, {"x": (0, 1)} | variables, budget=1)
+
+
+@pytest.fixture
+def template_folder():
+    Path("templatedir/mesh").mkdir(parents=True)
+    Path("templatedir/mesh/size").write_text("7 cost\n")
+    script("echo 2 load", "helper")
+    script('(cat mesh/size; $(echo repleh | rev)) > "$2"', "templatedir/driver")
+
+
+@pytest.mark.usefixtures("template_folder")
+@pytest.mark.parametrize("key", ["links", "files"])
+def test_a_pattern_puts_files_beside_the_driver_and_the_studys_folder_is_on_the_path(key):
+    assert Dakota("driver", RESPONSES, **{key: ["templatedir/*"]})(x=1.0) == {"cost": 7, "load": 2}
+    script('cat templatedir/mesh/size > "$2"', "released")
+    assert Dakota("released", ["cost"], **{key: ["templatedir/mesh"]})(x=1.0) == {"cost": 7}
+
+
+@needs_dakota
+@pytest.mark.usefixtures("template_folder")
+@pytest.mark.parametrize("key", ["link_files", "copy_files"])
+def test_dakota_itself_does_so(key):
+    interface = f"analysis_drivers 'driver' fork work_directory {key} 'templatedir/*'"
+    assert run_dakota("1", "continuous_design 1", interface) == [{"cost": 7, "load": 2}]

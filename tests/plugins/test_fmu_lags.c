@@ -3,7 +3,8 @@
  *     x[i]' = u[i] cos(w t) - k x[i],   x[i](0) = 0,
  *
  * and `ticks`, which counts whole seconds by time events. It ends the simulation when ticks reaches
- * `quit`, or x[0] reaches `level`. The tests add the functions of FMI that are not here. */
+ * `quit`, or x[0] reaches `level`. It refuses a call that the standard's state machine
+ * forbids. The tests add the functions of FMI that are not here. */
 #include <math.h>
 #include <stdbool.h>
 #include <stddef.h>
@@ -11,12 +12,14 @@
 
 enum { OK, WARNING, DISCARD, ERROR };
 enum { K = 1, W, LEVEL, U, X, DX, TICKS, QUIT, FAULT, N, HEARD };
-enum { NONE, FAILS, DISCARDS, CHATTERS };
+enum { NONE, FAILS, DISCARDS, CHATTERS, FORGETS };
+enum { INSTANTIATED, INITIALIZING, STEPPING, EVENT, CONTINUOUS, TERMINATED };
 #define MOST 4
 #define SUBSTEP 1e-4
 
 static double t, k = 1, w, level = 1e9, u[MOST] = {1, 2, 3, 4}, x[MOST], dx[MOST];
-static int ticks, quit = 1000, fault, heard;
+static int ticks, quit = 1000, fault, heard, mode;
+static bool is_exchange;
 static uint64_t n = 1;
 static bool configuring, ended;
 
@@ -66,22 +69,30 @@ static void step(double from, double length) {
     int fmi2##name parameters { __VA_ARGS__; } \
     int fmi3##name parameters { __VA_ARGS__; }
 
-BOTH(EnterInitializationMode, (void), return OK)
-BOTH(ExitInitializationMode, (void), return OK)
-BOTH(EnterEventMode, (void), return OK)
-BOTH(EnterContinuousTimeMode, (void), return OK)
-BOTH(Terminate, (void), return OK)
-BOTH(SetTime, (void *c, double time), t = time; return OK)
-BOTH(SetContinuousStates, (void *c, double *from, size_t count), return copy(x, from, count, n))
+static int enter(bool is_allowed, int next) {
+    mode = next;
+    return is_allowed ? OK : ERROR;
+}
+
+BOTH(EnterInitializationMode, (void), if (fault == FORGETS) k = 1; return enter(mode == INSTANTIATED, INITIALIZING))
+BOTH(ExitInitializationMode, (void), return enter(mode == INITIALIZING, is_exchange ? EVENT : STEPPING))
+BOTH(EnterEventMode, (void), return enter(mode == CONTINUOUS, EVENT))
+BOTH(EnterContinuousTimeMode, (void), return enter(mode == EVENT, CONTINUOUS))
+BOTH(Terminate, (void), return enter(mode >= STEPPING && mode != TERMINATED, TERMINATED))
+BOTH(SetTime, (void *c, double time), t = time; return mode == EVENT || mode == CONTINUOUS ? OK : ERROR)
+BOTH(SetContinuousStates, (void *c, double *from, size_t count), return mode == CONTINUOUS ? copy(x, from, count, n) : ERROR)
 BOTH(GetContinuousStates, (void *c, double *to, size_t count), return copy(to, x, count, n))
 BOTH(GetEventIndicators, (void *c, double *to, size_t count), *to = x[0] - level; return OK)
 BOTH(GetNominalsOfContinuousStates, (void *c, double *to, size_t count),
      return copy(to, (double[MOST]){1, 1, 1, 1}, count, n))
 
-void *fmi2Instantiate(void) { return &t; }
-int fmi2SetupExperiment(void) { return OK; }
-int fmi2GetReal(void *c, unsigned *r, size_t one, double *to) { return copy(to, real(*r), one, 1); }
-int fmi2SetReal(void *c, unsigned *r, size_t one, double *from) { return copy(real(*r), from, one, 1); }
+void *fmi2Instantiate(char *name, int kind) { is_exchange = !kind; return &t; }
+int fmi2SetupExperiment(void) { return mode == INSTANTIATED ? OK : ERROR; }
+int fmi2GetReal(void *c, unsigned *r, size_t one, double *to) { return mode ? copy(to, real(*r), one, 1) : ERROR; }
+int fmi2SetReal(void *c, unsigned *r, size_t one, double *from) {
+    bool is_allowed = *r == U ? mode != INSTANTIATED : mode <= INITIALIZING;
+    return is_allowed ? copy(real(*r), from, one, 1) : ERROR;
+}
 int fmi2GetInteger(void *c, unsigned *r, size_t one, int *to) { *to = *integer(*r); return OK; }
 int fmi2SetInteger(void *c, unsigned *r, size_t one, int *from) { *integer(*r) = *from; return OK; }
 int fmi2GetDerivatives(void *c, double *to, size_t count) { return derivatives(to, count); }
@@ -96,19 +107,21 @@ int fmi2CompletedIntegratorStep(void *c, int forget, int *is_event, int *ends) {
 
 int fmi2NewDiscreteStates(void *c, void *answer) {
     struct { int again, ends, nominals, states, is_planned; double planned; } *info = answer;
+    if (mode != EVENT) return ERROR;
     info->planned = event();
     info->again = false, info->ends = ended, info->is_planned = true;
     return OK;
 }
 
 int fmi2DoStep(void *c, double from, double length) {
+    if (mode != STEPPING || ended) return ERROR;
     if (fault == DISCARDS) return DISCARD;
     step(from, length);
     return ended ? DISCARD : OK;
 }
 
 void *fmi3InstantiateCoSimulation(void) { n = 2; return &t; }
-void *fmi3InstantiateModelExchange(void) { n = 2; return &t; }
+void *fmi3InstantiateModelExchange(void) { n = 2, is_exchange = true; return &t; }
 int fmi3EnterConfigurationMode(void) { configuring = true; return OK; }
 int fmi3ExitConfigurationMode(void) { configuring = false; return OK; }
 int fmi3GetInt32(void *c, unsigned *r, size_t one, int *to) { *to = *integer(*r); return OK; }
@@ -123,6 +136,8 @@ int fmi3SetFloat64(void *c, unsigned *r, size_t one, double *from, size_t count)
     return configuring ? ERROR : copy(real(*r), from, count, size(*r));
 }
 
+int fmi3GetUInt64(void *c, unsigned *r, size_t one, uint64_t *to) { *to = n; return OK; }
+
 int fmi3SetUInt64(void *c, unsigned *r, size_t one, uint64_t *from) {
     n = *from;
     return configuring ? OK : ERROR;
@@ -136,6 +151,7 @@ int fmi3CompletedIntegratorStep(void *c, bool forget, bool *is_event, bool *ends
 
 int fmi3UpdateDiscreteStates(void *c, bool *again, bool *ends, bool *nominals, bool *states,
                              bool *is_planned, double *planned) {
+    if (mode != EVENT) return ERROR;
     *planned = event();
     *again = false, *ends = ended, *is_planned = true;
     return OK;
@@ -143,6 +159,7 @@ int fmi3UpdateDiscreteStates(void *c, bool *again, bool *ends, bool *nominals, b
 
 int fmi3DoStep(void *c, double from, double length, bool forget, bool *is_event, bool *ends,
                bool *is_early, double *reached) {
+    if (mode != STEPPING || ended) return ERROR;
     if (fault == DISCARDS) return DISCARD;
     step(from, length);
     *is_event = *is_early = false, *ends = ended, *reached = t;

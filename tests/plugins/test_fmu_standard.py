@@ -258,3 +258,18 @@ def test_the_fingerprint_is_the_one_in_released_journals(lags):
     outputs = {"ticks": ["ticks", "final"], "seconds": ["seconds", "final"]}
     job = [times, outputs, {"k": 2.0, "quit": 9}, None]
     assert fmu.fingerprint == digest([file_digest(lags.path), job])
+
+
+@pytest.mark.parametrize("kind", ["CoSimulation", "ModelExchange"])
+def test_an_input_of_fmi_2_is_set_during_initialization(lags, kind):
+    assert lags(2, kind, outputs={"x": "x"})(u=5.0)["x"] == pytest.approx(
+        5 * (1 - math.exp(-4)), 1e-3
+    )
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_value_that_does_not_arrive_ends_the_study(lags, version):
+    forgetful = lags(version, outputs={"ticks": "ticks"}, parameters={"fault": 4})
+    result = soakea.minimize(forgetful, {"k": (2, 3)}, budget=9)
+    assert result.nfev == 1
+    assert re.search(r"k was set to 2\.\d+, but the FMU starts with 1", result.message)

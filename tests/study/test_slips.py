@@ -111,6 +111,7 @@ def test_every_door_hands_on_all_its_settings():
         "args",
     }
     assert set(inspect.signature(soakea.minimize).parameters) - problem == settings
-    assert set(inspect.signature(soakea.Study).parameters) - problem <= settings
+    of_fits = set(inspect.signature(soakea.calibrate).parameters)
+    assert set(inspect.signature(soakea.Study).parameters) - problem - of_fits <= settings
     of_earlier = {"sheet", "decimal", "encoding"}
     assert set(RunSection.model_fields) - problem - of_earlier <= settings

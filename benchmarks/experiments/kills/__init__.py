@@ -7,7 +7,7 @@ from benchmarks.instrument.experiment import Experiment, Job, Row, grid
 from benchmarks.instrument.groups import groups
 
 SEEDS = {1: range(3), 2: range(7)}  # by workers
-BATCH_SEEDS = range(2)
+BATCH_SEEDS = range(6)
 COUNTS = {
     "trials": "Trials",
     "kills": "Kills",

@@ -3,7 +3,9 @@
 A file too large for that is linked, and watched, since all trials then share it.
 """
 
+import glob
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -75,6 +77,24 @@ class Bundle:
                 self._put(place, origin, content)
             else:
                 raise ValueError(f"{origin} is neither a file nor a folder")
+
+    def expanded(self, name: str) -> list[str]:
+        """The names that a pattern with * or ? matches. A file of that very name goes before."""
+        if not re.search(r"[*?]", name) or self.locate(name).exists():
+            return [name]
+        found = glob.glob(name.replace("[", "[[]"), root_dir=self.home, include_hidden=True)  # noqa: PTH207
+        if not found:
+            raise ValueError(f"no file in {self.home} matches {name!r}")
+        return sorted(found)
+
+    def add_at_top(self, name: str) -> None:
+        """Give what was added a second place under its bare name, unless that is taken."""
+        place = Path(self.place(self.locate(name)))
+        if place.name not in (*self.entries, *self.stale):
+            within = [own for own in self.entries if Path(own).is_relative_to(place)]
+            self.entries |= {
+                Path(own).relative_to(place.parent).as_posix(): self.entries[own] for own in within
+            }
 
     def existing(self, name: str) -> Path:
         path = self.locate(name)

@@ -21,7 +21,13 @@ from soakea_simulators.external.dakota_files import Kind, parameters_text, read_
 from soakea_simulators.external.decoding import plain_text, tail
 from soakea_simulators.external.program import Program, as_simulator
 from soakea_simulators.external.readings import MAX_BYTES
-from soakea_simulators.external.schema import EX_TEMPFAIL, CommonSection, StrPath, Texts
+from soakea_simulators.external.schema import (
+    EX_TEMPFAIL,
+    CommonSection,
+    ProgramSection,
+    StrPath,
+    Texts,
+)
 
 _IGNORED_STATUSES = range(1, 255)  # Dakota goes by the results file, and stops only at 255
 _MAX_SCRIPT_BYTES = 10**6  # a larger file is data, and is not searched for names
@@ -135,6 +141,7 @@ class Dakota(Program):
             super().__init__(command, **settings)
         except ValueError as error:  # name the key that the user wrote
             raise ValueError(re.sub("^command", "dakota", str(error))) from None
+        self._steps[0].search_too(self._bundle.home)
         self.output_names = own.responses
         shaping = own.model_dump(exclude_defaults=True, exclude={"dakota"})
         self.fingerprint = digest([self.fingerprint, shaping])
@@ -171,6 +178,12 @@ class Dakota(Program):
             self._kinds[name] = next(
                 (k for t, k in ranges.items() if isinstance(variable, t)), Kind.of_set(values)
             )
+
+    def _add_listed_files(self, section: ProgramSection) -> None:
+        """Dakota puts each beside the driver, whatever folder it comes from."""
+        super()._add_listed_files(section)
+        for name in (*section.files, *section.links):
+            self._bundle.add_at_top(name)
 
     def _add_unlisted_files(self) -> None:
         """Dakota runs a driver among its neighbours, so those that it names come along."""

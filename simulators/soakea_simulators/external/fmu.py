@@ -18,7 +18,7 @@ from soakea.files.settings import checked
 from soakea.files.text import read_bytes
 from soakea.problem.fingerprints import digest, file_digest
 from soakea.problem.folders import FolderPolicy
-from soakea.problem.trial import SimulatorError
+from soakea.problem.trial import CANNOT_WORK, SimulatorError
 from soakea.problem.variables import MAX_LEVELS, Variable
 from soakea_simulators.external.fmu_experiment import experiment, is_early, schedule
 from soakea_simulators.external.fmu_schema import FmuOutput, FmuSection
@@ -231,6 +231,8 @@ class Fmu:
             try:
                 run(self._name, [sys.executable, "-P", str(_PROCESS)], folder)
             except SimulatorError:
+                if (lost := folder / "lost-value.txt").exists():
+                    raise SimulatorError(CANNOT_WORK + lost.read_text()) from None
                 if not result.exists():  # else it only crashed as it was unloaded
                     raise
             if not result.exists():

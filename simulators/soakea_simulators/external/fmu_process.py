@@ -32,6 +32,8 @@ _TOLERANCE = 1e-5  # of the solver, where nobody states one
 _LEAST_STEPS = 50  # of the solver, as in FMPy; many more would hold it at its lowest order
 _LEAST_POINTS = 1000  # that statistics use under model exchange, however coarse the step
 _STALL = 10_000  # steps or rounds of an event that leave the time where it was
+LOST_VALUE = "lost-value.txt"  # says which value did not arrive; `Fmu` reads it
+_SINGLE_FLOAT = 1e-6  # the relative error with which an FMU may keep a number
 _MAX_NUMBERS = 25 * 10**7  # recorded, which take 2 GB
 
 
@@ -77,6 +79,7 @@ def _instantiate(unpacked: str, description: Any, log: Callable[..., None]) -> A
 
 def _simulate_fmi1(unpacked: str, description: Any, instance: Any, job: Any) -> Any:
     names = [variable["name"] for variable in job.recorded]
+    numbers = [variable for variable in job.start_values if variable["type"] != "String"]
     history = fmpy.simulate_fmu(
         unpacked,
         model_description=description,
@@ -86,9 +89,35 @@ def _simulate_fmi1(unpacked: str, description: Any, instance: Any, job: Any) -> 
         output_interval=job.step,
         relative_tolerance=job.tolerance,
         start_values={variable["name"]: variable["values"][0] for variable in job.start_values},
-        output=names,
+        output=list({*names, *(variable["name"] for variable in numbers)}),
     )
+    declared = {variable.name: variable for variable in description.modelVariables}
+    for variable in numbers:
+        _require_arrival(variable, history[variable["name"]][:1], declared)
     return np.column_stack([history["time"], np.ones(len(history)), *(history[n] for n in names)])
+
+
+def _causality(declared: dict[str, Any], variable: dict[str, Any]) -> str:
+    own = declared.get(variable["name"])
+    is_parameter = own is not None and own.variability == "parameter"  # as FMI 1 says it
+    return "parameter" if is_parameter else str(own and own.causality)
+
+
+def _require_arrival(variable: dict[str, Any], read: Any, declared: dict[str, Any]) -> None:
+    """A parameter or an input must hold its value. A start value may be moved, but not reset."""
+    name, causality = variable["name"], _causality(declared, variable)
+    for given, value in zip(variable["values"], read, strict=True):
+        own = value.decode() if isinstance(value, bytes) else value
+        if given is None or given == own:
+            continue
+        if not isinstance(own, str) and math.isclose(given, own, rel_tol=_SINGLE_FLOAT):
+            continue
+        is_reset = False
+        with suppress(TypeError, ValueError, KeyError):
+            is_reset = declared[name].initial == "exact" and float(declared[name].start) == own
+        if causality == "input" or "parameter" in causality.lower() or is_reset:
+            Path(LOST_VALUE).write_text(f"{name} was set to {given}, but the FMU starts with {own}")
+            raise RuntimeError(f"the value of {name} did not arrive")
 
 
 class _Simulation:
@@ -119,9 +148,14 @@ class _Simulation:
             fmu.enterConfigurationMode()
             self._set(structural)
             fmu.exitConfigurationMode()
-        self._set([variable for variable in job.start_values if not variable["structural"]])
+        declared = {variable.name: variable for variable in self.description.modelVariables}
+        inputs = [v for v in job.start_values if _causality(declared, v) == "input"]
+        self._set([v for v in job.start_values if not v["structural"] and v not in inputs])
         fmu.enterInitializationMode(**(times if self.is_fmi3 else {}))
+        self._set(inputs)  # FMI 2 forbids that any earlier
         fmu.exitInitializationMode()
+        for variable in job.start_values:
+            _require_arrival(variable, self._get(variable), declared)
 
     def _set(self, variables: list[dict[str, Any]]) -> None:
         for variable in variables:

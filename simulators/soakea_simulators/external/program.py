@@ -95,7 +95,7 @@ class Program:
         self.folder_policy = FolderPolicy(self._scratch, self._keep)
         stale = self._written | {Path(r.file).as_posix() for r in self._readings.values() if r.file}
         self._bundle = Bundle(Path(folder), self._scratch, stale)
-        _add_listed_files(section, self._bundle)
+        self._add_listed_files(section)
         self._steps = _find_steps(section, self._bundle, elsewhere)
         self._add_unlisted_files()
         used = [*(text for step in self._steps for text in step.templates), *self._bundle.templates]
@@ -171,6 +171,9 @@ class Program:
                 set_streams_aside(folder, step.name)
         return ending
 
+    def _add_listed_files(self, section: ProgramSection) -> None:
+        _add_listed_files(section, self._bundle)
+
     def _add_unlisted_files(self) -> None:
         """A program needs none but those that its commands name."""
 
@@ -206,6 +209,9 @@ def as_simulator(program: Program, variables: list[str]) -> Simulator:
 
 
 def _add_listed_files(section: ProgramSection, bundle: Bundle) -> None:
+    for key, names in ("files", section.files), ("links", section.links):
+        with checks.located(key):
+            names[:] = [found for name in names for found in bundle.expanded(name)]
     with checks.located("templates"):
         for name in section.templates:
             bundle.add_template(name)

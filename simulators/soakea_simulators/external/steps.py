@@ -3,6 +3,7 @@
 # ruff: noqa: PTH113 (Path.is_file raises on an argument that is too long for a name)
 
 import os
+import re
 import shutil
 import string
 import warnings
@@ -59,6 +60,13 @@ class ProgramStep:
         self.words = [Path(first).name, arguments]
         options = {"environment": section.environment, "stdin": self._stdin}
         self.options = {key: value for key, value in options.items() if value}
+
+    def search_too(self, folder: Path) -> None:
+        """Put a folder on the PATH, after the trial's own. That is no part of a fingerprint."""
+        path, own = self._section.environment.get("PATH", ""), f".{os.pathsep}"
+        if path.startswith(own) and not re.search(rf"[${{{os.pathsep}]", str(folder)):
+            path = f"{own}{folder}{path[1:]}"
+            self._environment["PATH"] = Template(path, "environment.PATH")
 
     def warn_of_leftovers(self, bundle: Bundle, listed: Collection[str]) -> None:
         """Were an earlier step to skip its work, a mesh from a run by hand would pass for new."""
@@ -117,6 +125,8 @@ def _find_program(name: str, bundle: Bundle, search: str | None, elsewhere: bool
     if is_bare and shutil.which(name, path=search):
         return name
     is_missing = not os.path.isfile(bundle.locate(name))
+    if is_missing and (packed := bundle.entries.get(Path(name).as_posix())) and packed.executable:
+        return f"./{Path(name).as_posix()}"
     if elsewhere and is_missing and (Path(name).is_absolute() or (is_bare and " " not in name)):
         where = "on the PATH" if is_bare else "installed"
         message = f"the program {name!r} is not {where} here; it must be where the trials run"

@@ -53,7 +53,7 @@ class BatchVenue:
             with suppress(OSError):
                 self._jobs.known[_label(entrant, seed)] = (folder / _ID).read_text()
         for folder in set(self._jobs.home.glob("run-*/")) - folders:
-            JobFiles(folder).remove()
+            self._jobs.discard(JobFiles(folder))
 
     def run(self, entrant: Entrant, errand: Errand) -> Delivery | Outcome:
         assert entrant.store is not None

@@ -4,24 +4,29 @@ import json
 import shlex
 import shutil
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from soakea.files.atomic import replacing
 from soakea.files.batch_plan import BatchPlan
 
 NOT_STARTED, EDITED = 70, 71  # a job's exit statuses, when it did not get to call the simulator
 TERMINATED = 143  # and after SIGTERM
+VERSION = 2  # of these files. Release 0.2 named none, and had no `submitted` and no `alive`.
 _LOG_BYTES = 4000
+_MOST_BETWEEN_BEATS = 30  # seconds
 
 # A coordinator that is killed as it submits may submit again. Only the job that makes the link
-# `claim` runs, and it alone may run again when the scheduler requeues it.
+# `claim` runs, and it alone may run again when the scheduler requeues it. While it runs, it counts
+# in the file `alive`.
 _SCRIPT = """\
 cd {folder} || exit
 job=${{SLURM_JOB_ID:-${{PBS_JOBID:-${{LSB_JOBID:-$COBALT_JOBID}}}}}}
 ln -s "$job" claim 2>/dev/null || [ "$(readlink claim)" = "$job" ] || exit 0
 rm -f ended failure.json
+( (while kill -0 $$ && echo $((++beat)) >{folder}/alive; do sleep {beat}; done) <&- &>/dev/null & )
 exec >>{log} 2>&1
 soakea_end() {{ echo "$? $SECONDS" 2>/dev/null >{folder}/ended; }}
 trap 'exit {terminated}' TERM
@@ -30,6 +35,10 @@ cd {home} || exit {not_started}
 {setup}cd {workplace} || exit {not_started}
 {python} -P -m {program} {folder}
 """
+
+
+def beat_seconds(poll: float) -> int:
+    return round(min(poll, _MOST_BETWEEN_BEATS))
 
 
 class Ending(NamedTuple):
@@ -50,10 +59,12 @@ class JobFiles:
         script = _SCRIPT.format(
             **{name: shlex.quote(str(path)) for name, path in places.items()},
             program=program,
+            beat=beat_seconds(plan.section.poll),
             setup="".join(setup),
             not_started=NOT_STARTED,
             terminated=TERMINATED,
         )
+        task = {"version": VERSION, **task}
         contents = {self.study: plan.text, self.folder / "task.json": json.dumps(task)}
         for path, text in (contents | {self.script: script}).items():
             with replacing(path) as file:
@@ -61,7 +72,35 @@ class JobFiles:
 
     @property
     def task(self) -> dict[str, Any]:
-        return json.loads((self.folder / "task.json").read_bytes())
+        task: dict[str, Any] = json.loads((self.folder / "task.json").read_bytes())
+        if task.get("version", 1) > VERSION:
+            raise ValueError(f"the job in {self.folder} needs a newer soakea")
+        return task
+
+    @contextmanager
+    def submitting(self) -> Iterator[IO[bytes]]:
+        """The file for what the submitting command prints, which is locked while that lives."""
+        with (self.folder / "submitted").open("wb") as file:
+            _try_lock(file)
+            yield file
+
+    @property
+    def is_being_submitted(self) -> bool:
+        with suppress(OSError), (self.folder / "submitted").open("r+b") as file:
+            return not _try_lock(file)
+        return False
+
+    def receipt(self) -> str:
+        return self._text("submitted")
+
+    def beat(self) -> str:
+        """A text that keeps changing while the job runs."""
+        return self._text("alive") or "begun" * (self.folder / "alive").exists()
+
+    def _text(self, name: str) -> str:
+        with suppress(OSError):
+            return (self.folder / name).read_text(errors="replace")
+        return ""
 
     def claimant(self) -> str:
         """The job that has begun, if any has."""
@@ -93,3 +132,14 @@ class JobFiles:
         with suppress(OSError):
             if not self._log.stat().st_size:
                 self._log.unlink()
+
+
+def _try_lock(file: IO[bytes]) -> bool:
+    """False if another holds it. A file system without locks counts as free."""
+    import fcntl
+
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return not isinstance(error, BlockingIOError)
+    return True

@@ -8,16 +8,27 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from soakea.display import duration
 from soakea.files.batch_plan import BatchPlan, edited
 from soakea.problem.trial import Outcome
 from soakea.study.execution.batch.files import JobFiles
-from soakea.study.execution.batch.scheduler import Refusal, Scheduler
+from soakea.study.execution.batch.job_state import JobState
+from soakea.study.execution.batch.queues import LIVE
+from soakea.study.execution.batch.scheduler import ANSWER_SECONDS, Refusal, Scheduler
 from soakea.study.execution.batch.verdict import NotStarted, verdict
+from soakea.study.execution.batch.waits import Waits
 from soakea.study.execution.workers import POLL_SECONDS, Abandoned
 from soakea.study.storage.spool import read_outcome, write_outcome
 
 _LOOK_SHARE, _MOST_BETWEEN_LOOKS = 0.02, 5  # for an outcome's file: of the wait so far; seconds
-_GRACE_POLLS = 2  # a shared file system may show a job's last files a minute late
+_MOST_SILENCE = 3600  # seconds beyond a job's wall time, for which the scheduler may not answer
+_POLLS_BETWEEN_OFFERS = 10  # of a job that is refused, unless one of ours ends before
+_WORDS = {
+    "queued": "job {job} waits in the queue",
+    "running": "job {job} runs",
+    "unanswered": "the scheduler does not answer about job {job}",
+    "ending": "job {job} has ended, and its last files are awaited",
+}
 
 
 class Order(NamedTuple):
@@ -40,8 +51,9 @@ class Order(NamedTuple):
 class BatchJobs:
     """A job that is lost gives a pending outcome, and may be ordered again.
 
-    A refusal or a failed set-up is an error if no job has got further, since the fault is then
-    likely to be in `[batch]`. Later it is likely to pass, and is treated as a loss.
+    A job that is refused waits while any other of ours lives, since sites limit their number.
+    Otherwise a refusal or a failed set-up is an error if no job has got further, since the fault
+    is then likely to be in `[batch]`. Later it is likely to pass, and is treated as a loss.
 
     Attributes:
         home: The folder of the jobs' folders.
@@ -53,17 +65,29 @@ class BatchJobs:
         self._scheduler = Scheduler(plan.section, self.home)
         self._closing, self._opened = threading.Event(), time.monotonic()
         self._any_accepted = self._any_started = False
+        self._waits, self._last_collected = Waits(self.home), ""
+
+    def discard(self, files: JobFiles) -> None:
+        """Remove a folder that no order needs, unless its job may live."""
+        job = files.claimant() or self._scheduler.submitted(files)
+        is_over = not (job or files.is_being_submitted) or files.ending() is not None
+        if job and not is_over:
+            listing = self._scheduler.listing(job, self._opened)
+            is_over = listing is not None and listing.fate not in LIVE
+        self._scheduler.forget(job)
+        if is_over:
+            files.remove()
 
     def run(self, order: Order) -> Outcome:
         try:
             outcome = self._attach(order) or self._submit(order)
         except (Refusal, NotStarted) as setback:
-            if self._closing.wait(2 * POLL_SECONDS):  # Ctrl-C reaches sbatch too
-                raise Abandoned from None
             if not (self._any_accepted if isinstance(setback, Refusal) else self._any_started):
                 self._release(order, cancel=False)
                 raise ValueError(str(setback)) from None
             outcome = Outcome(reason=str(setback))
+        finally:
+            self._waits.note(order.label, "")
         if outcome.status != "pending":
             self._any_started = True
             write_outcome(order.spool, outcome)
@@ -92,16 +116,30 @@ class BatchJobs:
         """The outcome of an earlier coordinator's job, unless there is none to be had."""
         if not order.files.script.exists():
             return read_outcome(order.spool)
-        job = self.known.get(order.label) or self._scheduler.find(order.files.folder.name)
-        if not (job := order.files.claimant() or job):
+        if not (job := self._earlier_job(order)):
             return None
         self._note(order, job)
+        self._any_accepted = True
         with suppress(NotStarted):  # the set-up may have been mended since
             outcome = self._await(order, self._opened, is_watched=False)
             if outcome.status != "pending":
                 return outcome
         self._release(order, cancel=True)
         return None
+
+    def _earlier_job(self, order: Order) -> str:
+        """By its own files if they tell, and else by its name once the scheduler has answered."""
+        files, began = order.files, time.monotonic()
+        while True:
+            is_under_way = files.is_being_submitted and time.monotonic() - began < ANSWER_SECONDS
+            submitted = self._scheduler.submitted(files)
+            if job := files.claimant() or submitted or self.known.get(order.label):
+                return job
+            if not is_under_way and (found := self._scheduler.find(files.folder.name)) is not None:
+                return found
+            self._waits.note(order.label, "the scheduler has yet to say whether it has a job")
+            self._refuse_silence(time.monotonic() - began)
+            self._pause(began)
 
     def _submit(self, order: Order) -> Outcome:
         plan = self._plan
@@ -114,9 +152,35 @@ class BatchJobs:
             )
         task = {"study": str(plan.path), "out": str(plan.out), "sources": plan.sources}
         order.files.prepare(plan, order.program, task | order.task | {"spool": str(order.spool)})
-        self._note(order, self._scheduler.submit(order.files))
+        self._note(order, self._accepted(order))
         self._any_accepted = True
         return self._await(order, time.monotonic(), is_watched=True)
+
+    def _accepted(self, order: Order) -> str:
+        """The id of its job, once the scheduler has room for it."""
+        while True:
+            others = {*self.known.values(), self._last_collected} - {""}
+            try:
+                return self._scheduler.submit(order.files)
+            except Refusal as refusal:
+                self._pause(began := time.monotonic())  # for the job that was accepted just before
+                if not (others := others | {*self.known.values()}):
+                    raise
+                words, poll = (
+                    f"it waits for another job to end, as {refusal}",
+                    self._plan.section.poll,
+                )
+                self._waits.note(order.label, words, is_urgent=bool(self.known))
+                live, was_alone = others, not self.known
+                while live == others and time.monotonic() - began < _POLLS_BETWEEN_OFFERS * poll:
+                    self._pause(began)
+                    said = {job: self._scheduler.listing(job, self._opened) for job in others}
+                    live = {job for job, own in said.items() if own is None or own.fate in LIVE}
+                if self._last_collected in others - live or (was_alone and None in said.values()):
+                    self._last_collected = ""
+                # A submission that has timed out may have gone through all the same.
+                if job := order.files.claimant() or self._scheduler.find(order.files.folder.name):
+                    return job
 
     def _note(self, order: Order, job: str) -> None:
         if job != self.known.get(order.label):
@@ -126,31 +190,40 @@ class BatchJobs:
     def _release(self, order: Order, cancel: bool) -> None:
         if (job := self.known.pop(order.label, "")) and cancel:
             self._scheduler.cancel(job)  # lest the scheduler revive it too
+        if job:  # which may count against a limit for a moment longer
+            self._scheduler.forget(self._last_collected)
+            self._last_collected = job
         order.files.remove()
 
     def _await(self, order: Order, since: float, is_watched: bool) -> Outcome:
         """A job that is cancelled while it `is_watched` fails. Otherwise the run was called off."""
-        files, spool = order.files, order.spool
-        began, deadline, remark = time.monotonic(), None, ""
+        files, spool, section = order.files, order.spool, self._plan.section
+        began, known = time.monotonic(), JobState(files, section.poll, is_watched)
         while not (outcome := read_outcome(spool)):
             if claimant := files.claimant():
                 self._note(order, claimant)
-            job, now = self.known[order.label], time.monotonic()
-            listing = self._scheduler.listing(job, since)
-            fate = listing.fate if listing else "ended"
-            if listing and fate == "active":
-                is_watched, deadline = True, None
-                if listing.detail not in ("", remark):
-                    warnings.warn(f"job {job} may never start: {listing.detail}", stacklevel=1)
-                    remark = listing.detail
-            elif fate != "unsettled":
-                deadline = deadline or now + _GRACE_POLLS * self._plan.section.poll
-                is_told = (ending := files.ending()) and (ending.status or files.failure.exists())
-                if fate != "ended" or is_told or now >= deadline:
-                    if listing and listing.fate == "cancelled" and not is_watched:
-                        listing = listing._replace(fate="lost")
-                    return read_outcome(spool) or verdict(job, listing, files, self._plan.section)
-            pause = min(max(_LOOK_SHARE * (now - began), POLL_SECONDS), _MOST_BETWEEN_LOOKS)
-            if self._closing.wait(pause):
-                raise Abandoned
+            listing = self._scheduler.listing(job := self.known[order.label], since)
+            if (state := known.observe(listing, time.monotonic())) == "over":
+                if listing and listing.fate == "cancelled" and not known.was_live:
+                    listing = listing._replace(fate="lost")
+                return read_outcome(spool) or verdict(job, listing, files, section)
+            stuck = listing.detail if listing and listing.fate in LIVE else ""
+            words = (
+                f"job {job} may never start: {stuck}" if stuck else _WORDS[state].format(job=job)
+            )
+            self._waits.note(order.label, words, is_urgent=bool(stuck))
+            if state == "unanswered":
+                self._refuse_silence(time.time() - known.since)
+            self._pause(began)
         return outcome
+
+    def _refuse_silence(self, seconds: float) -> None:
+        if seconds > self._plan.section.walltime.total_seconds() + _MOST_SILENCE:
+            raise ValueError(
+                f"the scheduler has not answered for {duration(seconds)}; resume later"
+            )
+
+    def _pause(self, began: float) -> None:
+        pause = _LOOK_SHARE * (time.monotonic() - began)
+        if self._closing.wait(min(max(pause, POLL_SECONDS), _MOST_BETWEEN_LOOKS)):
+            raise Abandoned

@@ -34,7 +34,7 @@ class BatchRunner:
         needed = {self._files(trial).folder for trial in pending}
         for folder in self._jobs.home.glob("trial-*") if self._journal else ():
             if folder.is_dir() and folder not in needed:
-                JobFiles(folder).remove()
+                self._jobs.discard(JobFiles(folder))
 
     def run(self, trial: Trial, spool_files: Sequence[Path]) -> Outcome:
         files = self._files(trial)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from soakea.files.batch_plan import BatchSection
 from soakea.problem.trial import Outcome
 from soakea.study.execution.batch.files import EDITED, NOT_STARTED, TERMINATED, JobFiles
-from soakea.study.execution.batch.scheduler import Fate, Listing
+from soakea.study.execution.batch.queues import Fate, Listing
 from soakea.study.storage.spool import read_outcome
 
 CANCELLED = "the job was cancelled"
@@ -63,7 +63,7 @@ def _fate(listing: Listing | None, files: JobFiles, section: BatchSection) -> Fa
         for pattern, fate in _NOTICES.items():
             if re.search(pattern, notices):
                 return fate
-    if listing and listing.fate != "ended":
+    if listing and listing.fate not in ("ended", "forgotten", "running"):
         return listing.fate
     if (ending := files.ending()) is None:
         return "ended" if listing and listing.detail == "FAILED" and files.claimant() else "lost"

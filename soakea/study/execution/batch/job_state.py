@@ -1,0 +1,57 @@
+"""What is known of a job, from its own files and the scheduler's word, for every scheduler."""
+
+import time
+from typing import Literal
+
+from soakea.study.execution.batch.files import TERMINATED, JobFiles, beat_seconds
+from soakea.study.execution.batch.queues import LIVE, Listing
+
+State = Literal["queued", "running", "unanswered", "ending", "over"]
+
+_GRACE_POLLS = 2  # a shared file system may show a job's last files a minute late
+_MISSED_BEATS = 3  # after which a job that the scheduler has forgotten is taken for dead
+
+
+class JobState:
+    """A job is "over" only if its files or the scheduler say so, and never for want of an answer.
+
+    Attributes:
+        since: When it entered its state, in seconds since 1970.
+        was_live: Whether it is known to have lived while this coordinator did.
+    """
+
+    def __init__(self, files: JobFiles, poll: float, was_live: bool) -> None:
+        self._files, self._grace, self.was_live = files, _GRACE_POLLS * poll, was_live
+        self._silence = max(self._grace, _MISSED_BEATS * beat_seconds(poll))
+        self.state: State = "queued" if was_live else "unanswered"
+        self.since, self._entered, self._beat = time.time(), time.monotonic(), files.beat()
+        self._beaten = self._entered
+
+    def observe(self, listing: Listing | None, now: float) -> State:
+        """`listing` is None while the scheduler has not answered."""
+        self.was_live |= listing is not None and listing.fate in LIVE
+        if (beat := self._files.beat()) != self._beat:
+            self._beat, self._beaten = beat, now
+        state = self._next(listing, now)
+        if state == self.state == "ending" and now - self._entered >= self._grace:
+            state = "over"
+        if state != self.state:
+            self.state, self.since, self._entered = state, time.time(), now
+        return state
+
+    def _next(self, listing: Listing | None, now: float) -> State:
+        ending, fate = self._files.ending(), listing and listing.fate
+        if fate == "queued":  # perhaps again, whatever its files say of an earlier start
+            return "queued"
+        if ending and ending.status != TERMINATED and fate in (None, "running"):
+            return "ending"  # by its own word; the scheduler may yet add the cause
+        if fate is None:
+            is_beating = self._beat and not ending and now - self._beaten < self._silence
+            is_new = self.state == "queued" and now - self._entered < self._grace
+            return "running" if is_beating else "queued" if is_new else "unanswered"
+        if fate == "running":
+            return "running"
+        if fate == "forgotten" and self._beat and not ending and now - self._beaten < self._silence:
+            return "running"
+        is_told = ending and (ending.status or self._files.failure.exists())
+        return "ending" if fate in ("ended", "forgotten") and not is_told else "over"

@@ -1,0 +1,180 @@
+"""How each scheduler is asked about jobs, and what its answers mean.
+
+An answer lists a job as "forgotten" only if it says so. A job that it leaves out is unanswered.
+"""
+
+import json
+import re
+from collections.abc import Collection
+from subprocess import CompletedProcess
+from typing import Literal, NamedTuple
+
+Fate = Literal[
+    "queued", "running", "ended", "forgotten", "cancelled", "lost", "out of time", "out of memory"
+]
+LIVE = ("queued", "running")
+_FORGOTTEN: Fate = "forgotten"
+
+
+class Listing(NamedTuple):
+    """`detail` is the scheduler's word for an end, or a reason to wait that time cannot mend."""
+
+    fate: Fate
+    name: str = ""
+    detail: str = ""
+
+
+class Queue:
+    """`cluster` names SLURM's clusters, at a site that has several."""
+
+    def query(self, jobs: Collection[str], cluster: str) -> list[str]:
+        raise NotImplementedError
+
+    def listings(self, answer: CompletedProcess[str], jobs: Collection[str]) -> dict[str, Listing]:
+        raise NotImplementedError
+
+    def cancellation(self, jobs: Collection[str], cluster: str) -> list[str]:
+        return ["qdel", *jobs]
+
+    def receipt(self, printed: str) -> tuple[str, str]:
+        """The job's id and cluster, from what the submitting command printed."""
+        found = re.findall(r"(?m)^\s*(\d+(?:\.\S+)?)\s*$", printed)
+        return found[-1] if found else "", ""
+
+
+class SlurmQueue(Queue):
+    _FATES: dict[str, Fate] = {  # noqa: RUF012
+        "RUNNING": "running",
+        "COMPLETING": "running",
+        "COMPLETED": "ended",
+        "FAILED": "ended",
+        "CANCELLED": "cancelled",
+        "TIMEOUT": "out of time",
+        "OUT_OF_MEMORY": "out of memory",
+        **dict.fromkeys(["PREEMPTED", "NODE_FAIL", "BOOT_FAIL", "DEADLINE"], "lost"),
+    }
+    _STUCK = re.compile(r"(?i)held|invalid|BadConstraints|^Partition|Max\w+Per(Job|Node)")
+
+    def query(self, jobs: Collection[str], cluster: str) -> list[str]:
+        return ["squeue", "--me", "-a", "-h", "-t", "all", "-o", "%i|%T|%r|%j", *_on(cluster)]
+
+    def listings(self, answer: CompletedProcess[str], jobs: Collection[str]) -> dict[str, Listing]:
+        """Of all the user's jobs. Clusters number theirs alike, so one with a name of ours wins."""
+        answer.check_returncode()
+        rows = [line.split("|", 3) for line in answer.stdout.splitlines() if line.count("|") >= 3]
+        is_whole = "error" not in answer.stderr  # one of several clusters may be down
+        found = dict.fromkeys(jobs if is_whole else (), Listing(_FORGOTTEN))
+        for job, state, reason, name in sorted(rows, key=lambda row: is_job_name(row[3])):
+            fate = self._FATES.get(state, "queued")
+            stuck = reason if self._STUCK.search(reason) else ""
+            found[job] = Listing(fate, name, stuck if fate in LIVE else state)
+        return found
+
+    def cancellation(self, jobs: Collection[str], cluster: str) -> list[str]:
+        return ["scancel", *_on(cluster), *jobs]
+
+    def receipt(self, printed: str) -> tuple[str, str]:
+        found = re.search(
+            r"(?m)^(?:Submitted batch job )?(\d+)(?:(?: on cluster |;)(\S+))?$", printed
+        )
+        return (found[1], found[2] or "") if found else ("", "")
+
+
+class PbsQueue(Queue):
+    """By default PBS keeps no history, and then refuses to be asked for one."""
+
+    _EXITS: dict[int, Fate] = {  # noqa: RUF012
+        -29: "out of time",
+        **dict.fromkeys([-26, -27], "out of memory"),
+        **dict.fromkeys([265, 271], "cancelled"),  # 256 and the signal that qdel sends
+    }
+    _has_history = True
+
+    def query(self, jobs: Collection[str], cluster: str) -> list[str]:
+        return ["qstat", "-f", "-F", "json", *["-x"] * self._has_history, *jobs]
+
+    def listings(self, answer: CompletedProcess[str], jobs: Collection[str]) -> dict[str, Listing]:
+        if "not configured to maintain job history" in answer.stderr:
+            self._has_history = False
+            return {}
+        gone = re.findall(r"Unknown Job Id (\d+)|(\d+)\S* Job has finished", answer.stderr)
+        found = {"".join(number): Listing(_FORGOTTEN) for number in gone}
+        # It prints a backslash in a job's variables as it is, which is no JSON.
+        text = re.sub(r'\\(["\\])|\\', lambda m: m[0] if m[1] else "/", answer.stdout.strip())
+        for job, said in json.loads(text or "{}", strict=False).get("Jobs", {}).items():
+            state, status = said["job_state"], said.get("Exit_status")
+            fate: Fate = "running" if state in "REB" else "queued"
+            if state in "FX" and status is None:  # it was deleted before it ran
+                fate = "cancelled"
+            elif state in "FX":
+                fate = self._EXITS.get(status, "lost" if status < 0 else "ended")
+            detail = "it is held" if state == "H" else "FAILED" * bool(status)
+            found[job.partition(".")[0]] = Listing(fate, "", detail)
+        return {job: found[own] for job in jobs if (own := job.partition(".")[0]) in found}
+
+
+class LsfQueue(Queue):
+    _REASONS: dict[str, Fate] = {  # noqa: RUF012
+        "RUNLIMIT|run time limit": "out of time",
+        "MEMLIMIT|TERM_SWAP|memory usage limit": "out of memory",
+        "_OWNER|_ADMIN|killed by (owner|root)": "cancelled",
+        "TERM_(PREEMPT|RC|ZOMBIE|LOAD|WINDOW|REMOVE_HUNG)|preemption": "lost",
+    }
+
+    def query(self, jobs: Collection[str], cluster: str) -> list[str]:
+        return ["bjobs", "-o", "JOBID STAT EXIT_REASON", "-json", "-a", *jobs]
+
+    def listings(self, answer: CompletedProcess[str], jobs: Collection[str]) -> dict[str, Listing]:
+        gone = re.findall(r"Job <(\d+)> is not found", answer.stdout + answer.stderr)
+        found = dict.fromkeys(gone, Listing(_FORGOTTEN))
+        for said in json.loads(answer.stdout or "{}").get("RECORDS", ()):
+            if (state := said.get("STAT")) in ("DONE", "EXIT"):
+                reason = said.get("EXIT_REASON", "")
+                fates = (fate for words, fate in self._REASONS.items() if re.search(words, reason))
+                found[said["JOBID"]] = Listing(
+                    next(fates, "ended"), "", "FAILED" * (state == "EXIT")
+                )
+            elif state:
+                held = "it is suspended" * (state in ("PSUSP", "USUSP"))
+                found[said["JOBID"]] = Listing("running" if state == "RUN" else "queued", "", held)
+        return found
+
+    def cancellation(self, jobs: Collection[str], cluster: str) -> list[str]:
+        return ["bkill", *jobs]
+
+    def receipt(self, printed: str) -> tuple[str, str]:
+        return found[1] if (found := re.search(r"Job <(\d+)>", printed)) else "", ""
+
+
+class CobaltQueue(Queue):
+    """It lists only live jobs. With none of them, it prints nothing and exits with 1."""
+
+    def query(self, jobs: Collection[str], cluster: str) -> list[str]:
+        return ["qstat", "-l", "--header=Jobid:State", *jobs]
+
+    def listings(self, answer: CompletedProcess[str], jobs: Collection[str]) -> dict[str, Listing]:
+        if answer.returncode != 1 or (answer.stdout + answer.stderr).strip():
+            answer.check_returncode()
+        found = dict.fromkeys(jobs, Listing(_FORGOTTEN))
+        for job, state in re.findall(r"(?i)jobid\s*:\s*(\d+)\s+state\s*:\s*(\w+)", answer.stdout):
+            is_running = state in ("starting", "running", "exiting", "killing")
+            held = state if re.search("_hold|dep_fail", state) and "maxrun" not in state else ""
+            found[job] = Listing("running" if is_running else "queued", "", held)
+        return found
+
+
+QUEUES: dict[str, type[Queue]] = {
+    "slurm": SlurmQueue,
+    "pbs": PbsQueue,
+    "pbs_classic": PbsQueue,
+    "lsf": LsfQueue,
+    "cobalt": CobaltQueue,
+}
+
+
+def is_job_name(name: str) -> bool:
+    return name.startswith(("trial-", "run-", "check-"))
+
+
+def _on(cluster: str) -> list[str]:
+    return ["-M", cluster] if cluster else []
