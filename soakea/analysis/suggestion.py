@@ -46,6 +46,7 @@ def suggest(
     constraints: Constraints = (),
     noisy: bool | None = None,
     seed: int = 0,
+    criterion: str | None = None,
 ) -> pd.DataFrame:
     """Suggest the next experiments from a table of results: one step of a sequential design.
 
@@ -61,6 +62,8 @@ def suggest(
         constraints: As for `minimize`, in the names of columns. They need `variables`.
         noisy: Whether results are random; by default, whether repeated rows differ.
         seed: Another seed gives other good runs.
+        criterion: Where to explore, as in that strategy. Barnes's rules are "variance", and
+            "bootstrap", which needs repeated rows.
 
     Returns:
         A data frame of the runs to make, with an empty column for their response. It has fewer than
@@ -80,6 +83,8 @@ def suggest(
         0       3    NaN
     """
     checks.one_of("goal", goal, GOALS)
+    if criterion is not None and goal != "explore":
+        raise ValueError("a criterion says where to explore, and so needs that goal")
     count = checks.whole_number("count", count, 1, MAX_COUNT)
     table = as_table("data", data)
     response = table.find(response)
@@ -102,7 +107,7 @@ def suggest(
     if any(untried := table.are_untried([response])):  # they give the ranges, and may be suggested
         notes.append(f"{sum(untried)} rows are marked as untried, and so are no results")
         table = _rows(table, ~np.array(untried))
-    keys = _batch(problem, table, response, goal, count, noisy, seed, notes)
+    keys = _batch(problem, table, response, goal, count, noisy, seed, criterion, notes)
     if len(keys) < count:
         notes.append(f"only {len(keys)} points are left that have not been run")
     for note in notes:
@@ -199,6 +204,7 @@ def _batch(
     count: int,
     noisy: bool | None,
     seed: int,
+    criterion: str | None,
     notes: list[str],
 ) -> list[Key]:
     """An optimizer that is sure of the optimum repeats itself; the rest of its batch explores."""
@@ -210,6 +216,9 @@ def _batch(
     if noisy is None:
         results = set(compress(zip(keys, values.tolist(), strict=True), done))
         noisy = len(results) > len({key for key, _ in results})
+    repeats = 2 if criterion == "bootstrap" else None
+    if repeats and len(set(compress(keys, done))) == done.sum():
+        raise ValueError("the criterion 'bootstrap' needs rows that repeat their inputs")
     if (under_way := list(compress(keys, ~done))) and done.any():
         lines = listed(list(compress(table.lines, ~done)))
         notes.append(f"taken to be under way, for want of a value in column {response!r}: {lines}")
@@ -219,13 +228,20 @@ def _batch(
     batch: list[Key] = []
     for strategy in ["explore"] if goal == "explore" else ["adaptive", "explore"]:
         wanted = count - len(batch)
-        options = {"batch": min(2 * wanted, MAX_COUNT)} if strategy == "explore" else None
+        options: dict[str, Any] | None = (
+            {"batch": min(2 * wanted, MAX_COUNT)} if strategy == "explore" else None
+        )
+        options = options and options | ({"criterion": criterion} if criterion else {})
         settings = RunSettings(
-            seed=seed, strategy=strategy, strategy_options=options, earlier=earlier
+            seed=seed,
+            strategy=strategy,
+            strategy_options=options,
+            earlier=earlier,
+            replications=repeats,
         )
         session = Session(replace(problem, noisy=settings.is_noisy(noisy)), settings, Registry())
         session.expect([*under_way, *batch])
-        for _ in range(_TRIES * wanted):
+        for _ in range(_TRIES * wanted * (repeats or 1)):
             if len(batch) == count or not (asked := session.ask(1)):
                 break
             key, taken = space.as_key(asked[0].x), [*under_way, *batch]

@@ -24,6 +24,7 @@ from soakea.cli import (
     suggest,
     tell,
     validate,
+    variogram,
 )
 from soakea.signals import handling_sigterm
 
@@ -42,6 +43,7 @@ app.command("compare")(compare.compare)
 app.command("report")(report.report)
 app.command("explain")(explain.explain)
 app.command("fit")(fit.fit)
+app.command("variogram")(variogram.variogram)
 app.command("predict")(predict.predict)
 app.command("sensitivity")(sensitivity.sensitivity)
 app.command("suggest")(suggest.suggest)

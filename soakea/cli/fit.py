@@ -42,7 +42,18 @@ def fit(
         str | None, Option(help="The columns of longitude and latitude in degrees, as lon,lat.")
     ] = None,
     keep: Annotated[
-        str | None, Option(help="Keep this model: kriging, taylor0 to 4, linear or log-linear.")
+        str | None,
+        Option(
+            help="Keep this model: kriging, taylor0 to 4, linear, log-linear, "
+            "detrended or penalized."
+        ),
+    ] = None,
+    rank: Annotated[
+        list[str] | None, Option(help="Also rank detrended or penalized Kriging; repeatable.")
+    ] = None,
+    exponent: Annotated[float | None, Option(help="That of the power variogram.")] = None,
+    variogram: Annotated[
+        Path | None, Option(help="Use the variogram that `soakea variogram` saved here.")
     ] = None,
     log: Annotated[
         bool | None,
@@ -57,7 +68,7 @@ def fit(
     with command_output(as_json) as output:
         import soakea
 
-        check_destinations([data], out=out, report=report)
+        check_destinations([data, variogram], out=out, report=report)
         fits = soakea.fit(
             data,
             response,
@@ -75,6 +86,9 @@ def fit(
             log="auto" if log is None else log,
             range=_ranges(ranges or []),
             range_sd=range_sd,
+            exponent=exponent,
+            variogram=variogram,
+            rank=[name for text in rank or () for name in listed(text)],
         )
         found = fits if len(fits) > 1 else next(iter(fits.values()))
         output.text = str(found)

@@ -13,7 +13,7 @@ from soakea.cli.output import JsonFlag, command_output
 
 
 def reduce(
-    data: Annotated[Path, Argument(help="A grid, or a table of coordinates and values.")],
+    data: Annotated[Path, Argument(help="A grid, a grey picture, or a table of points.")],
     out: Annotated[Path, Option(help="Write the reduced data to this file.")],
     max_error: Annotated[float | None, Option(help="The largest error to allow.")] = None,
     method: Annotated[
@@ -37,6 +37,12 @@ def reduce(
     partition: Annotated[
         bool, Option("--partition", help="By variance: give parts of a grid their own models.")
     ] = False,
+    drift: Annotated[int | None, Option(help="The degree of the local mean: 0, 1 or 2.")] = None,
+    neighbours: Annotated[int | None, Option(help="How many points rebuild each other.")] = None,
+    variogram: Annotated[
+        Path | None, Option(help="Use the variogram that `soakea variogram` saved here.")
+    ] = None,
+    points: Annotated[Path | None, Option(help="Write the kept points to this CSV file.")] = None,
     layout: Annotated[
         str | None, Option(help="Read it as a grid or as points, if the file leaves doubt.")
     ] = None,
@@ -55,10 +61,10 @@ def reduce(
         from soakea.analysis.reduction.reduce import reduce as reduce_data
         from soakea.files.grid import load_grid
 
-        check_destinations([data], out=out, plot=plot)
+        check_destinations([data, variogram], out=out, plot=plot, points=points)
         reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
         if layout is None:
-            layout = "points" if value or inputs else _layout(data, reading)
+            layout = "points" if value or inputs else layout_of(data, reading)
         if checks.one_of("layout", layout, ["grid", "points"]) == "points":
             *original, names = _read_points(data, listed(inputs), value, reading)
             given = original
@@ -76,12 +82,18 @@ def reduce(
             detrend=detrend,
             partition=partition,
             names=names,
+            drift=drift,
+            neighbours=neighbours,
+            variogram=variogram,
         )
         reduced.save(out)
         lines = [f"Kept {reduced}."]
         if method == "variance":
             lines.append(f"The largest variance is {reduced.max_variance:.4g}; it bounds no error.")
         lines.append(f"Reduced data: {out} ({out.stat().st_size:,} bytes)")
+        if points:
+            _write_points(reduced, points)
+            lines.append(f"Kept points: {points}")
         if plot:
             from soakea import plots
 
@@ -98,7 +110,19 @@ def reduce(
         }
 
 
-def _layout(path: Path, reading: dict[str, Any]) -> str:
+def _write_points(reduced: Any, path: Path) -> None:
+    """Those of a grid are placed along its axes."""
+    import pandas as pd
+
+    from soakea.files.csv_writer import write_csv
+
+    places = list(reduced.points.T)
+    if reduced.shape:
+        places = [axis[at.astype(int)] for axis, at in zip(reduced.axes(), places, strict=True)]
+    write_csv(pd.DataFrame(dict(zip(reduced.names, [*places, reduced.values], strict=True))), path)
+
+
+def layout_of(path: Path, reading: dict[str, Any]) -> str:
     """A table with a header lists points; a bare matrix is a grid, unless it could be either."""
     from soakea.files.grid import has_axes
     from soakea.files.table import read_table

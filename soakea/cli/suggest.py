@@ -25,6 +25,10 @@ def suggest(
     response: Annotated[str, Option(help="The column of results.")],
     goal: Annotated[str, Option(help="The aim: explore, minimize or maximize.")] = "explore",
     count: Annotated[int, Option(help="How many runs to suggest.")] = 1,
+    criterion: Annotated[
+        str | None,
+        Option(help="Where to explore: mean_variance, variance, leave_one_out or bootstrap."),
+    ] = None,
     variables: VariablesFile = None,
     variable: VariableSpecs = None,
     constraint: Annotated[
@@ -65,6 +69,7 @@ def suggest(
             constraints=[*limits, *(constraint or ())],
             noisy=noisy or None,
             seed=seed,
+            criterion=criterion,
         )
         inputs = runs.iloc[:, :-1]
         output.document = {"success": True, "goal": goal, "runs": inputs.to_dict("records")}

@@ -15,14 +15,14 @@ def soakea_strategies() -> dict[str, Callable[..., Any]]:
     from soakea.strategies.baselines.turbo import Turbo
     from soakea.strategies.evolution.assisted import Assisted
     from soakea.strategies.evolution.direct import Direct
-    from soakea.strategies.evolution.periodic import Periodic
+    from soakea.strategies.evolution.periodic import Liu2009, Periodic
     from soakea.strategies.explore import Explore
     from soakea.strategies.select import Select
 
     own: dict[str, Callable[..., Any]]
     own = {"adaptive": Adaptive, "assisted": Assisted, "periodic": Periodic, "direct": Direct}
     own |= {"explore": Explore, "select": Select}
-    return own | {"ego": Ego, "turbo": Turbo, "dycors": Dycors, "gpeme": Gpeme}
+    return own | {"ego": Ego, "turbo": Turbo, "dycors": Dycors, "gpeme": Gpeme, "liu2009": Liu2009}
 
 
 @hookimpl

@@ -180,7 +180,7 @@ def test_version_1_stays_readable():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 3}, "newer"),
+        ({"version": 4}, "newer"),
         ({"shape": [10**6, 10**6]}, "limit"),
         ({"kept": 3}, "size"),
         ({"models": []}, "parts"),

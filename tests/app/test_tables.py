@@ -134,7 +134,7 @@ def test_a_sheet_can_be_chosen(client, served):
 
 
 def test_what_cannot_be_read_or_fitted_says_why(client):
-    assert "photo.png is not a text file" in client.get(upload(client, PNG, "photo.png")).text
+    assert "photo.png: it is a picture" in client.get(upload(client, PNG, "photo.png")).text
     table = upload(client, RUNS)
     assert "type the range" in client.post(f"{table}/fit", json={"range_kind": "sd"}).text
     assert "a drift of 4 terms needs more" in fitted(client, table, drift="cubic")
@@ -198,6 +198,16 @@ def test_a_stored_table_of_version_1_opens(client, served, data):
 def test_a_file_that_is_mended_on_disk_is_read_again(client, served):
     (served / "a.csv").write_bytes(PNG)
     table = client.post("/tables", json={"path": "a.csv"}).json()["address"]
-    assert "is not a text file" in client.get(table).text
+    assert "it is a picture" in client.get(table).text
     (served / "a.csv").write_text(WIDE)
     assert roles(client.get(table))["wear"] == "response"
+
+
+def test_a_variogram_is_drawn_used_and_downloaded(client):
+    rows = "".join(f"{x},{(x - 4) ** 2 % 7}\n" for x in range(12))
+    page = fitted(
+        client, table := upload(client, f"x,y\n{rows}"), variogram="spherical", roles={"x": "input"}
+    )
+    assert "spherical variogram, as given" in page
+    assert "<figcaption>Variogram of y: spherical" in page
+    assert client.get(f"{table}/files/variogram.json").json()["inputs"] == ["x"]

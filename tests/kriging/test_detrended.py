@@ -53,3 +53,12 @@ def test_several_inputs_are_smoothed_by_likelihood():
     model = DetrendedKriging().fit(x, rng.normal(truth, 0.2))
     assert np.std(model.predict(x) - truth) < 0.14
     assert model.noise_deviation_ == pytest.approx(0.2, rel=0.3)
+
+
+@pytest.mark.parametrize("signal", ["linear", "quadratic"])
+def test_a_steep_signal_is_not_taken_for_noise(signal):
+    load = np.linspace(0, 1, 21).clip(0.01, 0.99)
+    samples = load / (1 - load) + np.random.default_rng(0).normal(size=(10, 21))
+    models = [DetrendedKriging(signal).fit(load[:, None], waits) for waits in samples]
+    assert 0.7 < np.median([model.noise_deviation_ for model in models]) < 2
+    assert np.median([abs(model.predict([[0.525]])[0] - 0.525 / 0.475) for model in models]) < 1

@@ -40,3 +40,11 @@ def test_what_no_term_explains_is_kriged():
     x = np.random.default_rng(0).random((140, 2))
     y = 4 * x[:, 0] + np.sin(9 * x[:, 1])
     assert np.std(PenalizedKriging().fit(x[:40], y[:40]).predict(x) - y) < 0.02
+
+
+def test_the_candidates_may_be_the_users_own_functions():
+    X = np.random.default_rng(0).random((30, 2))
+    terms = {"wave": lambda X: np.sin(9 * X[:, 0]), "root": lambda X: np.sqrt(X[:, 1])}
+    model = PenalizedKriging(candidates=terms).fit(X, 3 * np.sin(9 * X[:, 0]))
+    assert model.terms_ == ["wave"]
+    assert model.predict([[2.0, 0.5]]) == pytest.approx(3 * np.sin(18))

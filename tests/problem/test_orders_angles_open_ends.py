@@ -104,7 +104,7 @@ def test_bounds_that_are_likely_slips_are_named():
         soakea.minimize(sum, [(0, math.inf)])
 
 
-STRATEGIES = "adaptive assisted periodic direct explore ego turbo dycors gpeme"
+STRATEGIES = "adaptive assisted periodic direct explore ego turbo dycors gpeme liu2009"
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES.split())

@@ -63,8 +63,8 @@ def test_partial_and_complete_corrections():
         trials = periodic(evaluations=100, schedule=2, **options).trials
         return sum(trial.origin == "correction" for trial in trials)
 
-    assert corrections(corrected=3) == 5 * 3
-    assert 5 * 10 < corrections() <= 5 * 20  # positions and personal bests
+    assert corrections(corrected=3) == 4 * 3  # after generations 2, 4, 6 and 8
+    assert 4 * 10 < corrections() <= 4 * 20  # positions and personal bests
 
 
 def test_the_cap_and_the_delay_of_refits(fits):
@@ -101,3 +101,21 @@ def test_a_run_added_later_steers_the_search(strategy):
     study.add([0.9, 0.9], -5.0)
     from_the_start = soakea.Study(square, budget=37, earlier=study.result(), **settings)
     assert np.array_equal(study.ask(1)[0].x, from_the_start.ask(1)[0].x)
+
+
+def test_generations_are_counted_through_the_run_unless_a_release_began_it(tmp_path, monkeypatch):
+    from soakea.strategies.evolution.periodic import Periodic, Schedule
+
+    (schedule := Schedule([(1, 20), (1, 80)], None)).begin(counts_through=True)
+    assert [g for g in range(100) if schedule.is_due((g + 1) / 100, 0)] == [20, 40, 80]
+
+    def run(name, stop=1000):
+        options = {"order": 4, "covariance": "cubic2", "range_sd": 5, "evaluations": 1000}
+        settings = {"strategy": "liu2009", "strategy_options": options, "seed": 0, "budget": 300}
+        stopping = {"callback": lambda trial: trial.number >= stop, "journal": tmp_path / name}
+        return [t.value for t in soakea.minimize("camel", **settings, **stopping).trials]
+
+    with monkeypatch.context() as released:
+        released.setattr(Periodic, "first_plan", {})
+        unbroken, _ = run("a"), run("b", 85)
+    assert run("b") == unbroken != run("c")

@@ -7,10 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from soakea import checks
 from soakea.analysis.fitting.columns import ColumnSummary, Dataset
 from soakea.analysis.fitting.diagnostics import Diagnostic, diagnose
-from soakea.analysis.fitting.kept import kept_model, ranked_name
-from soakea.analysis.fitting.ranges import Ranges, checked_ranges, in_cube, ranges_of
+from soakea.analysis.fitting.kept import (
+    PENALIZED,
+    chosen_terms,
+    further_kinds,
+    kept_model,
+    ranked_name,
+)
+from soakea.analysis.fitting.ranges import (
+    Ranges,
+    checked_ranges,
+    in_cube,
+    ranges_of,
+    variogram_in_cube,
+)
 from soakea.analysis.fitting.ranking import (
     LOG_LINEAR,
     CrossValidation,
@@ -136,6 +149,9 @@ def fit(
     log: bool | str = "auto",
     range: Ranges | None = None,
     range_sd: float | None = None,
+    exponent: float | None = None,
+    variogram: Any = None,
+    rank: Sequence[str] = (),
 ) -> Any:
     """Fit a Kriging surrogate model to a table, and rank it among others by cross-validation.
 
@@ -154,7 +170,7 @@ def fit(
             response. By default `NAME_se` is that of `NAME`.
         coordinates: The columns of longitude and latitude in degrees, for distances on the sphere.
         keep: A model of the ranking to keep in place of the chosen one: "kriging", "taylor0" to
-            "taylor4", "linear" or "log-linear".
+            "taylor4", "linear", "log-linear", "detrended" or "penalized".
         log: Whether to model the response's logarithm, as in `Kriging`. If true, no other model can
             be chosen.
         range: The covariance's range (length scale) in the inputs' units: one for all inputs of
@@ -162,6 +178,11 @@ def fit(
             chosen.
         range_sd: The range in standard deviations of the response, with it and the inputs scaled to
             [0, 1], as in the ranking's Taylor models (Liu, 2009).
+        exponent: That of the covariance "power" or "power_exponential".
+        variogram: A `Variogram` in the columns' units, or a file from `soakea variogram`, to use as
+            the covariance just as it is.
+        rank: Further kinds to rank: "detrended" and "penalized". A polynomial `drift` is then the
+            signal of the first, and the candidate terms of the second.
 
     Returns:
         A `TableFit` for one response, or `TableFits` for a list.
@@ -183,15 +204,26 @@ def fit(
     kept = keep and ranked_name(keep)
     if coordinates and kept and kept != DEFAULT:
         raise ValueError(f"{kept} takes coordinates as a plane, so it cannot be kept with them")
+    asked = [
+        checks.one_of("kind to rank", name, ["detrended", "penalized"])
+        for name in ([rank] if isinstance(rank, str) else rank)
+    ]
+    others = further_kinds([*map(ranked_name, asked), kept or ""], drift)
+    if exponent is not None and covariance not in ("power", "power_exponential"):
+        raise ValueError("an exponent needs the covariance power or power_exponential")
+    if variogram is not None and (covariance != "auto" or coordinates):
+        raise ValueError("a variogram is the covariance on a plane; give no other, nor coordinates")
     read = as_table("data", data, sheet=sheet, encoding=encoding, decimal=decimal)
     datasets = read_datasets(read, response, inputs, ignore, errors, coordinates)
     given = checked_ranges(read, range, range_sd)
     ranges: dict[str, Any] = {one.response: in_cube(one, given, range_sd) for one in datasets}
     fits: dict[str, TableFit] = {}
     for dataset in densest_first(datasets):
-        plain = Kriging(covariance=covariance, drift=drift, log=log, range=ranges[dataset.response])
-        earlier = [one.model for one in fits.values()]
-        fits[dataset.response] = _fit_one(dataset, plain, earlier, kept, diagnostics)
+        own = covariance if variogram is None else variogram_in_cube(dataset, variogram)
+        reach = ranges[dataset.response]
+        plain = Kriging(covariance=own, drift=drift, log=log, range=reach, exponent=exponent)
+        earlier = [one.model for one in fits.values() if one.chosen not in others]
+        fits[dataset.response] = _fit_one(dataset, plain, earlier, kept, diagnostics, others)
     together = TableFits(fits[dataset.response] for dataset in datasets)
     for note in together.notes:
         warnings.warn(note, stacklevel=2)
@@ -199,16 +231,27 @@ def fit(
 
 
 def _fit_one(
-    dataset: Dataset, plain: Kriging, earlier: list[Metamodel], kept: str | None, diagnostics: bool
+    dataset: Dataset,
+    plain: Kriging,
+    earlier: list[Metamodel],
+    kept: str | None,
+    diagnostics: bool,
+    others: dict[str, Any],
 ) -> TableFit:
     notes: list[str] = []
     sample, default = dataset.sample, estimator_for(dataset, plain, earlier, notes)
     tests = diagnose(sample, dataset.numeric) if diagnostics else []
     model, chosen, details = choose_model(dataset, default)
+    for name in others:
+        with one_thread():
+            other = kept_model(name, dataset, default, others).kriging
+        details[name] = other.structure_
+        if name == PENALIZED:
+            details[name] = f"drift terms: {', '.join(chosen_terms(other, dataset)) or 'none'}"
     with one_thread():
         try:
             checked = cross_validate(
-                sample.thinned(MAX_VALIDATED_SITES), default, _is_open(dataset, default)
+                sample.thinned(MAX_VALIDATED_SITES), default, _is_open(dataset, default), others
             )
         except ValueError as error:
             raise ValueError(f"with rows left out for cross-validation: {error}") from None
@@ -218,8 +261,12 @@ def _fit_one(
             raise ValueError(f"these rows of {dataset.response} cannot carry the model {kept!r}")
         checked, chosen = replace(checked, error=scores[kept]), kept
         with one_thread():
-            model = kept_model(kept, dataset, default)
-        if kept != DEFAULT and _is_specified(default):
+            model = kept_model(kept, dataset, default, others)
+        if (
+            kept != DEFAULT
+            and _is_specified(default)
+            and (kept not in others or default.covariance != "auto")
+        ):
             notes.append(f"the covariance, drift or range given is for {DEFAULT}, not for {kept}")
     notes += dataset.notes + _cautions(dataset, checked, chosen) + model.kriging.notes_
     return TableFit(

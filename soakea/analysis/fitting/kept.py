@@ -1,23 +1,47 @@
 """A rival in the ranking as a model that can be saved, for a user who prefers it."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 from soakea import checks
 from soakea.analysis.fitting.columns import Dataset
 from soakea.analysis.fitting.ranking import LINEAR, LOG_LINEAR
 from soakea.analysis.fitting.responses import reencoded
 from soakea.analysis.fitting.selection import DEFAULT, fitted, select_model
+from soakea.kriging.estimators.detrended import DetrendedKriging
 from soakea.kriging.estimators.kriging import Kriging
+from soakea.kriging.estimators.penalized import PenalizedKriging
 from soakea.kriging.estimators.regression import LeastSquares
 from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.variables import Real
 
+DETRENDED, PENALIZED = "Detrended Kriging", "Penalized Kriging"
 NAMES = {
     "kriging": DEFAULT,
     **{f"taylor{order}": f"Taylor, order {order}" for order in range(5)},
     "linear": LINEAR,
     "log-linear": LOG_LINEAR,
+    "detrended": DETRENDED,
+    "penalized": PENALIZED,
 }
+
+
+def further_kinds(names: Iterable[str], drift: str) -> dict[str, Any]:
+    """The estimators that are ranked only on request. A polynomial drift sets their terms."""
+    terms = [drift] if drift in ("linear", "quadratic", "cubic") else []
+    kinds = {DETRENDED: DetrendedKriging(*terms)}
+    kinds[PENALIZED] = PenalizedKriging(candidates=terms[0] if terms else "quadratic")
+    return {name: kinds[name] for name in names if name in kinds}
+
+
+def chosen_terms(kriging: Any, dataset: Dataset) -> list[str]:
+    """Those of a penalized model's drift, in the names of the columns."""
+    places = dataset.space.columns.items()
+    names = {f"x{column}": name for name, at in places for column in range(at.start, at.stop)}
+    named = (re.sub(r"x\d+", lambda found: names[found[0]], term) for term in kriging.terms_)
+    return list(dict.fromkeys(named))
 
 
 def ranked_name(keep: str) -> str:
@@ -25,7 +49,7 @@ def ranked_name(keep: str) -> str:
     return keep if keep in NAMES.values() else NAMES[checks.one_of("keep", keep.lower(), NAMES)]
 
 
-def kept_model(name: str, dataset: Dataset, default: Kriging) -> Metamodel:
+def kept_model(name: str, dataset: Dataset, default: Kriging, others: dict[str, Any]) -> Metamodel:
     """Fitted to all rows."""
     if name == LOG_LINEAR:
         logarithmic = {
@@ -37,6 +61,8 @@ def kept_model(name: str, dataset: Dataset, default: Kriging) -> Metamodel:
     if name in (LINEAR, LOG_LINEAR):
         regression = LeastSquares(drift="linear", log=name == LOG_LINEAR)
         kriging = fitted(regression, dataset.sample)
+    elif name in others:
+        kriging = fitted(others[name], dataset.sample)
     elif name in (models := select_model(dataset.sample, default, is_open=False).models):
         kriging = models[name]
     else:

@@ -1,13 +1,18 @@
 """A covariance's ranges, between the units of a table's columns and those of the model's cube."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from soakea import checks
 from soakea.analysis.fitting.columns import Dataset
+from soakea.arrays import Array
 from soakea.files.table import Table
+from soakea.files.variogram_file import read_variogram
 from soakea.kriging.sphere import Globe
+from soakea.kriging.variograms.model import Variogram
 from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.space import Space
 from soakea.problem.variables import Real
@@ -55,6 +60,21 @@ def in_cube(
             )
         ranges[space.columns[name].start] = one / units[name]
     return ranges if each else None
+
+
+def numeric_inputs(dataset: Dataset) -> dict[str, Array]:
+    """All of them, since a variogram is of distances."""
+    for name in dataset.space.variables.keys() - dataset.numeric.keys():
+        raise ValueError(f"a variogram needs inputs of numbers; leave out {name!r}")
+    return {name: dataset.numeric[name] for name in dataset.space.variables}
+
+
+def variogram_in_cube(dataset: Dataset, given: Any) -> Variogram:
+    """From one in the columns' units, or from its file."""
+    names = list(numeric_inputs(dataset))
+    variogram, units = read_variogram(given, names, dataset.response), _units(dataset.space, None)
+    ranges = variogram.ranges(len(names)) / [units[name] for name in names]
+    return replace(variogram, range=tuple(ranges))
 
 
 def ranges_of(model: Metamodel) -> dict[str, float]:

@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from soakea.analysis.fitting.columns import Sample
-from soakea.analysis.fitting.selection import paired_p, rms, select_model
+from soakea.analysis.fitting.selection import ModelChoice, paired_p, rms, select_model
 from soakea.arrays import Array
 from soakea.kriging.estimators.kriging import Kriging
 from soakea.kriging.selection.taylor_grid import relative_error
@@ -95,14 +95,17 @@ class CrossValidation:
     folds: int
 
 
-def cross_validate(sample: Sample, default: Kriging, is_open: bool) -> CrossValidation:
+def cross_validate(
+    sample: Sample, default: Kriging, is_open: bool, others: dict[str, Any] | None = None
+) -> CrossValidation:
     sites = sample.sites
     folds = sites if sites <= _MAX_LEAVE_ONE_OUT else 10 if sites <= 50 else 5
     fold_of, actual = sample.shuffled_sites() % folds, sample.responses
     forecasts: dict[str, Array] = defaultdict(lambda: np.full((3, len(actual)), np.nan))
     for fold in range(folds):
         held = fold_of == fold
-        for name, forecast in _forecasts(sample[~held], sample[held], default, is_open).items():
+        choice = select_model(sample[~held], default, is_open, others)
+        for name, forecast in _forecasts(sample[~held], sample[held], choice).items():
             forecasts[name][:, held] = forecast
     complete = {name: Forecast(*f) for name, f in forecasts.items() if np.isfinite(f[0]).all()}
     error = _score(_CHOICE, complete.pop(_CHOICE), actual)
@@ -120,10 +123,8 @@ def cross_validate(sample: Sample, default: Kriging, is_open: bool) -> CrossVali
     return CrossValidation(ranking, error, leaders, skilful, folds)
 
 
-def _forecasts(
-    known: Sample, asked: Sample, default: Kriging, is_open: bool
-) -> dict[str, Forecast]:
-    choice, found = select_model(known, default, is_open), {}
+def _forecasts(known: Sample, asked: Sample, choice: ModelChoice) -> dict[str, Forecast]:
+    found = {}
     for name, model in choice.models.items():
         if asked.errors is None:
             mean, _, lower, upper = model.interval(asked.points, single_run=True)

@@ -1,12 +1,15 @@
 """The choice between the default model and the best of Liu's grid, from the given rows alone."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import stats
 from sklearn.base import clone
 
+from soakea import checks
 from soakea.analysis.fitting.columns import Sample
 from soakea.arrays import Array
 from soakea.kriging.estimators.extended import ExtendedKriging
@@ -31,8 +34,13 @@ class ModelChoice:
     winner: str
 
 
-def select_model(sample: Sample, default: Kriging, is_open: bool) -> ModelChoice:
-    """Fit the default and the best Taylor model of each order. Unless open, the default wins."""
+def select_model(
+    sample: Sample, default: Kriging, is_open: bool, others: Mapping[str, Any] | None = None
+) -> ModelChoice:
+    """Fit the default and the best Taylor model of each order. Unless open, the default wins.
+
+    The `others` are estimators by name, which are only ranked.
+    """
     models = {DEFAULT: fitted(default, sample)}
     details = {DEFAULT: models[DEFAULT].structure_}
     if isinstance(default, ExtendedKriging) and default.denser:
@@ -54,7 +62,12 @@ def select_model(sample: Sample, default: Kriging, is_open: bool) -> ModelChoice
             continue
         has_range = covariance not in ("nugget", "power")
         details[name] = covariance + f", range {multiple:g} sd" * has_range
-    return ModelChoice(models, details, _winner(models, sample) if is_open else DEFAULT)
+    winner = _winner(models, sample) if is_open else DEFAULT
+    for name, other in (others or {}).items():
+        with checks.located(name):
+            models[name] = fitted(other, sample)
+        details[name] = models[name].structure_
+    return ModelChoice(models, details, winner)
 
 
 def fitted(kriging: Kriging, sample: Sample) -> Kriging:

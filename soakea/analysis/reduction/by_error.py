@@ -1,6 +1,7 @@
 """Selection by true error, with a power variogram chosen on the data."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,15 +16,17 @@ _STRETCHES = (0.25, 0.5, 0.8, 1.25, 2.0, 4.0)
 _TRIAL_SHARE, _TRIAL_TARGETS = 0.05, 2000
 
 
-def select(points: Array, values: Array, limit: float) -> tuple[MovingNeighbourhood, Mask]:
-    model = _chosen_model(points, values)
+def select(
+    points: Array, values: Array, limit: float, given: dict[str, Any]
+) -> tuple[MovingNeighbourhood, Mask]:
+    model = replace(_chosen_model(points, values), **given)
     selection = Selection(model, points, values, corners(points))
     for slack in _SLACKS:
         selection.insert(slack * limit)
         selection.relocate(limit)
     selection.insert(limit)
     kept = selection.prune(limit)
-    return _calibrated(model, points, values, kept), kept
+    return model if "sill" in given else _calibrated(model, points, values, kept), kept
 
 
 def _chosen_model(points: Array, values: Array) -> MovingNeighbourhood:

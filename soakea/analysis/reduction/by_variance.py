@@ -4,6 +4,7 @@ import warnings
 from bisect import bisect_left
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +21,9 @@ _MIN_WIDTH, _MAX_CUTS = 16, 7
 
 
 def select(
-    points: Array, values: Array, limit: float, on_grid: bool, detrend: bool
+    points: Array, values: Array, limit: float, on_grid: bool, detrend: bool, given: dict[str, Any]
 ) -> tuple[MovingNeighbourhood, Mask]:
-    model = _fitted_model(points, values, detrend)
+    model = replace(_fitted_model(points, values, detrend), **given)
     if limit <= model.nugget:
         warnings.warn(
             f"the variance limit is not above the nugget of {model.nugget:.4g}, so no point"

@@ -1,17 +1,21 @@
 """Kriging from a moving neighbourhood, by the same arithmetic when reducing and rebuilding."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from soakea import checks
 from soakea.arrays import Array, Indices, Mask
 from soakea.files.tables.matrix import Placement
 from soakea.kriging.solver import solve_each
-from soakea.kriging.variograms.model import Variogram
+from soakea.kriging.variograms.model import CLASSICAL, Variogram
 
+MAX_NEIGHBOURS = 32
 BATCH = 1024  # systems solved at once, few enough to stay in the processor's cache
 # Searching from a point moved this share of the box in an irrational direction breaks the ties of
 # a grid the same way on every machine, whatever the order of the kept points.
@@ -23,8 +27,10 @@ class MovingNeighbourhood:
     """How the values within one box are kriged.
 
     Attributes:
-        shape: "power" for γ = nugget + sill·φ^exponent, or "spherical"; φ is distance in `ranges`.
+        shape: "power" for γ = nugget + sill·φ^exponent, or a `Variogram`'s model; φ is
+            the distance in `ranges`.
         linear_drift: Whether the local mean is a plane rather than a constant.
+        quadratic_drift: Whether it is curved too.
         trend: The coefficients of `trend_terms`, if a trend is removed first.
     """
 
@@ -38,6 +44,7 @@ class MovingNeighbourhood:
     neighbours: int = 12
     linear_drift: bool = False
     trend: tuple[float, ...] = ()
+    quadratic_drift: bool = False
 
     def scaled(self, points: Array) -> Array:
         return (points - self.low) / self.ranges
@@ -91,7 +98,37 @@ class MovingNeighbourhood:
         centred = scaled - scaled.mean(axis=1, keepdims=True)
         spreads = np.linalg.eigvalsh(centred.transpose(0, 2, 1) @ centred)
         determined = spreads[:, 0] > 1e-9 * spreads[:, -1]
-        return np.concatenate([constant, scaled * determined[:, None, None]], axis=2)
+        plane = np.concatenate([constant, scaled * determined[:, None, None]], axis=2)
+        if not self.quadratic_drift:
+            return plane
+        near = scaled / np.maximum(np.abs(scaled).max(axis=(1, 2), keepdims=True), 1e-300)
+        first, second = np.triu_indices(scaled.shape[2])
+        squares = near[..., first] * near[..., second]
+        whole = np.concatenate([constant, near, squares], axis=2)
+        spreads = np.linalg.eigvalsh(whole.transpose(0, 2, 1) @ whole)
+        determined &= spreads[:, 0] > 1e-6 * spreads[:, -1]
+        return np.concatenate([plane, squares * determined[:, None, None]], axis=2)
+
+
+def given_parts(
+    axes: int, drift: int | None, neighbours: int | None, variogram: Variogram | None
+) -> dict[str, Any]:
+    """The fields of a `MovingNeighbourhood` that a user has chosen."""
+    parts: dict[str, Any] = {}
+    if drift is not None:
+        order = checks.whole_number("drift", drift, 0, 2)
+        parts |= {"linear_drift": order > 0, "quadratic_drift": order > 1}
+    if neighbours is not None:
+        least = math.comb(axes + (drift or 0), axes) + 1
+        parts["neighbours"] = checks.whole_number("neighbours", neighbours, least, MAX_NEIGHBOURS)
+    if variogram is not None:
+        shape = checks.one_of(
+            "variogram model", variogram.model, [*CLASSICAL[:3], "unbounded_linear"]
+        )
+        parts |= {"shape": shape if shape in CLASSICAL else "power", "exponent": 1.0}
+        parts |= {"ranges": tuple(variogram.ranges(axes).tolist()), "nugget": variogram.nugget}
+        parts["sill"] = checks.positive_number("the variogram's sill", variogram.sill)
+    return parts
 
 
 class Surface:

@@ -6,19 +6,28 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from soakea import checks
 from soakea.analysis.reduction import by_error, by_variance
-from soakea.analysis.reduction.model import MAX_KEPT, MAX_MAGNITUDE, MAX_POINTS, Content, parts_of
+from soakea.analysis.reduction.model import (
+    MAX_KEPT,
+    MAX_MAGNITUDE,
+    MAX_POINTS,
+    Content,
+    given_parts,
+    parts_of,
+)
 from soakea.analysis.reduction.reduced import Reduced
 from soakea.analysis.reduction.reduced_file import Measured
 from soakea.arrays import Array, Mask
 from soakea.files.grid import has_axes, load_grid
 from soakea.files.tables.codes import without_codes
 from soakea.files.tables.matrix import GridData
+from soakea.files.variogram_file import GRID_AXES, read_variogram
 
 _MARGIN = 1e-6  # of the limit, left for the round-off of another machine
 
@@ -34,6 +43,9 @@ def reduce(
     detrend: bool = False,
     partition: bool = False,
     names: Sequence[str] | None = None,
+    drift: int | None = None,
+    neighbours: int | None = None,
+    variogram: Any = None,
 ) -> Reduced:
     """Compress a data set to few points, from which Kriging rebuilds the others.
 
@@ -49,6 +61,10 @@ def reduce(
         detrend: With "variance", whether to remove a quadratic trend.
         partition: With "variance", whether to cut a grid into parts with their own models.
         names: Those of the coordinates, and then of the value.
+        drift: The degree of the local mean: 0, 1 or 2. By default 0, or 1 with "variance".
+        neighbours: From how many kept points each other one is rebuilt, up to 32.
+        variogram: A `Variogram`, or a file from `soakea variogram`, in place of a fitted one. The
+            ranges of a grid count cells.
 
     Returns:
         A `Reduced`, with the kept points and the errors that were measured.
@@ -96,6 +112,9 @@ def reduce(
     if len(set(labels)) != len(labels) or len(labels) != axes + 1:
         raise ValueError(f"names needs {axes + 1} different names, not {names!r}")
 
+    over = labels[:-1] if present is None else GRID_AXES[:axes]
+    given = given_parts(axes, drift, neighbours, variogram and read_variogram(variogram, over))
+
     cuts = by_variance.partition(_numbers(data)) if partition else [[] for _ in range(axes)]
     parts, kept, models = parts_of(points, cuts), np.zeros(len(points), bool), {}
     aim = limit * (1 - _MARGIN)
@@ -103,9 +122,9 @@ def reduce(
         inside = parts == part
         own = points[inside], heights[inside]
         models[part], kept[inside] = (
-            by_error.select(*own, aim)
+            by_error.select(*own, aim, given)
             if by_true_error
-            else by_variance.select(*own, aim, present is not None, detrend)
+            else by_variance.select(*own, aim, present is not None, detrend, given)
         )
     content = Content(points[kept], heights[kept], present, cuts, models, labels, placement)
 

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from soakea.analysis.reduction.model import (
     MAX_KEPT,
+    MAX_NEIGHBOURS,
     MAX_POINTS,
     Content,
     MovingNeighbourhood,
@@ -19,7 +20,7 @@ from soakea.arrays import Array
 from soakea.files.settings import Section, checked
 from soakea.files.tables.matrix import Placement, Raster, in_order
 
-FORMAT, VERSION = "soakea-reduced", 2
+FORMAT, VERSION = "soakea-reduced", 3
 MAX_BYTES, _MAX_HEADER = 200 * 10**6, 10**6
 
 Number = Annotated[float, Field(ge=-1e300, le=1e300)]
@@ -31,13 +32,14 @@ class _Model(Section):
     low: list[Number]
     high: list[Number]
     ranges: list[Annotated[Size, Field(gt=0)]]
-    shape: Literal["power", "spherical"]
+    shape: Literal["power", "spherical", "exponential", "gaussian"]
     exponent: Annotated[float, Field(gt=0, lt=2)]
     sill: Size
     nugget: Size
-    neighbours: Annotated[int, Field(ge=1, le=32)]
+    neighbours: Annotated[int, Field(ge=1, le=MAX_NEIGHBOURS)]
     linear_drift: bool
     trend: list[Number]
+    quadratic_drift: bool = False
 
 
 # The file's keys and the attributes that they fill, which so far are spelt alike.
@@ -73,13 +75,14 @@ class _Header(Section):
     models: list[_Model]
     measured: Measured
     raster: _Raster | None = None
+    has_axes: bool | None = None  # since version 3; version 2 always has
 
 
 def encode(content: Content, measured: Measured) -> bytes:
     present, placement = content.present, content.placement
     header = {
         "format": FORMAT,
-        "version": VERSION if placement else 1,  # which earlier releases can read
+        "version": 2 if placement else 1,  # which earlier releases can read
         "names": content.names,
         "shape": None if present is None else present.shape,
         "kept": len(content.values),
@@ -87,6 +90,10 @@ def encode(content: Content, measured: Measured) -> bytes:
         "models": [_stored(part, model) for part, model in content.models.items()],
         "measured": measured.model_dump(),
     }
+    if any(
+        m.quadratic_drift or m.shape in ("exponential", "gaussian") for m in content.models.values()
+    ):
+        header |= {"version": VERSION, "has_axes": bool(placement)}
     if present is None:
         places = content.points.astype("<f8").tobytes()
     else:
@@ -123,7 +130,7 @@ def _content(header: _Header, compressed: bytes) -> Content:
     if cells > MAX_POINTS:
         raise ValueError(f"its grid has more than the limit of {MAX_POINTS:,} points")
     start = 2 * math.ceil(cells / 8) if shape else 8 * axes * header.kept
-    is_placed = header.version > 1
+    is_placed = header.version == 2 or bool(header.has_axes)
     body = _inflated(compressed, start + 8 * (header.kept + is_placed * sum(shape or ())))
     values, ticks = np.split(np.frombuffer(body, "<f8", offset=start), [header.kept])
     if shape:
@@ -165,7 +172,8 @@ def _inflated(compressed: bytes, size: int) -> bytes:
 
 
 def _stored(part: int, model: MovingNeighbourhood) -> dict[str, Any]:
-    return {"part": part} | {key: getattr(model, name) for key, name in _MODEL_KEYS.items()}
+    stored = {"part": part} | {key: getattr(model, name) for key, name in _MODEL_KEYS.items()}
+    return {key: value for key, value in stored.items() if value or key != "quadratic_drift"}
 
 
 def _model(saved: _Model, axes: int) -> MovingNeighbourhood:

@@ -41,6 +41,11 @@ class FitChoices(Section):
     log: Literal["auto", "yes", "no"] = "auto"
     keep: str | None = None
     diagnostics: bool = False
+    rank_further: bool = False
+    exponent: float | None = None
+    variogram: str | None = None
+    variogram_nugget: bool = False
+    variogram_by_input: bool = False
 
     def having(self, role: Role) -> list[str]:
         return [name for name, own in self.roles.items() if own == role]
@@ -67,6 +72,8 @@ class FitChoices(Section):
             raise ValueError("type the range, or leave it to the evidence")
         if self.range_kind == "sd" and self.range_sd is not None and self.range_sd <= 0:
             raise ValueError("the range in standard deviations must be above 0")
+        if not self.variogram and (self.variogram_nugget or self.variogram_by_input):
+            raise ValueError("choose a variogram's model, or clear the ticks under it")
         if (self.longitude is None) != (self.latitude is None):
             raise ValueError("choose both the longitude and the latitude, or neither")
         return {
@@ -77,6 +84,8 @@ class FitChoices(Section):
             "log": {"yes": True, "no": False}.get(self.log, "auto"),
             "keep": self.keep,
             "diagnostics": self.diagnostics,
+            "exponent": self.exponent,
+            "rank": ["detrended", "penalized"] * self.rank_further,
         }
 
 

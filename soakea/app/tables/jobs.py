@@ -5,17 +5,28 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from html import escape
 from pathlib import Path
 from typing import Any
 
+from soakea.analysis.fitting.columns import Dataset
 from soakea.analysis.fitting.fit import TableFit, fit
 from soakea.analysis.fitting.prediction import write_equations
+from soakea.analysis.fitting.ranges import numeric_inputs
 from soakea.analysis.fitting.together import PredictedRows, TableFits, predict_grid, predict_rows
 from soakea.analysis.sensitivity import as_metamodel
+from soakea.analysis.variography import study_variogram
 from soakea.app.tables import reading
 from soakea.app.tables.choices import ChosenFile, FitChoices, PredictionChoices
 from soakea.app.tables.messages import for_page
-from soakea.app.tables.open_table import EQUATIONS, MODEL, PREDICTIONS, REPORT
+from soakea.app.tables.open_table import (
+    EQUATIONS,
+    MODEL,
+    PREDICTIONS,
+    REPORT,
+    VARIOGRAM,
+    VARIOGRAM_PLOT,
+)
 from soakea.display import json_ready
 from soakea.files.csv_writer import write_csv
 from soakea.files.model_file import load_model, save_model
@@ -37,6 +48,8 @@ def fit_table(file: dict[str, Any], choices: dict[str, Any], folder: str) -> dic
     with _warnings() as said, _explained(source):
         columns, datasets = reading.chosen_columns(reading.opened(source), chosen)
         settings = chosen.of_model(reading.inputs_of(datasets))
+        if chosen.variogram:
+            settings["variogram"] = _saved_variogram(datasets, chosen, Path(folder))
         fits = fit(reading.opened(source), **columns._asdict(), **settings)
         model = fits.model if len(fits) > 1 else as_metamodel(fits.model, None)
         save_model(model, Path(folder, MODEL))
@@ -47,6 +60,24 @@ def fit_table(file: dict[str, Any], choices: dict[str, Any], folder: str) -> dic
         "summaries": [_summary(one) for one in fits.values()],
         "inputs": list(fits.model.space.variables),
     }
+
+
+def _saved_variogram(datasets: list[Dataset], chosen: FitChoices, folder: Path) -> Path:
+    from soakea.report.figures.drawing import inline_svg
+    from soakea.report.figures.variogram import variography_figure
+
+    if len(datasets) > 1:
+        raise ValueError("a variogram is of one response; mark only one")
+    [dataset], how = (
+        datasets,
+        {"nugget": chosen.variogram_nugget, "by_input": chosen.variogram_by_input},
+    )
+    data = numeric_inputs(dataset), dataset.response, dataset.sample.responses
+    found = study_variogram(*data, model=str(chosen.variogram), **how)  # type: ignore[arg-type]
+    plot = f"{inline_svg(variography_figure(found))}<figcaption>{escape(str(found))}</figcaption>"
+    (folder / VARIOGRAM_PLOT).write_text(plot, "utf-8")
+    found.saved.save(folder / VARIOGRAM)
+    return folder / VARIOGRAM
 
 
 def _summary(found: TableFit) -> dict[str, Any]:

@@ -26,6 +26,7 @@ from soakea.app.workbooks import vetted
 from soakea.files.atomic import replacing
 
 MODEL, REPORT = "fit.model", "report.html"
+VARIOGRAM, VARIOGRAM_PLOT = "variogram.json", "variogram.html"
 PREDICTIONS, EQUATIONS = "predictions.csv", "equations.json"
 STORED = "table.json"
 MAX_FITS = 50  # of one table

@@ -15,7 +15,16 @@ from starlette.routing import Route
 from soakea import checks
 from soakea.app.site import MAX_UPLOAD, STALE, Site, body, data, fields
 from soakea.app.tables.choices import FitChoices, PredictionChoices, ReadingChoices, TableSource
-from soakea.app.tables.open_table import EQUATIONS, MODEL, PREDICTIONS, REPORT, OpenTable, OutOfDate
+from soakea.app.tables.open_table import (
+    EQUATIONS,
+    MODEL,
+    PREDICTIONS,
+    REPORT,
+    VARIOGRAM,
+    VARIOGRAM_PLOT,
+    OpenTable,
+    OutOfDate,
+)
 from soakea.app.tables.workspace import MAX_OPEN, Workspace
 from soakea.display import cell, printable
 from soakea.files.settings import checked
@@ -24,7 +33,10 @@ from soakea.kriging.selection.specification import COVARIANCES
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".npy", ".asc")
 MAX_LISTED = 500
 _MAX_NAME = 200
-_DOWNLOADS = {MODEL: ".model", **{name: f"-{name}" for name in (REPORT, PREDICTIONS, EQUATIONS)}}
+_DOWNLOADS = {
+    MODEL: ".model",
+    **{name: f"-{name}" for name in (REPORT, PREDICTIONS, EQUATIONS, VARIOGRAM)},
+}
 
 Change = Callable[[OpenTable, dict[str, Any]], Response]
 Endpoint = Callable[[Request], Awaitable[Response]]
@@ -83,12 +95,14 @@ class TablePages:
             return self._page("columns", table)
 
     def model(self, request: Request) -> Response:
-        table, report = self._table(request), None
+        table, report, plot = self._table(request), None, None
         if fit := table.fit():
             page = (table.results(fit.key) / REPORT).read_text("utf-8")
             # The reports' templates made this, and have escaped the user's text.
             report = Markup(page.partition("<main>")[2].rpartition("</main>")[0])
-        return self._page("model", table, report=report)
+            if fit.choices.variogram:
+                plot = Markup((table.results(fit.key) / VARIOGRAM_PLOT).read_text("utf-8"))
+        return self._page("model", table, report=report, variogram=plot)
 
     def predictions(self, request: Request) -> Response:
         return self._page("predictions", self._table(request), **self._files())
@@ -104,7 +118,7 @@ class TablePages:
         table, name, shown = self._table(request), request.path_params["name"], request.query_params
         stem, predicted = table.kept.source.name, table.predicted(shown.get("of"))
         stem, path = Path(printable(stem)).stem, None
-        if name in (MODEL, REPORT):
+        if name in (MODEL, REPORT, VARIOGRAM):
             path = table.results(shown.get("fit")) / name
         elif predicted and name == PREDICTIONS:
             path = table.files_of(predicted) / name

@@ -19,6 +19,7 @@ from soakea.files.tables.esri import read_esri
 from soakea.files.tables.exports import read_behaviorspace
 from soakea.files.tables.headers import read_comsol, read_gslib
 from soakea.files.tables.matrix import GridData
+from soakea.files.tables.pictures import PICTURES, read_picture
 from soakea.files.tables.sheet import MAX_BYTES, MAX_CELLS, Sheet
 from soakea.files.tables.tecplot import read_tecplot
 from soakea.files.tables.workbook import XLS, XLSX, read_workbook
@@ -58,6 +59,8 @@ def read_cells(
             raise ValueError(f"it is not a workbook, so it has no sheet {sheet!r}")
         if content.startswith(MAGIC):
             return read_npy(content)
+        if content.startswith(PICTURES):
+            return read_picture(content)
     chosen = encoding or encoding_of(content)
     text = decode(content, chosen, path)
     del content

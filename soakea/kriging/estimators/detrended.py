@@ -16,12 +16,15 @@ from soakea.kriging.posterior import Posterior, Prediction
 from soakea.kriging.selection.by_evidence import ModelSelector
 from soakea.kriging.selection.specification import MAX_GLOBAL_SITES, FittedParameters, Specification
 from soakea.kriging.sites import Scaling, Sites
-from soakea.kriging.variograms.empirical import empirical_variogram
+from soakea.kriging.variograms.empirical import EmpiricalVariogram, empirical_variogram
 from soakea.kriging.variograms.kriging import krige
 from soakea.kriging.variograms.model import CLASSICAL, Variogram
 
 _SIGNALS = {"constant": 1, "linear": 2, "quadratic": 3, "cubic": 4}
 _VARIOGRAMS = ("auto", "likelihood", "unbounded_linear", "best", *CLASSICAL)
+_LEAST_FOR_A_MEDIAN = 8  # points
+_STEEP = 2.5  # times the robust deviation of the noise, beyond which a nugget is taken for signal
+_MEDIAN_DEVIATION = 0.6745  # of a standard normal variable, from its mean
 
 
 class DetrendedKriging(Estimator):
@@ -154,6 +157,29 @@ def _fit_variogram(name: str, residuals: Sites, data: TrainingData) -> Variogram
     if residuals.replicated:  # the nugget is the noise of one run, not of a mean
         signal = scaling.offset + scaling.scale * data.sites.means - values
         inputs, values = data.inputs, data.responses - signal[data.site_of]
-    fitted = empirical_variogram(inputs, values).fit(name, nugget=True, weights="short")
+    measured = empirical_variogram(inputs, values)
+    fitted = measured.fit(name, nugget=True, weights="short")
+    if inputs.shape[1] == 1 and not residuals.replicated and len(values) >= _LEAST_FOR_A_MEDIAN:
+        fitted = _with_robust_nugget(fitted, measured, inputs[:, 0], data)
     # A signal that leaves nothing still needs a system that can be solved.
     return replace(fitted, nugget=max(fitted.nugget, (1e-15 * scaling.scale) ** 2))
+
+
+def _with_robust_nugget(
+    fitted: Variogram, measured: EmpiricalVariogram, x: Array, data: TrainingData
+) -> Variogram:
+    """A few steep points raise γ at every lag alike, so that least squares takes them for noise.
+
+    The median distance of a point from the line through its neighbours is proof against them
+    (after Gasser, Sroka and Jennen-Steinmetz, 1986).
+    """
+    x, y = np.sort(x), data.scaling.scale * data.sites.means[np.argsort(x)]
+    share = (x[2:] - x[1:-1]) / (x[2:] - x[:-2])
+    misses = share * y[:-2] + (1 - share) * y[2:] - y[1:-1]
+    noise = np.median(np.abs(misses) / np.sqrt(1 + share**2 + (1 - share) ** 2)) / _MEDIAN_DEVIATION
+    if fitted.nugget <= (_STEEP * noise) ** 2:
+        return fitted
+    rise = replace(fitted, sill=1, nugget=0)(measured.lags)
+    weights = measured.pairs / measured.lags**2 * rise
+    sill = weights @ (measured.values - noise**2) / (weights @ rise)
+    return replace(fitted, nugget=noise**2, sill=max(sill, fitted.sill))

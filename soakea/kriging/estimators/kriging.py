@@ -329,7 +329,7 @@ def drift_from(
     if not isinstance(basis, Sequence) or not all(map(callable, basis)):
         raise TypeError(f"{setting} must be a name or a list of functions, not {basis!r}")
     _check_term_count(len(basis) + 1, data.sites)
-    return trends.Functions(partial(_basis_terms, basis, data.scaling))
+    return trends.Functions(partial(basis_terms, basis, data.scaling))
 
 
 def _taylor_drift(sites: Sites, order: int) -> trends.Trend:
@@ -348,7 +348,7 @@ def _check_term_count(terms: int, sites: Sites) -> None:
         )
 
 
-def _basis_terms(basis: Basis, scaling: Scaling, points: Array) -> Array:
+def basis_terms(basis: Basis, scaling: Scaling, points: Array) -> Array:
     inputs = scaling.outward(points)
     terms = np.empty((len(points), len(basis)))
     for index, function in enumerate(basis):

@@ -2,6 +2,9 @@
 
 import warnings
 from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -11,7 +14,7 @@ from soakea import checks
 from soakea.arrays import Array
 from soakea.docstrings import borrows_arguments
 from soakea.kriging import trends
-from soakea.kriging.estimators.kriging import MAX_TERMS, Configured, Kriging
+from soakea.kriging.estimators.kriging import MAX_TERMS, Basis, Configured, Kriging, basis_terms
 from soakea.kriging.estimators.training import TrainingData
 from soakea.kriging.posterior import Posterior
 from soakea.kriging.selection.specification import FittedParameters, Specification
@@ -38,11 +41,12 @@ class PenalizedKriging(Configured):
     Args:
         penalty: "lasso", "adaptive_lasso" or "elastic_net".
         candidates: The monomials up to "linear", "quadratic" or "cubic", in the centred inputs.
-            They may outnumber the points.
+            Or your own functions of X, in a list or a dict by name. They may outnumber the points.
         covariance: The kernel's name, as in `Kriging`. It must be positive definite.
 
     Attributes:
-        terms_: The terms kept beside the constant, such as "x0", "x1^2" and "x0*x2".
+        terms_: The terms kept beside the constant, such as "x0", "x1^2" and "x0*x2". Functions in
+            a list are named "f0", "f1" and so on.
 
     Example:
         >>> import numpy as np
@@ -59,7 +63,7 @@ class PenalizedKriging(Configured):
         self,
         penalty: str = "lasso",
         *,
-        candidates: str = "quadratic",
+        candidates: str | Basis | Mapping[str, Any] = "quadratic",
         covariance: str = "gaussian",
         noise: bool | str = "auto",
     ) -> None:
@@ -70,26 +74,44 @@ class PenalizedKriging(Configured):
 
     def _estimate(self, data: TrainingData) -> FittedParameters:
         sites = data.sites
-        penalty, d = checks.one_of("penalty", self.penalty, _L1_SHARES), sites.points.shape[1]
-        order = _ORDERS[checks.one_of("candidates", self.candidates, _ORDERS)]
-        checks.whole_number("the number of candidates", trends.taylor_size(d, order), 1, MAX_TERMS)
+        penalty = checks.one_of("penalty", self.penalty, _L1_SHARES)
+        names, drift_of = self._candidates(data)
         if not self._specifications(False)[0].shape.definite:
             raise ValueError(f"the {self.covariance} covariance cannot whiten the data")
-        candidates = trends.taylor(d, order)
         some = sites[np.random.default_rng(0).permutation(len(sites))[:_MAX_SITES]]
-        terms = candidates.terms(some.points)
+        terms = drift_of(range(1, len(names) + 1)).terms(some.points)
         terms /= np.where(terms.std(axis=0) > 1e-12, terms.std(axis=0), 1)
         table = np.column_stack([terms, some.means])
         whitened = table * np.sqrt(some.counts)[:, None]  # no correlation is known yet
         tried: dict[tuple[int, ...], FittedParameters] = {}
         while (kept := _select(whitened, penalty)) not in tried:
-            drift = trends.Monomials([candidates.factors[term] for term in (0, *kept)])
-            tried[kept] = self._refit(drift, data, some)
+            tried[kept] = self._refit(drift_of(kept), data, some)
             if len(tried) == _MAX_ROUNDS:
                 break
             whitened = tried[kept].solve(some).system.whiten(table)
-        self.terms_ = [self._name(candidates.factors[term], data) for term in kept]
+        self.terms_ = [names[term - 1] for term in kept]
         return tried[kept]
+
+    def _candidates(
+        self, data: TrainingData
+    ) -> tuple[list[str], Callable[[Sequence[int]], trends.Trend]]:
+        """Their names, and what makes a drift of some. They count from 1, after the constant."""
+        given, d = self.candidates, data.sites.points.shape[1]
+        if isinstance(given, str):
+            order = _ORDERS[checks.one_of("candidates", given, _ORDERS)]
+            checks.whole_number(
+                "the number of candidates", trends.taylor_size(d, order), 1, MAX_TERMS
+            )
+            factors = trends.taylor(d, order).factors
+            names = [self._name(term, data) for term in factors[1:]]
+            return names, lambda kept: trends.Monomials([factors[term] for term in (0, *kept)])
+        named = given if isinstance(given, Mapping) else {f"f{n}": f for n, f in enumerate(given)}
+        if not all(map(callable, functions := list(named.values()))):
+            raise TypeError(f"candidates must be a name or functions, not {given!r}")
+        checks.whole_number("the number of candidates", len(functions), 1, MAX_TERMS)
+        return list(named), lambda kept: trends.Functions(
+            partial(basis_terms, [functions[term - 1] for term in kept], data.scaling)
+        )
 
     def _refit(self, drift: trends.Trend, data: TrainingData, some: Sites) -> FittedParameters:
         """A range per input can fit mere noise, so correlation must pass Akaike's test."""

@@ -70,7 +70,7 @@ class EmpiricalVariogram:
         checks.one_of("variogram model", model, ["best", *MODELS])
         nugget = checks.flag("nugget", nugget)
         given_range = checks.optional(checks.positive_number, "range", range)
-        by_lag, apart = self._weights(weights), self.lags > 0
+        by_lag, apart = self.weights(weights), self.lags > 0
         if model == "polynomial":
             if nugget or given_range or weights != "equal":
                 raise ValueError("the polynomial takes no nugget, range or weights")
@@ -88,7 +88,7 @@ class EmpiricalVariogram:
         fits.sort(key=lambda fit: fit[1])
         return next(fit for fit, _ in fits if fit.shape.definite or self._admits(fit))
 
-    def _weights(self, name: str) -> Array:
+    def weights(self, name: str) -> Array:
         shortest = self.lags[self.lags > 0].min()
         options = {
             "equal": np.ones(len(self.lags)),

@@ -1,13 +1,16 @@
 """The plot of an empirical variogram and its models."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from soakea.analysis.variography import Variography
 from soakea.kriging.variograms.empirical import EmpiricalVariogram
 from soakea.kriging.variograms.model import Variogram
-from soakea.report.figures.drawing import MUTED, Panel, dots, legend_above
+from soakea.report.figures.drawing import MUTED, Panel, dots, grid, legend_above, literal
 
 
 def variogram_panel(measured: EmpiricalVariogram, models: Sequence[Variogram]) -> Panel:
@@ -24,3 +27,15 @@ def variogram_panel(measured: EmpiricalVariogram, models: Sequence[Variogram]) -
         legend_above(axes, 3)
 
     return draw
+
+
+def variography_figure(found: Variography) -> Figure:
+    """A panel for each direction, all on one scale."""
+
+    def panel(name: str, axes: Axes) -> None:
+        variogram_panel(found.measured[name], [variogram])(axes)
+        axes.set(xlabel=literal(f"Distance, {name}", 60), ylim=(0, 1.1 * highest))
+
+    variogram = found.saved.over(found.saved.inputs)
+    highest = max(each.values.max() for each in found.measured.values()) or 1
+    return grid([partial(panel, name) for name in found.measured])

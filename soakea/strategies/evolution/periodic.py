@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Sequence
+from functools import partialmethod
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,11 @@ from soakea.problem.contracts import OptimizerFactory, Rescorable, Setup
 from soakea.strategies.designs import latin_hypercube
 from soakea.strategies.evolution.direct import MAX_POPULATION
 from soakea.strategies.evolution.scripted import Batch, Script, Scripted
+from soakea.strategies.options import has_own_optimizer
 from soakea.surrogates.corrected import CorrectedModel
 
 _PUBLISHED_INITIAL = 80
+_PUBLISHED_SCHEDULE = ((1, 20), (1, 80))  # the best of his Table 7.6
 _MAX_MODEL = 2000
 
 
@@ -38,6 +41,8 @@ class Periodic(Scripted):
         evaluations: End after this many evaluations of the model, if the budget lasts.
         order, covariance, range_sd: Fix these parts of the model instead of choosing them.
     """
+
+    first_plan = {"counts_through": True}  # noqa: RUF012
 
     def __init__(
         self,
@@ -89,6 +94,7 @@ class Periodic(Scripted):
         small = budget < 2 * _PUBLISHED_INITIAL
         corrected = self._corrected or (max(budget // 10, 1) if small else None)
         population, evaluations = self._new_population(rng), 0
+        self._schedule.begin(self._plan.get("counts_through", False))
         while evaluations < (self._evaluations or np.inf):
             values = population.evolve(model.score)
             evaluations += len(values)
@@ -122,7 +128,10 @@ class Periodic(Scripted):
 
     def _new_population(self, rng: np.random.Generator) -> Population:
         start = self.setup.space.sample(self._population, rng)
-        return Population(self.setup.optimizer, start, rng)
+        return Population(self._optimizer(), start, rng)
+
+    def _optimizer(self) -> OptimizerFactory:
+        return self.setup.optimizer
 
     def _worth_simulating(self, members: Array) -> Array:
         """The members that are new, best first, so that a budget cut short loses the worst."""
@@ -132,6 +141,16 @@ class Periodic(Scripted):
         known = cdist(members, self._model.points).min(axis=1) <= self._spacing
         repeated = np.tril(cdist(members, members) <= self._spacing, -1).any(axis=1)
         return members[~known & ~repeated]
+
+
+class Liu2009(Periodic):
+    """`periodic` with the published schedule, and by default a ring of particles."""
+
+    __init__ = partialmethod(Periodic.__init__, schedule=_PUBLISHED_SCHEDULE)
+
+    def _optimizer(self) -> OptimizerFactory:
+        ring = self.setup.registry.configured("optimizer", "pso", {"topology": "ring"})
+        return self.setup.optimizer if has_own_optimizer(self.setup) else ring
 
 
 class Schedule:
@@ -150,6 +169,13 @@ class Schedule:
         self._periods = [checks.whole_number("a schedule's period", g, 1, 10_000) for _, g in parts]
         self._stall = np.inf if stall is None else checks.whole_number("stall", stall)
         self._generations, self._stalled, self._best = 0, 0, np.inf
+        self._counts_through = False
+
+    def begin(self, counts_through: bool) -> None:
+        """Liu counts through the run, from 0. Releases 0.1 and 0.2 counted from each correction."""
+        self._counts_through = counts_through
+        if counts_through:
+            self._generations, self._stalled, self._best = -1, 0, np.inf
 
     def is_due(self, progress: float, best: float) -> bool:
         """Count a generation whose best value is `best`, at a share `progress` of the run."""
@@ -157,9 +183,11 @@ class Schedule:
         self._stalled = 0 if best < self._best else self._stalled + 1
         self._best = min(best, self._best)
         period = self._periods[np.searchsorted(self._ends, progress)]
-        due = self._generations >= period or self._stalled >= self._stall
-        if due:
-            self._generations, self._stalled, self._best = 0, 0, np.inf
+        is_multiple = self._generations > 0 and not self._generations % period and progress != 1
+        due = is_multiple if self._counts_through else self._generations >= period
+        if due := due or self._stalled >= self._stall:
+            self._generations, self._stalled = self._generations * self._counts_through, 0
+            self._best = np.inf
         return due
 
 

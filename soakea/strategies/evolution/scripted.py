@@ -39,6 +39,8 @@ class Scripted(ABC):
     from them, as when the optimizer has changed, it starts anew from all the runs so far.
     """
 
+    first_plan: Mapping[str, Any] = {}  # what a new run remembers, and one of a release does not
+
     def __init__(self, setup: Setup) -> None:
         self.setup, self._is_replaying, self._idle = setup, True, 0
         self._script: Script | None = None
@@ -58,7 +60,7 @@ class Scripted(ABC):
         self._indexed = len(trials)
         if self._script is None:
             # The plan stays that of the first budget, so that a larger one extends the run.
-            self._plan = {"budget": self.setup.budget, **memory}
+            self._plan = {"budget": self.setup.budget, **(memory or self.first_plan)}
             self._plan |= {"budget": self.setup.budget} if self.setup.is_paced else {}
             self._start(trials)
         while self._batch is not None and self._idle < _MAX_IDLE_BATCHES:

@@ -58,5 +58,5 @@ class Submission:
 
     def tidy(self) -> None:
         """PSI/J leaves a few files for each job. Their folder stays, for jobs just ending."""
-        for path in self._work.glob("*/*"):
+        for path in self._work.glob(f"{self._executor.name}/*"):
             path.unlink(missing_ok=True)

@@ -1,0 +1,36 @@
+"""A grey PNG or TIFF picture as a grid of numbers."""
+
+import io
+import warnings
+
+import numpy as np
+
+from soakea.files.tables.matrix import GridData
+from soakea.files.tables.sheet import MAX_CELLS
+
+PICTURES = (b"\x89PNG\r\n", b"II*\0", b"MM\0*", b"II+\0")  # how the files begin
+_GREY = ("1", "L", "I", "F")  # Pillow's modes, which "I;16" and the like begin with
+
+
+def read_picture(content: bytes) -> GridData:
+    """A transparent pixel has no value. The size is read from the header, before any pixel."""
+    from PIL import Image
+
+    too_large = f"the picture has more than the limit of {MAX_CELLS:,} pixels"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            picture = Image.open(io.BytesIO(content), formats=["PNG", "TIFF"])
+        if picture.width * picture.height > MAX_CELLS:
+            raise ValueError(too_large)
+        if getattr(picture, "n_frames", 1) > 1:
+            raise ValueError("it holds several pictures; save the one that is meant")
+        if picture.mode.partition(";")[0] in _GREY:
+            return GridData(np.asarray(picture, dtype=float))
+        channels = np.asarray(picture.convert("RGBA"))
+    except Image.DecompressionBombError:
+        raise ValueError(too_large) from None
+    except (OSError, SyntaxError, EOFError):
+        raise ValueError("it is a picture, and cannot be read") from None
+    if np.ptp(channels[..., :3], axis=2).any():
+        raise ValueError("it is a picture in colour; save it in shades of grey")
+    return GridData(np.where(channels[..., 3], channels[..., 0], np.nan))
