@@ -59,6 +59,7 @@ def reduce(
     """Keep few points of a large data set, within a limit on the error."""
     with command_output(as_json) as output:
         from soakea.analysis.reduction.reduce import reduce as reduce_data
+        from soakea.analysis.reduction.reduced import write_kept_points
         from soakea.files.grid import load_grid
 
         check_destinations([data, variogram], out=out, plot=plot, points=points)
@@ -92,7 +93,7 @@ def reduce(
             lines.append(f"The largest variance is {reduced.max_variance:.4g}; it bounds no error.")
         lines.append(f"Reduced data: {out} ({out.stat().st_size:,} bytes)")
         if points:
-            _write_points(reduced, points)
+            write_kept_points(reduced, points)
             lines.append(f"Kept points: {points}")
         if plot:
             from soakea import plots
@@ -108,18 +109,6 @@ def reduce(
             "kept": len(reduced.values),
             **{name: getattr(reduced, name) for name in facts},
         }
-
-
-def _write_points(reduced: Any, path: Path) -> None:
-    """Those of a grid are placed along its axes."""
-    import pandas as pd
-
-    from soakea.files.csv_writer import write_csv
-
-    places = list(reduced.points.T)
-    if reduced.shape:
-        places = [axis[at.astype(int)] for axis, at in zip(reduced.axes(), places, strict=True)]
-    write_csv(pd.DataFrame(dict(zip(reduced.names, [*places, reduced.values], strict=True))), path)
 
 
 def layout_of(path: Path, reading: dict[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """The Tables page, with its worker's jobs done in this process."""
 
 import html
+import io
 import json
 import re
 import shutil
@@ -8,8 +9,10 @@ import stat
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 from starlette.testclient import TestClient
 
 import soakea
@@ -211,3 +214,17 @@ def test_a_variogram_is_drawn_used_and_downloaded(client):
     assert "spherical variogram, as given" in page
     assert "<figcaption>Variogram of y: spherical" in page
     assert client.get(f"{table}/files/variogram.json").json()["inputs"] == ["x"]
+
+
+def test_runs_are_suggested_and_a_picture_is_reduced(client, tmp_path):
+    def made(table, action, name, **asked):
+        client.post(f"{table}/{action}", json=asked).raise_for_status()
+        [link] = re.findall(rf'href="([^"]+/{name}[^"]+)"', client.get(f"{table}/further").text)
+        return pd.read_csv(io.BytesIO(client.get(link).content))
+
+    table = upload(client, "x,y\n0,1\n0.1,1.4\n0.25,1.1\n0.3,2\n1.05,3\n")
+    runs = made(table, "suggest", "next-runs", criterion="variance", count=1)
+    assert 0.4 < runs["x"][0] < 0.95
+    Image.fromarray(np.indices((9, 9)).sum(axis=0).astype(np.uint8)).save(tmp_path / "a.png")
+    picture = upload(client, (tmp_path / "a.png").read_bytes(), "a.png")
+    assert len(made(picture, "reduce", "kept-points", max_error=0.1, drift=1)) <= 4  # a plane

@@ -268,6 +268,8 @@ def _fit_one(
             and (kept not in others or default.covariance != "auto")
         ):
             notes.append(f"the covariance, drift or range given is for {DEFAULT}, not for {kept}")
+    if not isinstance(default.covariance, str):
+        notes.append("if the variogram was measured on these rows, the errors are a little too low")
     notes += dataset.notes + _cautions(dataset, checked, chosen) + model.kriging.notes_
     return TableFit(
         model,

@@ -185,3 +185,15 @@ def load_reduced(path: str | os.PathLike[str]) -> Reduced:
     stored = read_bytes(Path(path), reduced_file.MAX_BYTES)
     with checks.located(str(path)):
         return Reduced(*reduced_file.decode(stored))
+
+
+def write_kept_points(reduced: Reduced, path: Path) -> None:
+    """As a table. Those of a grid are placed along its axes."""
+    import pandas as pd
+
+    from soakea.files.csv_writer import write_csv
+
+    places = list(reduced.points.T)
+    if reduced.shape:
+        places = [axis[at.astype(int)] for axis, at in zip(reduced.axes(), places, strict=True)]
+    write_csv(pd.DataFrame(dict(zip(reduced.names, [*places, reduced.values], strict=True))), path)

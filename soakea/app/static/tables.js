@@ -39,10 +39,10 @@ function valueOf(control) {
 }
 
 /** A control with a key is one entry of a mapping. Only roles that the user has decided count. */
-function choices() {
+function choices(form = find("#choices")) {
   const sent = {};
   const enter = (name, key, value) => ((sent[name] ??= Object.create(null))[key] = value);
-  for (const control of find("#choices").querySelectorAll("[name]")) {
+  for (const control of form.querySelectorAll("[name]")) {
     const { column, decided, key } = control.dataset;
     if (column !== undefined) {
       if (control.checked && decided !== undefined) enter("roles", column, control.value);
@@ -167,7 +167,9 @@ document.addEventListener("click", (event) => {
 
 document.addEventListener("submit", (event) => {
   event.preventDefault();
-  if (event.target.dataset.address !== "columns") return;
+  const { address } = event.target.dataset;
+  if (event.target.matches(".further")) return busy(event.submitter, () => go(`${home}/${address}`, choices(event.target)));
+  if (address !== "columns") return;
   busy(event.submitter, () => queue.then(() => go(`${home}/fit`, choices())));
 });
 

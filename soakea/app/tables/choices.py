@@ -98,6 +98,21 @@ class PredictionChoices(Section):
     single_run: bool = False
 
 
+class SuggestionChoices(Section):
+    goal: str = "explore"
+    count: int = 1
+    criterion: str | None = None
+
+
+class ReductionChoices(Section):
+    """With `variogram`, that of the fit in use is taken."""
+
+    max_error: float
+    drift: int | None = None
+    neighbours: int | None = None
+    variogram: bool = False
+
+
 _Key = Annotated[str, Field(pattern="^[0-9a-f]*$")]  # it names a file or a folder
 
 
@@ -135,6 +150,18 @@ class FinishedFit(Section):
         return [summary.response for summary in self.summaries]
 
 
+class Made(Section):
+    """Suggested runs or reduced data, of the columns in that `state`. `files` have titles."""
+
+    key: _Key
+    state: str
+    asked: dict[str, Any]
+    summary: str
+    notes: list[str]
+    rows: list[list[Any]]
+    files: dict[str, str]
+
+
 class StoredTable(Section):
     """The keys are a stored format."""
 
@@ -145,3 +172,4 @@ class StoredTable(Section):
     in_use: str | None = None
     points: TableSource | None = None
     asked: PredictionChoices = PredictionChoices()
+    made: dict[str, Made] = Field(default_factory=dict)

@@ -9,27 +9,37 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from soakea.analysis.fitting.columns import Dataset
 from soakea.analysis.fitting.fit import TableFit, fit
 from soakea.analysis.fitting.prediction import write_equations
 from soakea.analysis.fitting.ranges import numeric_inputs
 from soakea.analysis.fitting.together import PredictedRows, TableFits, predict_grid, predict_rows
+from soakea.analysis.reduction.reduce import reduce
+from soakea.analysis.reduction.reduced import write_kept_points
 from soakea.analysis.sensitivity import as_metamodel
+from soakea.analysis.suggestion import suggest
 from soakea.analysis.variography import study_variogram
 from soakea.app.tables import reading
 from soakea.app.tables.choices import ChosenFile, FitChoices, PredictionChoices
 from soakea.app.tables.messages import for_page
 from soakea.app.tables.open_table import (
     EQUATIONS,
+    KEPT_POINTS,
     MODEL,
     PREDICTIONS,
+    REDUCED,
     REPORT,
+    RUNS,
     VARIOGRAM,
     VARIOGRAM_PLOT,
 )
 from soakea.display import json_ready
 from soakea.files.csv_writer import write_csv
+from soakea.files.grid import has_axes, load_grid
 from soakea.files.model_file import load_model, save_model
+from soakea.files.table import Table
 from soakea.metamodels.collection import Metamodels
 
 SHOWN_ROWS = 200
@@ -121,8 +131,49 @@ def export_equations(
     return {}
 
 
+def suggest_runs(file: Any, choices: Any, asked: dict[str, Any], out: str) -> dict[str, Any]:
+    with _warnings() as said, _explained(source := ChosenFile(**file)):
+        table, dataset = _only_dataset(source, FitChoices(**choices))
+        others = [n for n in table.names if n not in (*dataset.space.variables, dataset.response)]
+        runs = suggest(table, dataset.response, ignore=others, **asked)
+    write_csv(runs, Path(out, RUNS))
+    rows = [list(runs.columns[:-1]), *runs.iloc[:, :-1].to_numpy(object).tolist()]
+    shown = {"summary": "The runs to make:", "rows": rows, "notes": for_page(said, source)}
+    return shown | {"files": {RUNS: "the runs"}}
+
+
+def reduce_data(file: Any, choices: Any, asked: dict[str, Any], out: str) -> dict[str, Any]:
+    """A picture, or a grid with axes, is reduced as a grid."""
+    asked = asked | {"variogram": asked["variogram"] or None}
+    with _warnings() as said, _explained(source := ChosenFile(**file)):
+        if has_axes(Path(source.path), **source.reading.model_dump()):
+            reduced = reduce(load_grid(source.path, **source.reading.model_dump()), **asked)
+        else:
+            dataset = _only_dataset(source, FitChoices(**choices))[1]
+            inputs, values = numeric_inputs(dataset), dataset.sample.responses
+            points, names = np.column_stack(list(inputs.values())), [*inputs, dataset.response]
+            reduced = reduce(points, values, names=names, **asked)
+    write_kept_points(reduced, Path(out, KEPT_POINTS))
+    reduced.save(Path(out, REDUCED))
+    files = {REDUCED: "the reduced data", KEPT_POINTS: "the kept points"}
+    return {
+        "summary": f"Kept {reduced}.",
+        "rows": [],
+        "notes": for_page(said, source),
+        "files": files,
+    }
+
+
+def _only_dataset(source: ChosenFile, chosen: FitChoices) -> tuple[Table, Dataset]:
+    dataset, *others = reading.chosen_columns(table := reading.opened(source), chosen)[1]
+    if others:
+        raise ValueError("this takes one response; mark only one")
+    return table, dataset
+
+
 _JOBS: dict[str, Callable[..., dict[str, Any]]] = {
-    job.__name__: job for job in (describe, fit_table, predict, export_equations)
+    job.__name__: job
+    for job in (describe, fit_table, predict, export_equations, suggest_runs, reduce_data)
 }
 
 

@@ -16,6 +16,7 @@ from soakea.app.tables.choices import (
     ChosenFile,
     FinishedFit,
     FitChoices,
+    Made,
     PredictionChoices,
     ReadingChoices,
     StoredTable,
@@ -28,6 +29,7 @@ from soakea.files.atomic import replacing
 MODEL, REPORT = "fit.model", "report.html"
 VARIOGRAM, VARIOGRAM_PLOT = "variogram.json", "variogram.html"
 PREDICTIONS, EQUATIONS = "predictions.csv", "equations.json"
+RUNS, REDUCED, KEPT_POINTS = "next-runs.csv", "reduced.soakea", "kept-points.csv"
 STORED = "table.json"
 MAX_FITS = 50  # of one table
 _KEPT_PREDICTIONS = 20  # for tabs that still show them
@@ -107,7 +109,9 @@ class OpenTable:
 
     @property
     def holds_work(self) -> bool:
-        return bool(self.kept.fits or self.is_fitting or self.kept.choices != FitChoices())
+        return bool(
+            self.kept.fits or self.kept.made or self.is_fitting or self.kept.choices != FitChoices()
+        )
 
     def fit(self, key: str | None = None) -> FinishedFit | None:
         """By default the one that is in use."""
@@ -124,6 +128,7 @@ class OpenTable:
         fits = kept.in_use, [fit.key for fit in kept.fits], self.is_fitting and id(self.attempt)
         shown = {
             "columns": kept.choices.without_blanks(),
+            "further": (kept.choices.without_blanks(), kept.in_use),
             "model": (fits, kept.choices.reading),
             "predictions": (kept.in_use, kept.asked, self._stamp(kept.points)),
         }
@@ -217,6 +222,15 @@ class OpenTable:
         index = responses.index(checks.one_of("response", response, responses))
         self._at_points("export_equations", predicted, response=response, index=index)
         return predicted, index
+
+    def make(self, job: str, asked: dict[str, Any]) -> None:
+        """Suggest runs, or reduce the data."""
+        kept, out = self.kept, self.folder / secrets.token_hex(6)
+        file, state = self._chosen(kept.source, kept.choices.reading), self.state("columns")
+        variogram = {"variogram": str(self.results() / VARIOGRAM)} if asked.get("variogram") else {}
+        given = {"file": file, "choices": kept.choices.model_dump(), "asked": asked | variogram}
+        found = self._workers.do(job, out=str(out), **given)
+        self.change(made=kept.made | {job: Made(key=out.name, state=state, asked=asked, **found)})
 
     def change(self, of: Callable[[StoredTable], dict[str, Any]] | None = None, **new: Any) -> None:
         """A fit may end at any moment, so a change of the fits is a function `of` them."""

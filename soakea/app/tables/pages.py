@@ -1,8 +1,9 @@
-"""The addresses of the Tables page. A table has three steps: columns, model and predictions."""
+"""The addresses of the Tables page: a table's columns, model, predictions and further uses."""
 
 import os
 import re
 from collections.abc import Awaitable, Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,22 @@ from starlette.routing import Route
 
 from soakea import checks
 from soakea.app.site import MAX_UPLOAD, STALE, Site, body, data, fields
-from soakea.app.tables.choices import FitChoices, PredictionChoices, ReadingChoices, TableSource
+from soakea.app.tables.choices import (
+    FitChoices,
+    PredictionChoices,
+    ReadingChoices,
+    ReductionChoices,
+    SuggestionChoices,
+    TableSource,
+)
 from soakea.app.tables.open_table import (
     EQUATIONS,
+    KEPT_POINTS,
     MODEL,
     PREDICTIONS,
+    REDUCED,
     REPORT,
+    RUNS,
     VARIOGRAM,
     VARIOGRAM_PLOT,
     OpenTable,
@@ -27,15 +38,30 @@ from soakea.app.tables.open_table import (
 )
 from soakea.app.tables.workspace import MAX_OPEN, Workspace
 from soakea.display import cell, printable
-from soakea.files.settings import checked
+from soakea.files.settings import Section, checked
 from soakea.kriging.selection.specification import COVARIANCES
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".npy", ".asc")
+SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".npy",
+    ".asc",
+    ".tif",
+    ".tiff",
+)
 MAX_LISTED = 500
 _MAX_NAME = 200
 _DOWNLOADS = {
     MODEL: ".model",
-    **{name: f"-{name}" for name in (REPORT, PREDICTIONS, EQUATIONS, VARIOGRAM)},
+    **{
+        name: f"-{name}"
+        for name in (REPORT, PREDICTIONS, EQUATIONS, VARIOGRAM, RUNS, REDUCED, KEPT_POINTS)
+    },
 }
 
 Change = Callable[[OpenTable, dict[str, Any]], Response]
@@ -45,13 +71,15 @@ Endpoint = Callable[[Request], Awaitable[Response]]
 def routes(site: Site) -> list[Route]:
     pages = TablePages(site)
     site.closing.callback(pages.workspace.close)
-    changes = {  # each with the step whose state it rests on
+    changes: dict[str, tuple[Change, str]] = {  # each with the step whose state it rests on
         "columns": (pages.choose, "columns"),
         "fit": (pages.fit, "columns"),
         "stop": (pages.stop, "model"),
         "use": (pages.use, "model"),
         "remove": (pages.remove, "model"),
         "predict": (pages.predict, "predictions"),
+        "suggest": (partial(pages.make, "suggest_runs", SuggestionChoices), "further"),
+        "reduce": (partial(pages.make, "reduce_data", ReductionChoices), "further"),
         "equations": (pages.equations, "predictions"),
     }
     return [
@@ -60,6 +88,7 @@ def routes(site: Site) -> list[Route]:
         Route("/tables/{key}", pages.columns),
         Route("/tables/{key}/model", pages.model),
         Route("/tables/{key}/predictions", pages.predictions),
+        Route("/tables/{key}/further", pages.further),
         Route("/tables/{key}/progress", pages.progress),
         Route("/tables/{key}/files/{name}", pages.download),
         Route("/tables/{key}/points", pages.points, methods=["POST"]),
@@ -107,9 +136,14 @@ class TablePages:
     def predictions(self, request: Request) -> Response:
         return self._page("predictions", self._table(request), **self._files())
 
+    def further(self, request: Request) -> Response:
+        return self._page("further", self._table(request))
+
     def progress(self, request: Request) -> Response:
         table, step = self._table(request), request.query_params.get("step", "model")
-        state = table.state(checks.one_of("step", step, ["columns", "model", "predictions"]))
+        state = table.state(
+            checks.one_of("step", step, ["columns", "model", "predictions", "further"])
+        )
         seconds = table.attempt and table.attempt.seconds
         return data({"running": table.is_fitting, "seconds": seconds, "state": state})
 
@@ -120,6 +154,8 @@ class TablePages:
         stem, path = Path(printable(stem)).stem, None
         if name in (MODEL, REPORT, VARIOGRAM):
             path = table.results(shown.get("fit")) / name
+        elif name in (RUNS, REDUCED, KEPT_POINTS) and shown.get("made", "").isalnum():
+            path = table.folder / shown["made"] / name
         elif predicted and name == PREDICTIONS:
             path = table.files_of(predicted) / name
         elif predicted and name == EQUATIONS:
@@ -196,6 +232,10 @@ class TablePages:
         predicted, index = table.export_equations(str(sent.get("response")), sent.get("of"))
         which = f"?of={predicted.key}&response={index}"
         return data({"address": f"/tables/{table.key}/files/{EQUATIONS}{which}"})
+
+    def make(self, job: str, kind: type[Section], table: OpenTable, sent: Any) -> Response:
+        table.make(job, checked(sent, kind).model_dump())
+        return data({"address": f"/tables/{table.key}/further"})
 
     def _table(self, request: Request) -> OpenTable:
         return self.workspace[request.path_params["key"]]

@@ -5,7 +5,8 @@ import warnings
 
 import numpy as np
 
-from soakea.files.tables.matrix import GridData
+from soakea.arrays import Array
+from soakea.files.tables.matrix import GridData, Placement
 from soakea.files.tables.sheet import MAX_CELLS
 
 PICTURES = (b"\x89PNG\r\n", b"II*\0", b"MM\0*", b"II+\0")  # how the files begin
@@ -25,7 +26,7 @@ def read_picture(content: bytes) -> GridData:
         if getattr(picture, "n_frames", 1) > 1:
             raise ValueError("it holds several pictures; save the one that is meant")
         if picture.mode.partition(";")[0] in _GREY:
-            return GridData(np.asarray(picture, dtype=float))
+            return _placed(np.asarray(picture, dtype=float))
         channels = np.asarray(picture.convert("RGBA"))
     except Image.DecompressionBombError:
         raise ValueError(too_large) from None
@@ -33,4 +34,10 @@ def read_picture(content: bytes) -> GridData:
         raise ValueError("it is a picture, and cannot be read") from None
     if np.ptp(channels[..., :3], axis=2).any():
         raise ValueError("it is a picture in colour; save it in shades of grey")
-    return GridData(np.where(channels[..., 3], channels[..., 0], np.nan))
+    return _placed(np.where(channels[..., 3], channels[..., 0], np.nan))
+
+
+def _placed(pixels: Array) -> GridData:
+    """Its y counts the rows from the top."""
+    axes = [np.arange(size, dtype=float) for size in pixels.shape]
+    return GridData(pixels, Placement(axes), ["y", "x", "value"])
