@@ -220,37 +220,29 @@ class Strategy(Protocol):
         """
 
 
-# What a strategy may offer beside `propose`.
+class Traits(NamedTuple):
+    """What a strategy may say of itself, by having attributes of these names.
 
+    Attributes:
+        initial: The size of its design. A run is abandoned if so many calls fail before any works.
+        stop: Why it has proposed None, as in `result.stop`.
+        converged: Whether that is because it has converged.
+        chooses_fidelity: If not, it sees and makes only runs at the dearest level.
+        seeks_optimum: If not, no runs are set aside to select and confirm a winner.
+        selects: Whether it replicates, selects and measures a noisy answer by itself.
+    """
 
-@runtime_checkable
-class HasInitialDesign(Protocol):
-    initial: int  # its size; a run is abandoned if so many calls fail before any has worked
+    initial: int = 0
+    stop: str = "strategy"
+    converged: bool = False
+    chooses_fidelity: bool = False
+    seeks_optimum: bool = True
+    selects: bool = False
 
-
-@runtime_checkable
-class ExplainsStop(Protocol):
-    stop: str  # why it has proposed None, as in `result.stop`
-
-
-@runtime_checkable
-class Converges(Protocol):
-    converged: bool  # whether that is why it last proposed None
-
-
-@runtime_checkable
-class ChoosesFidelity(Protocol):
-    chooses_fidelity: bool  # if not, it sees and makes only runs at the dearest level
-
-
-@runtime_checkable
-class DeclaresAim(Protocol):
-    seeks_optimum: bool  # if not, no runs are set aside to select and confirm a winner
-
-
-@runtime_checkable
-class Selects(Protocol):
-    selects: bool  # whether it replicates, selects and measures a noisy answer by itself
+    @classmethod
+    def of(cls, strategy: Strategy) -> Traits:
+        """As they are now; some change while it runs."""
+        return cls(*(getattr(strategy, name, usual) for name, usual in cls._field_defaults.items()))
 
 
 class Finalists(NamedTuple):

@@ -1,6 +1,6 @@
 """What the strategies that stand around another have in common."""
 
-from soakea.problem.contracts import Converges, Strategy
+from soakea.problem.contracts import Strategy, Traits
 
 
 class StrategyWrapper:
@@ -11,4 +11,4 @@ class StrategyWrapper:
 
     @property
     def converged(self) -> bool:
-        return isinstance(self._strategy, Converges) and self._strategy.converged
+        return Traits.of(self._strategy).converged

@@ -8,16 +8,7 @@ from typing import Any
 import numpy as np
 
 from soakea.arrays import ROUND_OFF
-from soakea.problem.contracts import (
-    ChoosesFidelity,
-    Converges,
-    DeclaresAim,
-    Proposal,
-    Selects,
-    Setup,
-    Strategy,
-    lender,
-)
+from soakea.problem.contracts import Proposal, Setup, Strategy, Traits, lender
 from soakea.problem.space import Key
 from soakea.problem.trial import CONFIRM, RACE, Trial, is_used, renumbered
 from soakea.problem.uncertain_space import UncertainSpace
@@ -37,14 +28,13 @@ _STANDINGS = "soakea.standings"  # our key in a strategy's memory, which it neve
 
 class Proposer:
     def __init__(self, strategy: Strategy, name: str, setup: Setup) -> None:
-        seeks_optimum = not isinstance(strategy, DeclaresAim) or strategy.seeks_optimum
+        traits = Traits.of(strategy)
+        seeks_optimum, self.selects = traits.seeks_optimum, traits.selects
         if setup.tolerance and not seeks_optimum:
             raise ValueError("a tolerance needs a strategy that seeks an optimum")
-        self.selects = isinstance(strategy, Selects) and strategy.selects
         if self.selects and setup.space.fidelity:
             raise ValueError("a selection runs only the simulator itself, and takes no fidelity")
-        is_aware = isinstance(strategy, ChoosesFidelity) and strategy.chooses_fidelity
-        if setup.space.fidelity and not is_aware:
+        if setup.space.fidelity and not traits.chooses_fidelity:
             strategy = DearestOnly(strategy, setup.space)
         search: Strategy = CheckedStrategy(strategy, name, setup.space)
         self._setup, self._search = setup, search
@@ -63,7 +53,7 @@ class Proposer:
 
     @property
     def converged(self) -> bool:
-        return isinstance(self._search, Converges) and self._search.converged
+        return Traits.of(self._search).converged
 
     def next(
         self, trials: Sequence[Trial], memory: Mapping[str, Any], visited: Container[Key]

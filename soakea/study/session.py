@@ -14,7 +14,7 @@ from soakea import checks
 from soakea.claims.convergence import has_converged
 from soakea.claims.endings import NO_ALLOWED_POINT
 from soakea.problem.call import Call
-from soakea.problem.contracts import ExplainsStop, Setup
+from soakea.problem.contracts import Setup, Traits
 from soakea.problem.definition import Problem
 from soakea.problem.known_designs import on_wide_bounds, read_x0, still_to_run
 from soakea.problem.provenance import Provenances
@@ -273,8 +273,7 @@ class Session:
             return [self.store.issue(self._again(worked, CONTROL))]
 
     def finish(self, stop: str | None, detail: str) -> Result:
-        own = self.strategy.stop if isinstance(self.strategy, ExplainsStop) else "strategy"
-        reason = stop or self.ending() or own
+        reason = stop or self.ending() or Traits.of(self.strategy).stop
         if reason in ("budget", "strategy") and self._planned and self._left(self._planned) < 1:
             reason = "time_limit"
         if reason == "strategy" and self._proposer.is_stuck:

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from soakea.claims.intervals import tail_of
 from soakea.claims.samples import Replications, sample_of
-from soakea.problem.contracts import HasInitialDesign
+from soakea.problem.contracts import Traits
 from soakea.problem.trial import CANNOT_WORK, EARLIER, RETRY, Trial, detached, is_evidence
 from soakea.study.outages import diagnose_streak
 from soakea.study.session import Session
@@ -24,7 +24,7 @@ class StoppingRules:
         self._deadline = time.monotonic() + (settings.time_limit or math.inf)
         self._noisy, self._runs = setup.noisy, defaultdict[bytes, list[Trial]](list)
         self._goal, usual = setup.goal, 2 * setup.space.inputs + 2
-        design = session.strategy.initial if isinstance(session.strategy, HasInitialDesign) else 0
+        design = Traits.of(session.strategy).initial
         # The points that may fail before any has worked: a usual design, or a larger within reason.
         self._patience: float = max(usual, min(design, 20))
         own = (t for t in trials if t.origin != EARLIER and t.standing == "counts")

@@ -7,6 +7,7 @@ import shutil
 import pytest
 
 import soakea
+from soakea.study.execution.batch.waits import Waits
 
 
 def run(journal, **more):
@@ -86,3 +87,15 @@ def test_a_bad_question_gets_a_message(client, served):
     for slip in slips:
         response = client.post("/what-if/answer", content=json.dumps(good | slip))
         assert (response.status_code, bool(response.json()["error"])) == (400, True), slip
+
+
+def test_a_run_on_a_cluster_says_what_each_trial_waits_for(client, served):
+    (folder := served / "wing.run").mkdir()
+    with soakea.Study([(0, 1)], journal=(journal := folder / "journal.jsonl")) as study:
+        study.ask()
+    elsewhere = '"event":"start","host":"login-7","pid":1'
+    journal.write_text(journal.read_text().replace('"event":"start"', elsewhere))
+    Waits(folder / "jobs").note("trial 0", "job 7 waits in the queue")
+    page = client.get("/run?path=wing.run").text
+    assert "on login-7" in page
+    assert "job 7 waits in the queue, for <span data-since" in page

@@ -55,9 +55,7 @@ def headline(rows: pd.DataFrame) -> pd.DataFrame:
     table = medians(of(rows, "field")).rename_axis("Simulator")
     ours, peers = table.pop("soakea"), table
     both = with_best_in_bold(pd.DataFrame({"soakea": ours, "Best peer": peers.min(axis=1)}))
-    tuned = ["no" if name in SUITES["field"].kept_back else "yes" for name in table.index]
-    both = both.assign(**{"Which": peers.idxmin(axis=1), "Tuned on": tuned})
-    return both.sort_values("Tuned on", kind="stable")
+    return both.assign(Which=peers.idxmin(axis=1))[table.index.isin(SUITES["field"].kept_back)]
 
 
 def archived(runs: int) -> pd.DataFrame:

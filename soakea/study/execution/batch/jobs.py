@@ -172,7 +172,9 @@ class BatchJobs:
                 )
                 self._waits.note(order.label, words, is_urgent=bool(self.known))
                 live, was_alone = others, not self.known
-                while live == others and time.monotonic() - began < _POLLS_BETWEEN_OFFERS * poll:
+                while time.monotonic() - began < poll * (
+                    _POLLS_BETWEEN_OFFERS if live == others else 1
+                ):
                     self._pause(began)
                     said = {job: self._scheduler.listing(job, self._opened) for job in others}
                     live = {job for job, own in said.items() if own is None or own.fate in LIVE}
