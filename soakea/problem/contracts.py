@@ -242,7 +242,9 @@ class Traits(NamedTuple):
     @classmethod
     def of(cls, strategy: Strategy) -> Traits:
         """As they are now; some change while it runs."""
-        return cls(*(getattr(strategy, name, usual) for name, usual in cls._field_defaults.items()))
+        usual: dict[str, Any] = cls._field_defaults
+        own: dict[str, Any] = {name: getattr(strategy, name, usual[name]) for name in usual}
+        return cls(**own)
 
 
 class Finalists(NamedTuple):

@@ -40,7 +40,8 @@ def keys(document, path):
     if isinstance(document, list):
         return {key for item in document for key in keys(item, f"{path}[]")}
     items = document.items() if isinstance(document, dict) else ()
-    named = [(f"{path}.{'*' if key in USERS_NAMES else key}", value) for key, value in items]
+    is_open = path.endswith((".codes", ".limits"))  # whose keys depend on the run
+    named = [(f"{path}.{'*' if is_open or k in USERS_NAMES else k}", value) for k, value in items]
     return {key for own, value in named for key in {own} | keys(value, own)}
 
 

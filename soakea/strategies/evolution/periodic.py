@@ -102,7 +102,8 @@ class Periodic(Scripted):
                 progress = evaluations / self._evaluations
             else:
                 progress = (len(model.points) - designed) / max(budget - designed, 1)
-            if self._schedule.is_due(progress, float(values.min())):
+            is_last = evaluations >= (self._evaluations or np.inf)
+            if self._schedule.is_due(progress, float(values.min()), is_last):
                 members = self._worth_simulating(population.members())[:corrected]
                 model.observe(members, (yield Batch(members, "correction")))
                 population.rescore(model.true_or_predicted)
@@ -177,13 +178,13 @@ class Schedule:
         if counts_through:
             self._generations, self._stalled, self._best = -1, 0, np.inf
 
-    def is_due(self, progress: float, best: float) -> bool:
+    def is_due(self, progress: float, best: float, is_last: bool = False) -> bool:
         """Count a generation whose best value is `best`, at a share `progress` of the run."""
         self._generations += 1
         self._stalled = 0 if best < self._best else self._stalled + 1
         self._best = min(best, self._best)
         period = self._periods[np.searchsorted(self._ends, progress)]
-        is_multiple = self._generations > 0 and not self._generations % period and progress != 1
+        is_multiple = self._generations > 0 and not self._generations % period and not is_last
         due = is_multiple if self._counts_through else self._generations >= period
         if due := due or self._stalled >= self._stall:
             self._generations, self._stalled = self._generations * self._counts_through, 0
