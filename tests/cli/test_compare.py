@@ -70,7 +70,7 @@ def test_a_dry_run_counts_the_scoring_and_does_nothing(cli):
 
 def test_the_example_is_sound(cli, root):
     ran = cli("compare", root / "examples/schedules/comparison.toml", "--dry-run", "--out=x")
-    assert "150 runs to make" in ran.err
+    assert "500 runs to make" in ran.err
 
 
 @pytest.mark.parametrize(
