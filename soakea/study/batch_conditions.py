@@ -53,6 +53,8 @@ class BatchConditions(NamedTuple):
 
     def exactly(self, key: Key, space: Space, first: Key | None) -> Key:
         """Coordinates give a value back only to round-off."""
+        if not self.are_any:
+            return key
         values = dict(zip(space.variables, first or key, strict=True))
         given = {name: values[name] for name in self.same} | dict(self.fixed)
         pairs = zip(space.variables, key, strict=True)

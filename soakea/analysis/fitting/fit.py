@@ -242,9 +242,9 @@ def _fit_one(
     sample, default = dataset.sample, estimator_for(dataset, plain, earlier, notes)
     tests = diagnose(sample, dataset.numeric) if diagnostics else []
     model, chosen, details = choose_model(dataset, default)
-    for name in others:
-        with one_thread():
-            other = kept_model(name, dataset, default, others).kriging
+    with one_thread():
+        further = {name: fitted(other, sample) for name, other in others.items()}
+    for name, other in further.items():
         details[name] = other.structure_
         if name == PENALIZED:
             details[name] = f"drift terms: {', '.join(chosen_terms(other, dataset)) or 'none'}"
@@ -260,8 +260,11 @@ def _fit_one(
         if kept not in scores:
             raise ValueError(f"these rows of {dataset.response} cannot carry the model {kept!r}")
         checked, chosen = replace(checked, error=scores[kept]), kept
-        with one_thread():
-            model = kept_model(kept, dataset, default, others)
+        if kept in further:
+            model = Metamodel(dataset.space, further[kept], dataset.response)
+        else:
+            with one_thread():
+                model = kept_model(kept, dataset, default)
         if (
             kept != DEFAULT
             and _is_specified(default)

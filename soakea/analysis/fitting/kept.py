@@ -49,9 +49,7 @@ def ranked_name(keep: str) -> str:
     return keep if keep in NAMES.values() else NAMES[checks.one_of("keep", keep.lower(), NAMES)]
 
 
-def kept_model(
-    name: str, dataset: Dataset, default: Kriging, others: dict[str, Any] | None = None
-) -> Metamodel:
+def kept_model(name: str, dataset: Dataset, default: Kriging) -> Metamodel:
     """Fitted to all rows."""
     if name == LOG_LINEAR:
         logarithmic = {
@@ -63,8 +61,6 @@ def kept_model(
     if name in (LINEAR, LOG_LINEAR):
         regression = LeastSquares(drift="linear", log=name == LOG_LINEAR)
         kriging = fitted(regression, dataset.sample)
-    elif others and name in others:
-        kriging = fitted(others[name], dataset.sample)
     elif name in (models := select_model(dataset.sample, default, is_open=False).models):
         kriging = models[name]
     else:

@@ -78,12 +78,15 @@ def _saved_variogram(datasets: list[Dataset], chosen: FitChoices, folder: Path) 
 
     if len(datasets) > 1:
         raise ValueError("a variogram is of one response; mark only one")
-    [dataset], how = (
-        datasets,
-        {"nugget": chosen.variogram_nugget, "by_input": chosen.variogram_by_input},
+    [dataset] = datasets
+    found = study_variogram(
+        numeric_inputs(dataset),
+        dataset.response,
+        dataset.sample.responses,
+        model=str(chosen.variogram),
+        nugget=chosen.variogram_nugget,
+        by_input=chosen.variogram_by_input,
     )
-    data = numeric_inputs(dataset), dataset.response, dataset.sample.responses
-    found = study_variogram(*data, model=str(chosen.variogram), **how)  # type: ignore[arg-type]
     plot = f"{inline_svg(variography_figure(found))}<figcaption>{escape(str(found))}</figcaption>"
     (folder / VARIOGRAM_PLOT).write_text(plot, "utf-8")
     found.saved.save(folder / VARIOGRAM)

@@ -166,23 +166,24 @@ class BatchJobs:
                 self._pause(began := time.monotonic())  # for the job that was accepted just before
                 if not (others := others | {*self.known.values()}):
                     raise
-                words, poll = (
-                    f"it waits for another job to end, as {refusal}",
-                    self._plan.section.poll,
-                )
+                words = f"it waits for another job to end, as {refusal}"
                 self._waits.note(order.label, words, is_urgent=bool(self.known))
-                live, was_alone = others, not self.known
-                while time.monotonic() - began < poll * (
-                    _POLLS_BETWEEN_OFFERS if live == others else 1
-                ):
-                    self._pause(began)
-                    said = {job: self._scheduler.listing(job, self._opened) for job in others}
-                    live = {job for job, own in said.items() if own is None or own.fate in LIVE}
-                if self._last_collected in others - live or (was_alone and None in said.values()):
-                    self._last_collected = ""
+                self._await_room(others, began)
                 # A submission that has timed out may have gone through all the same.
                 if job := order.files.claimant() or self._scheduler.find(order.files.folder.name):
                     return job
+
+    def _await_room(self, others: set[str], began: float) -> None:
+        """For at least one poll, and then until one of these jobs ends or a new offer is due."""
+        poll, was_alone = self._plan.section.poll, not self.known
+        live, is_silent = others, False
+        while time.monotonic() - began < poll * (_POLLS_BETWEEN_OFFERS if live == others else 1):
+            self._pause(began)
+            said = {job: self._scheduler.listing(job, self._opened) for job in others}
+            live = {job for job, own in said.items() if own is None or own.fate in LIVE}
+            is_silent = None in said.values()
+        if self._last_collected in others - live or (was_alone and is_silent):
+            self._last_collected = ""
 
     def _note(self, order: Order, job: str) -> None:
         if job != self.known.get(order.label):
