@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 from soakea.claims.claim import UNDECIDED
 from soakea.claims.endings import NO_ALLOWED_POINT
+from soakea.claims.findings import Findings
 from soakea.claims.noise import noise_cautions
+from soakea.claims.randomness import on_undeclared_noise
 from soakea.claims.remarks import Remark, listed
 from soakea.claims.review import RunReview
 from soakea.claims.rivals import on_rivals
@@ -14,6 +16,8 @@ from soakea.values.display import cell
 
 _MANY_FAILURES = 0.2  # the share of failed trials that is worth a caution
 _TESTED_INPUTS, _TESTED_RUNS = 200, 5000  # the largest search that the benchmarks measure
+
+REVERSED = Remark("reversed_goal", "this simulator is meant for `maximize`, but is minimized")
 
 
 def cautions(run: RunReview) -> list[Remark]:
@@ -25,7 +29,15 @@ def further_cautions(run: RunReview) -> list[Remark]:
     """The cautions that the result's message does not already give."""
     result = run.result
     of_noise = noise_cautions(result.answer, result.models, run.smoothed) if result.answer else ()
-    return [*of_noise, *_search_cautions(run)]
+    return [*on_the_declaration(result), *of_noise, *_search_cautions(run)]
+
+
+def on_the_declaration(result: Findings) -> Iterator[Remark]:
+    """The cautions that the problem, as it was stated, does not seem to suit its simulator."""
+    if result.problem.is_reversed:
+        yield REVERSED.as_sentence()
+    if not result.problem.noisy:
+        yield from map(Remark.as_sentence, on_undeclared_noise(result.trials))
 
 
 def on_bounds(names: list[str]) -> Iterator[Remark]:

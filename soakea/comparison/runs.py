@@ -25,7 +25,7 @@ from soakea.study.results.result import Result
 from soakea.study.reuse.survey import survey_study
 from soakea.study.settings import RunSettings
 from soakea.study.storage.reader import read_journal
-from soakea.study.warm_start import is_journal
+from soakea.study.warm_start import is_table
 from soakea.values import checks
 from soakea.values.arrays import Array
 
@@ -170,7 +170,7 @@ def _contents(earlier: Path | TableFile) -> Any:
     """What identifies the data of a warm start."""
     if isinstance(earlier, TableFile):
         return [_contents(earlier.path), earlier.sheet, earlier.encoding, earlier.decimal]
-    if is_journal(earlier):
+    if not is_table(earlier):
         return [trial.outputs for trial in read_journal(earlier).trials]
     return file_digest(earlier)
 

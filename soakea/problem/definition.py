@@ -37,6 +37,7 @@ class Problem:
         margin: How many standard errors a noisy answer keeps from a limit, if the user has set it.
         tolerance: The least gain that is worth a run, if the user has set it.
         inherited: How many of the first trials were made for another goal.
+        is_reversed: Whether the objective is minimized, although its simulator declares `maximize`.
         simulator: The name of the source of the results, which a journal stores.
     """
 
@@ -49,6 +50,7 @@ class Problem:
     margin: float | None = None
     tolerance: float | None = None
     inherited: int = 0
+    is_reversed: bool = False
 
     def bind(self, function: Callable[..., Any]) -> Call:
         """Check a simulator against the problem without running it, and return its `Call`."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from soakea.values.arrays import Array, Indices
+from soakea.values.arrays import TINY, Array, Indices
 
 
 def infeasibility(violations: Array) -> Array:
@@ -14,7 +14,7 @@ def infeasibility(violations: Array) -> Array:
         return np.zeros(len(violations))
     typical = np.median(np.abs(violations), axis=0)
     shares = np.maximum(violations, 0) / np.where(typical > 0, typical, 1)
-    return np.where((violations > 0).any(axis=1), np.maximum(shares.sum(axis=1), 1e-300), 0)
+    return np.where((violations > 0).any(axis=1), np.maximum(shares.sum(axis=1), TINY), 0)
 
 
 def merits(losses: Array, violations: Array) -> Array:

@@ -10,6 +10,8 @@ from dataclasses import replace
 from functools import wraps
 from typing import Any, NamedTuple
 
+from soakea.claims.cautions import REVERSED
+from soakea.claims.randomness import ADVICE
 from soakea.extension.contracts import Strategy
 from soakea.extension.registry import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY, Registry
 from soakea.problem.calling.arguments import with_arguments
@@ -22,7 +24,6 @@ from soakea.study.execution.batch.runner import BatchRunner
 from soakea.study.execution.runners import make_runner
 from soakea.study.folders import TrialFolders
 from soakea.study.loop import drive
-from soakea.study.results.randomness import ADVICE
 from soakea.study.results.result import Result
 from soakea.study.session import Session
 from soakea.study.settings import DEFAULT_BUDGET, Callback, RunSettings
@@ -217,8 +218,8 @@ def prepare(arguments: Mapping[str, Any], registry: Registry, maximize: bool = F
     simulator = registry.simulator(arguments["simulator"], {})
     stated = ("variables", "objective", "constraints")
     given = {name: value for name in stated if (value := arguments.get(name)) is not None}
-    if simulator.maximize and not maximize and "objective" not in given:
-        warnings.warn("this simulator is meant for `maximize`, but is minimized", stacklevel=4)
+    if is_reversed := simulator.maximize and not maximize and "objective" not in given:
+        warnings.warn(str(REVERSED), stacklevel=4)
     args = arguments.get("args", ())
     has_args = not isinstance(args, tuple) or bool(args)
     if "variables" in given and (isinstance(args, Mapping) or not has_args):
@@ -245,4 +246,4 @@ def prepare(arguments: Mapping[str, Any], registry: Registry, maximize: bool = F
     if call.is_seeded and not problem.noisy and noisy is None:
         message = f"the simulator takes `{call.randomness[0]}` but is not declared noisy; {ADVICE}"
         warnings.warn(f"{message}. If it is not random, say noisy=False", stacklevel=4)
-    return Prepared(problem, settings, function, call)
+    return Prepared(replace(problem, is_reversed=is_reversed), settings, function, call)

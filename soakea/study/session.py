@@ -12,6 +12,7 @@ from typing import Any
 
 from soakea.claims.convergence import has_converged
 from soakea.claims.endings import NO_ALLOWED_POINT
+from soakea.claims.randomness import on_undeclared_noise
 from soakea.extension.contracts import Setup, Traits
 from soakea.extension.registry import DEFAULT_STRATEGY, Registry, described
 from soakea.problem.calling.call import Call
@@ -42,7 +43,6 @@ from soakea.study.batch_conditions import GLOBAL_PARTS, BatchConditions
 from soakea.study.outages import control_for
 from soakea.study.proposer import Proposer
 from soakea.study.results.loading import result_class
-from soakea.study.results.randomness import warn_if_random
 from soakea.study.results.result import Result
 from soakea.study.reuse.earlier_runs import WarmStart
 from soakea.study.reuse.inputs import InputChanges
@@ -281,8 +281,8 @@ class Session:
     def result(self, stop: str, detail: str = "") -> Result:
         self._judge_again()
         trials = tuple(map(detached, self.history.trials))
-        if not self.setup.noisy:
-            warn_if_random(trials)
+        for said in () if self.setup.noisy else on_undeclared_noise(trials):
+            warnings.warn(str(said), stacklevel=3)
         return result_class(self.problem)(
             self.problem, trials, self.setup.seed, stop, detail=detail, intake=self.store.intake
         )

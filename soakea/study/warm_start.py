@@ -97,8 +97,8 @@ def read_warm_start(source: Any, goal: Goal, inputs: InputChanges) -> WarmStart:
     _warn(forbidden, f"earlier results {_OUTSIDE}; they inform the model, but cannot be the answer")
     left_out = {"they lie outside the space": len(placeless)} if placeless else {}
     assumed = {name: cell(value) for name, value in inputs.assumed.items()}
-    is_table = isinstance(source, str | os.PathLike) and not is_journal(Path(source))
-    name = Path(source).name if is_table else ""
+    is_named = isinstance(source, str | os.PathLike) and is_table(Path(source))
+    name = Path(source).name if is_named else ""
     return WarmStart(runs, planned, name, inputs.dropped, Intake(left_out, assumed))
 
 
@@ -122,7 +122,7 @@ def _rows(source: Any, goal: Goal, inputs: InputChanges) -> Iterable[tuple[int, 
     if isinstance(source, Table):
         return _table_rows(source, goal, inputs)
     if isinstance(source, str | os.PathLike):
-        if not is_journal(Path(source)):
+        if is_table(Path(source)):
             return _table_rows(read_table(source), goal, inputs)
         source = read_journal(Path(source))
     if hasattr(source, "columns"):
@@ -168,13 +168,13 @@ def _frame_table(frame: Any, space: Space, goal: Goal) -> Table:
     return Table.from_frame(frame)
 
 
-def is_journal(path: Path) -> bool:
-    """Whether the path should be read as a journal, and not as a table."""
+def is_table(path: Path) -> bool:
+    """Whether the path should be read as a table, and not as a journal."""
     try:
         with path.open("rb") as file:
-            return file.read(1) == b"{" or path.suffix == ".jsonl"
+            return file.read(1) != b"{" and path.suffix != ".jsonl"
     except OSError:
-        return True  # it is a run's folder, or the journal's reader will report the fault
+        return False  # it is a run's folder, or the journal's reader will report the fault
 
 
 def _table_rows(table: Table, goal: Goal, changes: InputChanges) -> list[tuple[int, SourceRow]]:

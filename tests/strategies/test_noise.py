@@ -122,11 +122,13 @@ def test_one_lucky_run_does_not_reach_a_target():
     assert result.stop == "budget"
 
 
-def test_randomness_that_was_not_declared_is_noticed():
+def test_randomness_that_was_not_declared_is_noticed(tmp_path):
     with pytest.warns(UserWarning, match="gave both 1 and 2.*noisy=True"):
-        soakea.minimize(sum, LINE, budget=3, earlier=([[0.5], [0.5]], [1, 2]))
+        result = soakea.minimize(sum, LINE, budget=3, earlier=([[0.5], [0.5]], [1, 2]))
+    assert "Warning: The simulator gave both 1 and 2" in str(result)
     with pytest.warns(UserWarning, match="jumps between points.*noisy=True"):
-        soakea.minimize(parabola, LINE, budget=60, seed=0)
+        soakea.minimize(parabola, LINE, budget=60, seed=0, journal=tmp_path / "run.jsonl")
+    assert "jumps" in soakea.load_result(tmp_path / "run.jsonl").codes["seems_random"]
 
 
 @pytest.mark.filterwarnings("error")

@@ -115,3 +115,12 @@ def test_every_door_hands_on_all_its_settings():
     assert set(inspect.signature(soakea.Study).parameters) - problem - of_fits <= settings
     of_earlier = {"sheet", "decimal", "encoding"}
     assert set(RunSection.model_fields) - problem - of_earlier <= settings
+
+
+def test_minimizing_what_is_meant_to_be_maximized_is_cautioned_in_the_result(tmp_path):
+    profit, journal = soakea.Simulator(sum, [(0, 1)], maximize=True), tmp_path / "run.jsonl"
+    with pytest.warns(UserWarning, match="meant for `maximize`"):
+        result = soakea.minimize(profit, budget=3, seed=0, journal=journal)
+    assert "Warning: This simulator is meant for `maximize`" in str(result)
+    assert "reversed_goal" in soakea.load_result(journal).codes
+    assert "reversed_goal" not in soakea.maximize(profit, budget=3, seed=0).codes

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from soakea.kriging.solver import solve_each
 from soakea.kriging.variograms.model import CLASSICAL, Variogram
 from soakea.values import checks
-from soakea.values.arrays import Array, Indices
+from soakea.values.arrays import TINY, Array, Indices
 
 MAX_NEIGHBOURS = 32
 BATCH = 1024  # systems solved at once, few enough to stay in the processor's cache
@@ -100,7 +100,7 @@ class MovingNeighbourhood:
         plane = np.concatenate([constant, scaled * determined[:, None, None]], axis=2)
         if not self.quadratic_drift:
             return plane
-        near = scaled / np.maximum(np.abs(scaled).max(axis=(1, 2), keepdims=True), 1e-300)
+        near = scaled / np.maximum(np.abs(scaled).max(axis=(1, 2), keepdims=True), TINY)
         first, second = np.triu_indices(scaled.shape[2])
         squares = near[..., first] * near[..., second]
         whole = np.concatenate([constant, near, squares], axis=2)

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from soakea.analysis.reduction.model import BATCH, MovingNeighbourhood, Surface
 from soakea.kriging.solver import KrigingSystem
-from soakea.values.arrays import Array, Indices, Mask
+from soakea.values.arrays import TINY, Array, Indices, Mask
 
 _STEP = 0.65  # each stage of insertion lowers the worst score to this share
 _CLAIMED = 3  # points that are inserted together must not share any of so many nearest sites
@@ -172,7 +172,7 @@ def _users(lists: Indices, sites: int) -> csr_array:
 
 def corners(points: Array) -> Mask:
     """Mark the points nearest to the corners of the box. They are kept to avoid extrapolation."""
-    unit = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-300)
+    unit = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), TINY)
     kept = np.zeros(len(points), bool)
     for corner in np.ndindex((2,) * points.shape[1]):
         kept[np.square(unit - corner).sum(axis=1).argmin()] = True
@@ -201,6 +201,6 @@ def _outcomes(covariances: Array, places: Indices, errors: Array, rises: Array) 
     weights = system.solve(right[:, places].T)
     remaining = covariances[n:, n:] - weights @ right  # the errors' covariances without the site
     variances = remaining[np.arange(len(places)), places, None]
-    influence = remaining / np.maximum(variances, 1e-9 * np.abs(remaining).max() + 1e-300)
+    influence = remaining / np.maximum(variances, 1e-9 * np.abs(remaining).max() + TINY)
     without = errors - influence[0] * (weights[0, :n] @ rises)
     return np.asarray(without - influence * without[places, None])

@@ -8,7 +8,7 @@ import numpy as np
 from soakea.claims.decision.optimum import Optimum, best_design, descend, neighbours
 from soakea.claims.decision.responses import Finding, Responses
 from soakea.problem.variables import Integer, Real
-from soakea.values.arrays import Array
+from soakea.values.arrays import TINY, Array
 from soakea.values.display import cell
 
 _SPAN = 2.0  # how far a curve reaches to either side, in `Responses.units`
@@ -51,7 +51,7 @@ class Limit:
         table = model.mean(points)
         others = np.delete(table[:, 1:] - base.responses[1:].clip(0), own - 1, axis=1)
         is_barred = (table[:, own] > max(base.responses[own], 0)) & np.all(others <= 1e-9, axis=1)
-        prices = is_barred * (base.responses[0] - table[:, 0]) / table[:, own].clip(1e-300)
+        prices = is_barred * (base.responses[0] - table[:, 0]) / table[:, own].clip(TINY)
         if prices.max() > 0:
             return self._by_step(points[prices.argmax()], table[prices.argmax()])
         is_slack = model.ends(model.draws(base.point[None])[0, :, own])[1] <= 0

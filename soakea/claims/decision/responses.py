@@ -13,7 +13,7 @@ from soakea.claims.predictions import Predictions, model_claim
 from soakea.metamodels.estimates import RunModels
 from soakea.problem.inequalities import Inequality
 from soakea.problem.trial import Trial
-from soakea.values.arrays import Array, Mask
+from soakea.values.arrays import TINY, Array, Mask
 from soakea.values.display import cell
 
 if TYPE_CHECKING:
@@ -135,7 +135,7 @@ class Responses:
         shifts = np.random.default_rng(0).uniform(-1, 1, (_NEIGHBOURS, self.space.dimension))
         nearby = self.mean((self.answer + _NEARBY * shifts).clip(0, 1))
         units = np.nan_to_num(np.median(np.abs(nearby - np.median(nearby, axis=0)), axis=0))
-        return np.where(units > 0, units, np.ptp(self.mean(self.runs), axis=0) / 10 + 1e-300)
+        return np.where(units > 0, units, np.ptp(self.mean(self.runs), axis=0) / 10 + TINY)
 
     def _table(
         self, points: Array, modelled: Callable[["KrigingFit"], Array], count: int = 1

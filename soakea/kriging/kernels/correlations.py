@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from soakea.values.arrays import Array
+from soakea.values.arrays import TINY, Array
 
 Curve = Callable[[Array], Array]
 
@@ -118,7 +118,7 @@ def _power_exponential(exponent: float, squared: Array) -> Array:
 
 
 def _power_exponential_slope(exponent: float, squared: Array, value: Array) -> Array:
-    return _over(exponent * value * np.log(value + 1e-300), squared)
+    return _over(exponent * value * np.log(value + TINY), squared)
 
 
 def power_exponential(exponent: float) -> Correlation:

@@ -7,7 +7,7 @@ from scipy.special import expit
 from soakea.kriging.kernels.base import Cross, Gram, Kernel, Pullback
 from soakea.kriging.kernels.correlations import Correlation
 from soakea.kriging.prior import Prior
-from soakea.values.arrays import Array, Indices
+from soakea.values.arrays import TINY, Array, Indices
 
 _WORTH_SORTING = 100  # from so many points on, repeated coordinates are looked for
 
@@ -47,7 +47,7 @@ class Product(Kernel):
                 by_scale, by_share = [], []
                 per_input = zip(squares, values, factors, shares, strict=True)
                 for squared, value, factor, share in per_input:
-                    by_factor = by_log / (factor + 1e-300)
+                    by_factor = by_log / (factor + TINY)
                     value_by_scale = self.shape.slope(squared, value) * squared
                     by_scale.append(share * (by_factor @ value_by_scale))
                     if self._anova:
@@ -84,7 +84,7 @@ class Product(Kernel):
         for axis, (scale, share) in enumerate(zip(*self._settings(theta), strict=True)):
             gaps = scale * np.subtract.outer(points[:, axis], sites[:, axis])
             value = self.shape.value(gaps**2)
-            by_log = self.shape.slope(gaps**2, value) * gaps / (self._factor(value, share) + 1e-300)
+            by_log = self.shape.slope(gaps**2, value) * gaps / (self._factor(value, share) + TINY)
             gradient[:, axis] = scale * share * np.sum(weighted * by_log, axis=1)
         return gradient
 

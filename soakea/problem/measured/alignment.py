@@ -10,7 +10,7 @@ import numpy as np
 from soakea.problem.measured.series import Mismatch, Series, has_dates, output_text, places
 from soakea.problem.outputs import INDEX, UNNAMED, Outputs, is_part
 from soakea.values import checks
-from soakea.values.arrays import Array
+from soakea.values.arrays import TINY, Array
 
 TIMES = ("time", "t", "date", "datetime", "timestamp")
 # These name an axis only if the simulator's values look like one, since they may be measured too.
@@ -140,7 +140,7 @@ def _is_axis(measured: Series, outputs: Outputs) -> bool:
     if not isinstance(own, np.ndarray) or own.size != len(measured.observed):
         return True
     own = np.sort(own, axis=None)
-    steps = np.diff([own, np.log(np.abs(own) + 1e-300)])
+    steps = np.diff([own, np.log(np.abs(own) + TINY)])
     is_even = len(own) > 2 and np.any(np.ptp(steps, axis=1) < 1e-3 * np.abs(steps).min(axis=1))
     return bool(is_even or np.allclose(own, np.sort(measured.observed), 1e-6, 0))
 

@@ -150,8 +150,9 @@ class Liu2009(Periodic):
     __init__ = partialmethod(Periodic.__init__, schedule=_PUBLISHED_SCHEDULE)
 
     def _optimizer(self) -> OptimizerFactory:
-        ring = self.setup.registry.configured("optimizer", "pso", {"topology": "ring"})
-        return self.setup.optimizer if has_own_optimizer(self.setup) else ring
+        if has_own_optimizer(self.setup):
+            return self.setup.optimizer
+        return self.setup.registry.configured("optimizer", "pso", {"topology": "ring"})
 
 
 class Schedule:

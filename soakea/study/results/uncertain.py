@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from soakea.claims.cautions import on_bounds
+from soakea.claims.cautions import on_bounds, on_the_declaration
 from soakea.claims.endings import ending
 from soakea.claims.remarks import Remark
 from soakea.kriging.threads import one_thread
@@ -55,7 +55,7 @@ class UncertainResult(Result):
             return []
         space = found.model.space
         is_out = space.continuous & (np.abs(found.design - 1 / 2) > 1 / 2 - _AT_THE_BOUND)
-        return list(on_bounds(space.names_at(is_out)))
+        return [*on_the_declaration(self), *on_bounds(space.names_at(is_out))]
 
     @cached_property
     def drivers(self) -> pd.DataFrame | None:

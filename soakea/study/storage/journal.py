@@ -129,6 +129,7 @@ class Journal:
         start |= {"x0": problem.baseline} if problem.baseline else {}
         stated = (key for key in CLAIM_KEYS if getattr(problem, key) != getattr(Problem, key))
         start |= {key: getattr(problem, key) for key in stated}
+        start |= {"reversed": True} if problem.is_reversed else {}
         start |= {"earlier": vars(intake)} if intake else {}
         self._note(start | provenances.record())
         study = self._study()

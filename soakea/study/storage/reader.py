@@ -273,6 +273,7 @@ class Replay:
         self._opening = Opening(**{f.name: line[f.name] for f in fields(Opening) if f.name in line})
         self._baseline = tuple(map(self._space.checked_key, line.get("x0", ())))
         self._claims = {key: float(line[key]) for key in CLAIM_KEYS if key in line}
+        self._claims["is_reversed"] = "reversed" in line
         self._intake = Intake(**line["earlier"]) if "earlier" in line else self._intake
         self._source = _NO_SOURCE
         stated, before = Provenances.recorded(line), self._present.simulator

@@ -1,18 +1,18 @@
 """Notices a random simulator that was not declared noisy."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from soakea.claims.remarks import Remark
 from soakea.problem.trial import Trial
 from soakea.values.display import cell, digits_apart
 
 ADVICE = "if it is random, set noisy=True, or the answer is merely the luckiest run"
 
 
-def warn_if_random(trials: Sequence[Trial]) -> None:
-    """Warn if runs at the same point differ, or if the value jumps between very close points."""
+def on_undeclared_noise(trials: Sequence[Trial]) -> Iterator[Remark]:
+    """A caution if runs at one point differ, or if the value jumps between very close points."""
     worked = [t for t in trials if t.status == "ok" and t.cost == 1 and not t.change]
     first: dict[bytes, Trial] = {}
     for trial in worked:
@@ -20,11 +20,11 @@ def warn_if_random(trials: Sequence[Trial]) -> None:
         if not np.isclose(other.value, trial.value, rtol=1e-9, atol=0):
             digits = digits_apart([other.value, trial.value])
             answers = f"{cell(other.value, digits)} and {cell(trial.value, digits)} at {trial.x}"
-            warnings.warn(f"the simulator gave both {answers}; {ADVICE}", stacklevel=4)
+            yield Remark("seems_random", f"the simulator gave both {answers}; {ADVICE}")
             return
     if len(worked) > 20 and _is_rough(worked):
         message = "the simulator's value jumps between points that are almost the same"
-        warnings.warn(f"{message}; {ADVICE}", stacklevel=4)
+        yield Remark("seems_random", f"{message}; {ADVICE}")
 
 
 def _is_rough(trials: list[Trial]) -> bool:
