@@ -1,7 +1,7 @@
 """A finite list of candidate designs, which stands in place of the variables."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ class Candidates(Mapping[str, Variable]):
     """A list of alternatives, of which only these may be run. Give it in place of the variables.
 
     The simulator gets a row's columns as keyword arguments, and `result.x` is a row. The columns
-    are the model's inputs, so that similar rows inform each other.
+    are the model's inputs, so that similar rows inform each other. A file's column that only
+    numbers the rows, such as `case`, is left out unless the simulator has such a parameter.
 
     Args:
         rows: A data frame, a list of dicts, or a table or its path. It has up to 100,000 rows of
@@ -37,7 +38,8 @@ class Candidates(Mapping[str, Variable]):
 
     def __init__(self, rows: Any) -> None:
         with checks.located("candidates"):
-            columns, lines = _read(rows)
+            self._table = read_table(rows) if isinstance(rows, str | os.PathLike) else rows
+            columns, lines = _read(self._table, ())
             places = [f"row {line}" for line in lines]
             checks.whole_number("the number of rows", len(places), 1, MAX_CANDIDATES)
             self._variables = {
@@ -50,6 +52,15 @@ class Candidates(Mapping[str, Variable]):
                 if first.setdefault(key, place) != place:
                     raise ValueError(f"{place} is the same as {first[key]}")
         self.listed = list(first)
+
+    def for_parameters(self, names: Collection[str]) -> "Candidates":
+        """The same list, with any column that numbers the rows and is among these names."""
+        if not isinstance(self._table, Table) or set(self._table.run_numbers).isdisjoint(names):
+            return self
+        columns, lines = _read(self._table, names)
+        return Candidates(
+            [{n: own[row] for n, own in columns.items()} for row in range(len(lines))]
+        )
 
     def __getitem__(self, name: str) -> Variable:
         return self._variables[name]
@@ -64,13 +75,11 @@ class Candidates(Mapping[str, Variable]):
         return f"Candidates({len(self.listed):,} rows of {', '.join(self)})"
 
 
-def _read(rows: Any) -> tuple[dict[str, list[Any]], Sequence[Any]]:
+def _read(rows: Any, wanted: Collection[str]) -> tuple[dict[str, list[Any]], Sequence[Any]]:
     """The values of each column, and the number by which a message names each row."""
-    if isinstance(rows, str | os.PathLike | Table):
-        table = rows if isinstance(rows, Table) else read_table(rows)
-        names = (name for name in table.names if name not in table.run_numbers)
-        columns = {name: _whole(np.asarray(table.column(name)).tolist()) for name in names}
-        return columns, table.lines
+    if isinstance(rows, Table):
+        names = [n for n in rows.names if n in wanted or n not in rows.run_numbers] or rows.names
+        return {name: _whole(np.asarray(rows.column(name)).tolist()) for name in names}, rows.lines
     if hasattr(rows, "columns"):
         if len(repeated := rows.columns[rows.columns.duplicated()]):
             raise ValueError(f"the column {repeated[0]!r} is repeated")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
@@ -11,6 +12,7 @@ from soakea.problem.formulas import parse_formula
 from soakea.problem.goal import Goal
 from soakea.problem.inequalities import Inequality, parse_inequalities
 from soakea.problem.known_designs import close_open_ends
+from soakea.problem.outputs import UNNAMED
 from soakea.problem.risk import Probability
 from soakea.problem.simulator import Simulator
 from soakea.problem.space import Key, Space, Variables
@@ -55,6 +57,8 @@ class Problem:
     def bind(self, function: Callable[..., Any]) -> Call:
         """Check a simulator against the problem without running it, and return its `Call`."""
         call = Call(function, self.space, noisy=self.noisy)
+        if UNNAMED not in self.goal.sources:  # a nested output is known by each part of its name
+            call.needed = {part for name in self.goal.sources for part in (name, *name.split("."))}
         if isinstance(function, Declaring):
             self.goal.require_outputs(dict.fromkeys(function.output_names))
         if hasattr(function, "check_ranges"):  # which refuses values that it cannot pass on
@@ -82,6 +86,9 @@ def define_problem(
     A constraint on variables alone restricts the space. A constraint on an output becomes part of
     the goal. The `simulator` supplies its name, its named formulas and its measurements.
     """
+    if simulator and hasattr(variables, "for_parameters"):  # a list of candidates
+        with suppress(ValueError, TypeError):  # a compiled function may have no signature
+            variables = variables.for_parameters(checks.signature(simulator.function).parameters)
     space = Space(variables)
     close_open_ends(space, x0)
     runs = UncertainSpace(space) if is_uncertain(space) else None

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections import Counter, defaultdict
 from concurrent import futures
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -30,7 +31,7 @@ def drive(session: Session, runner: Runner, folders: TrialFolders) -> Result:
     slots, size = max(runner.workers, 1), settings.batch_size or 1
     running: dict[futures.Future[list[Trial]], int] = {}  # each with its first trial's number
     pauses = Pauses(settings.retry_wait, session.history.trials, stops.seconds_left)
-    attempt = _Attempts(session, runner, folders, pauses).make
+    attempt = _Attempts(session, runner, folders, pauses).make_all
     pace = Pace(session, slots * size, stops.seconds_left)
 
     def ask() -> list[Trial]:
@@ -90,6 +91,22 @@ class _Attempts:
     runner: Runner
     folders: TrialFolders
     pauses: Pauses
+
+    def make_all(self, trials: list[Trial]) -> list[Trial]:
+        """Run the trials in as few calls as keep the replications of a point apart.
+
+        A vectorized model often draws one set of random numbers for all the points of a call.
+        Replications in one call would then be copies, and the intervals far too narrow.
+        """
+        calls, seen = defaultdict[int, list[Trial]](list), Counter[bytes]()
+        for trial in trials:
+            seen[trial.point.tobytes()] += self.session.setup.noisy
+            calls[seen[trial.point.tobytes()]].append(trial)
+        first, *others = calls.values()
+        made = self.make(first)
+        for call in others:  # after the time limit they stay pending, for a resumed run
+            made += self.make(call) if self.pauses.seconds_left() else call
+        return made
 
     def make(self, trials: list[Trial]) -> list[Trial]:
         """Run the trials in one call, and return them with their outcomes.

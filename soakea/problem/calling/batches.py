@@ -1,6 +1,6 @@
 """Joins the inputs of a simulator that takes many points at once, and splits its results."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,15 +27,18 @@ def _column(values: list[Any]) -> Any:
     return np.array(values)
 
 
-def split(returned: Any, count: int, name: str = "") -> list[Any]:
-    """One result for each of `count` points, from a sequence of results or from named columns."""
+def split(returned: Any, count: int, needed: Collection[str] = (), name: str = "") -> list[Any]:
+    """One result for each of `count` points, from a sequence of results or from named columns.
+
+    If the `needed` outputs are known, any other may hold for the whole batch, as a time axis does.
+    """
     is_series = getattr(returned, "ndim", 0) == 1
     columns = None if is_series else named_parts(returned)
     is_tuple = type(returned) is tuple and not name and len(returned) > 1
     if is_tuple and all(getattr(part, "shape", ())[:1] == (count,) for part in returned):
         columns = dict(zip(positional(len(returned)), returned, strict=True))  # `return cost, wait`
     if columns is not None:
-        parts = {key: split(column, count, key) for key, column in columns.items()}
+        parts = {key: split(column, count, needed, key) for key, column in columns.items()}
         return [{key: part[row] for key, part in parts.items()} for row in range(count)]
     if name and isinstance(returned, str | None):  # one text applies to the whole batch
         return [returned] * count
@@ -44,6 +47,8 @@ def split(returned: Any, count: int, name: str = "") -> list[Any]:
     except TypeError:
         results = [returned]
     if len(results) != count:
+        if name and needed and name not in needed:
+            return [returned] * count
         what = f"{len(results):,} result{'s' * (len(results) != 1)}" + f" for {name!r}" * bool(name)
         raise ValueError(f"the simulator got {count:,} points at once, but returned {what}")
     return results

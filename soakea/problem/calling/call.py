@@ -28,6 +28,7 @@ class Call:
     if the runs are meant to differ.
 
     Attributes:
+        needed: The outputs that the goal uses, if they are known.
         randomness: Which of the parameters `rng` and `seed` the function is given.
         is_seeded: Whether the function really uses one of them.
     """
@@ -43,6 +44,7 @@ class Call:
             raise TypeError(f"the {role} must be a function or text, not {function!r}")
         self.function, self._named = function, space.named
         self._is_async = inspect.iscoroutinefunction(inspect.unwrap(function))
+        self.needed: set[str] = set()
         self.randomness: list[str] = []
         self.is_seeded = False
         self._inputs = inputs = space.names if space.named else []
@@ -90,7 +92,7 @@ class Call:
             returned = self(stacked(x) if isinstance(x, list) else x, seed)
             seconds = time.perf_counter() - began
             if isinstance(x, list):
-                return _shared_out(returned, x, started, seconds)
+                return _shared_out(returned, x, self.needed, started, seconds)
             return Outcome.of(returned, started, seconds)
         except Exception as error:
             return Outcome.of(error, started, time.perf_counter() - began)
@@ -98,10 +100,12 @@ class Call:
             assigned_folder.reset(token)
 
 
-def _shared_out(returned: Any, batch: Sequence[Inputs], started: float, seconds: float) -> Outcome:
+def _shared_out(
+    returned: Any, batch: Sequence[Inputs], needed: set[str], started: float, seconds: float
+) -> Outcome:
     """The outcome of a batch, in which each point has its result and an equal share of the time."""
     try:
-        results = split(returned, len(batch))
+        results = split(returned, len(batch), needed)
     except ValueError as error:
         results = [SimulatorError(str(error))] * len(batch)
     share = seconds / len(batch)
