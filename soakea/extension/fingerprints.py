@@ -20,7 +20,7 @@ from functools import cache, partial
 from hashlib import file_digest as hash_file
 from hashlib import sha256
 from pathlib import Path, PurePath
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -85,6 +85,7 @@ class Survey:
         self.fingerprint = f"{_PYTHON}:{digest(walk.code)}-{digest(self._described)}"
         if isinstance(thing, Fingerprinted):
             self.fingerprint = f"files:{thing.fingerprint}"
+        walk.details += walk.only_settable()
         self._details = [walk.describe(each, 0) for each in walk.details]  # the list may still grow
         self._code = f"{_PYTHON}:{digest(walk.code)}"
         self.functions, self.modules = walk.functions, walk.modules
@@ -114,7 +115,7 @@ class Survey:
 def changed_by(function: Any) -> set[str]:
     """The names, such as a parameter's, whose values a function's own code changes."""
     code = getattr(inspect.unwrap(function), "__code__", None)
-    return _names(code)[1] if code else set()
+    return _names(code).changed if code else set()
 
 
 @dataclass(frozen=True)
@@ -163,6 +164,15 @@ class _Walk:
         self.modules: set[str] = set()
         self.passed_over: list[Any] = []
         self.details: list[Any] = []  # data that released fingerprints leave out
+        self._called: set[str] = set()  # the names that some code uses, methods among them
+        self._changeable: list[tuple[type, dict[str, Any]]] = []  # attributes that methods change
+
+    def only_settable(self) -> Iterator[dict[str, Any]]:
+        """The attributes that only methods change which none of the described code calls."""
+        for kind, state in self._changeable:
+            changed = _changed_by(kind, self._called)
+            if kept := {name: value for name, value in state.items() if name not in changed}:
+                yield kept
 
     def describe(self, thing: Any, depth: int) -> Any:
         """Describe a value. An object that cannot be inspected is described by its type."""
@@ -199,6 +209,7 @@ class _Walk:
         if isinstance(thing, partial):
             return inner([thing.func, thing.args, thing.keywords])
         if isinstance(thing, types.MethodType):
+            self._called.add(thing.__name__)
             return [thing.__name__, inner(thing.__self__)]
         if isinstance(thing, types.CodeType):
             steps = (step for step in dis.get_instructions(thing) if step.opname != "NOP")
@@ -219,7 +230,8 @@ class _Walk:
             self.details.append(self._unchanged(_private_members(thing), _changed_by(thing)))
             return inner(self._unchanged(dict(_members(thing)), _changed_by(thing)))
         self.functions.append(thing)
-        names, changed = _names(thing.__code__)
+        names, changed, as_variables = _names(thing.__code__)
+        self._called.update(names)
         cells = zip(thing.__code__.co_freevars, thing.__closure__ or (), strict=True)
         seen = {name: thing.__globals__[name] for name in names if name in thing.__globals__}
         for name, cell in cells:
@@ -229,6 +241,8 @@ class _Walk:
             if isinstance(module, types.ModuleType) and _is_own(module):
                 self.modules.add(module.__name__)
                 seen[name] = {key: vars(module)[key] for key in names if key in vars(module)}
+        # `rig.friction = friction` changes an attribute, and not the variable of the same name.
+        self.details += [seen[name] for name in sorted(seen.keys() & changed - as_variables)]
         seen = self._unchanged(seen, changed)
         self.code.append(code := digest(inner(thing.__code__)))
         return inner([code, thing.__defaults__, thing.__kwdefaults__, seen])
@@ -248,7 +262,10 @@ class _Walk:
             state = getattr(thing, "__dict__", None) or {
                 n: getattr(thing, n) for n in getattr(kind, "__slots__", ())
             }
-            return inner([kind, self._unchanged(state, _changed_by(kind))])
+            changed = _changed_by(kind)
+            if changeable := {name: value for name, value in state.items() if name in changed}:
+                self._changeable.append((kind, changeable))
+            return inner([kind, self._unchanged(state, changed)])
         if hasattr(kind, "get_params"):  # a scikit-learn estimator or kernel
             return [kind.__name__, inner(vars(thing))]
         state = getattr(thing, "__dict__", {})
@@ -321,21 +338,43 @@ def _members(kind: type) -> list[tuple[str, Any]]:
     return [(n, m) for n, m in _all_members(kind) if not n.startswith("_") or inspect.isfunction(m)]
 
 
-def _changed_by(kind: type) -> set[str]:
-    """The attributes that the methods of a class change after an object has been made."""
-    methods = (m for name, m in _members(kind) if name not in ("__init__", "__post_init__"))
-    return {name for m in filter(inspect.isfunction, methods) for name in _names(m.__code__)[1]}
+def _changed_by(kind: type, called: set[str] | None = None) -> set[str]:
+    """The attributes that the methods of a class change after an object has been made.
+
+    With `called`, only those methods count, and the special ones, which Python calls unnamed.
+    """
+    methods = (
+        member
+        for name, member in _members(kind)
+        if inspect.isfunction(member) and name not in ("__init__", "__post_init__")
+        if called is None or name in called or name.endswith("__")
+    )
+    return {name for method in methods for name in _names(method.__code__).changed}
+
+
+class _Names(NamedTuple):
+    """The names of the variables and attributes in a piece of code.
+
+    Attributes:
+        changed: Those whose values the code assigns to or changes.
+        as_variables: Those of the changed names that it changes as variables, not as attributes.
+    """
+
+    used: list[str]
+    changed: set[str]
+    as_variables: set[str]
 
 
 @cache
-def _names(code: types.CodeType) -> tuple[list[str], set[str]]:
-    """The names that the code uses, and the names whose values it assigns to or changes."""
+def _names(code: types.CodeType) -> _Names:
     steps = [(step, step.positions and step.positions[::2]) for step in dis.get_instructions(code)]
     named = [(s, at) for s, at in steps if s.opcode in (*dis.hasname, *dis.hasfree)]
     starts = {at for s, at in named if s.argval in _MUTATORS and s.opname != "LOAD_GLOBAL"}
     starts |= {at for step, at in steps if step.opname in _WRITES}
     used, changed = {s.argval for s, _ in named}, {s.argval for s, at in named if at in starts}
-    for nested in code.co_consts:
-        if isinstance(nested, types.CodeType):
-            used, changed = used | set(_names(nested)[0]), changed | _names(nested)[1]
-    return sorted(used), changed
+    as_variables = {s.argval for s, at in named if at in starts and not s.opname.endswith("_ATTR")}
+    for nested in (_names(each) for each in code.co_consts if isinstance(each, types.CodeType)):
+        used.update(nested.used)
+        changed |= nested.changed
+        as_variables |= nested.as_variables
+    return _Names(sorted(used), changed, as_variables)

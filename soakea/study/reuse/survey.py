@@ -23,7 +23,7 @@ import numpy as np
 from soakea.extension.fingerprints import Survey, changed_by, digest, fingerprint
 from soakea.extension.registry import Registry
 from soakea.files.python_file import USERS_FILES
-from soakea.problem.calling.arguments import without_arguments
+from soakea.problem.calling.arguments import fixed_keywords, without_arguments
 from soakea.problem.definition import Problem
 from soakea.problem.ownership import OUR_PACKAGES, is_users_file
 from soakea.problem.provenance import Mark, Provenance, Provenances
@@ -67,12 +67,16 @@ def survey_simulator(
         for name, value in defaults_of(function).items()
         if name not in (*space.names, "rng", "seed") and isinstance(value, Real | str | None)
     }
+    marks = {name: mark(value, home) for name, value in arguments.items() if name not in unsteady}
+    # A number that `partial` fixes is an argument too.
+    fixed = fixed_keywords(function)
+    marks |= {name: own for name, own in defaults.items() if name in fixed and type(own) is float}
     return replace(
         _of(survey, registry),
         name=problem.simulator,
         fingerprint=fingerprint(simulator) if arguments else survey.fingerprint,
         code=_of(Survey([function, arguments]) if arguments else survey, registry).code,
-        arguments={n: mark(value, home) for n, value in arguments.items() if n not in unsteady},
+        arguments=marks,
         defaults=defaults,
         timeout=float(timeout or 0),
     )
