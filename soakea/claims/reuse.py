@@ -80,14 +80,30 @@ def reuse_cautions(answer: Answer, trials: Sequence[Trial], problem: Problem) ->
     if not outdated:
         return
     if causes := _changes_behind(answer, outdated):
-        said = f"the answer rests on stored runs that may no longer hold, since {causes[0]}"
-        cure = "if that has changed the results, use a new journal"
-        cure = "raise the budget to run it again" if answer.trial.standing == "guides" else cure
-        yield Remark("outdated_answer", f"{said}; {cure}")
+        yield _outdated(causes[0], answer.trial)
     elif not problem.noisy and (rivals := _better_guides(answer, trials, problem)):
         said = f"{rivals:,} of the stored runs seemed as good as the answer or better"
         cure = "a larger budget will do so"
         yield Remark("unchecked_runs", f"{said}, but were not run again; {cure}")
+
+
+def on_outdated_model(runs: Sequence[Trial]) -> list[Remark]:
+    """The caution on an answer that a model of these runs gave, if any of them is outdated."""
+    return [_outdated(trial.change, trial) for trial in runs if trial.change][:1]
+
+
+def _outdated(cause: str, trial: Trial) -> Remark:
+    said = f"the answer rests on stored runs that may no longer hold, since {cause}"
+    cure = "if that has changed the results, use a new journal"
+    cure = "raise the budget to run it again" if trial.standing == "guides" else cure
+    return Remark("outdated_answer", f"{said}; {cure}")
+
+
+def require_current(answer: Answer | None) -> None:
+    """Refuse to explain or hand over an answer that only an outdated run has given."""
+    if answer and answer.trial.standing == "guides":
+        said = f"none of the runs belongs to the present problem, since {answer.trial.change}"
+        raise ValueError(f"{said}; raise the budget, and resume")
 
 
 def _unknown_columns(answer: Trial, trials: Sequence[Trial]) -> list[str]:

@@ -16,6 +16,7 @@ from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.definition import Problem
 from soakea.problem.goal import Goal
 from soakea.problem.measured.measurements import SUM_OF_SQUARES
+from soakea.problem.open_ends import Stretched
 from soakea.problem.risk import Statistic
 from soakea.problem.trial import Trial, is_evidence
 from soakea.surrogates.observations import Observations
@@ -23,7 +24,7 @@ from soakea.surrogates.quantiles import shifted
 from soakea.surrogates.region import SearchRegion
 from soakea.surrogates.warps import normalized
 from soakea.values import checks
-from soakea.values.arrays import Array, standard_deviation
+from soakea.values.arrays import Array, Indices, standard_deviation
 
 if TYPE_CHECKING:
     from soakea.kriging.estimators.fitted import KrigingFit
@@ -156,7 +157,7 @@ def _fit(worked: Sequence[Trial], goal: Goal, output: str, noisy: bool) -> Metam
     if len(observed.points) < 2:
         return None
     # A search crowds its runs at the optimum, where one of them says as much as all.
-    kept = set(SearchRegion.overall(observed, noisy).rows.tolist())
+    kept = _without_far_sites(SearchRegion.overall(observed, noisy).rows, observed)
     trials = [trial for trial in observed.worked if observed.site_of[trial.number] in kept]
     points = np.array([trial.point for trial in trials])
     values = np.array([trial.outputs[output] for trial in trials], dtype=float)
@@ -177,6 +178,9 @@ def _fit(worked: Sequence[Trial], goal: Goal, output: str, noisy: bool) -> Metam
         kriging.notes_.append(
             f"{absurd.sum()} values far beyond the rest are modelled as {sign * ceiling:g}"
         )
+    if guides := [trial for trial in trials if trial.standing == "guides"]:
+        said = f"{len(guides):,} of its {len(trials):,} runs may no longer hold"
+        kriging.notes_.append(f"{said}, since {guides[0].change}")
     if goal.measurements and output == SUM_OF_SQUARES:
         kriging.notes_.append(
             "a sum of squares is a narrow valley, which this model follows only near the runs; "
@@ -185,6 +189,16 @@ def _fit(worked: Sequence[Trial], goal: Goal, output: str, noisy: bool) -> Metam
     model = Metamodel(goal.space, kriging, output)
     model.designed = len({observed.site_of[t.number] for t in trials if t.origin == "design"})
     return model
+
+
+def _without_far_sites(rows: Indices, observed: Observations) -> set[int]:
+    """Leave out the sites far along an open end, whose huge values would drown all the others."""
+    space, best, near = observed.goal.space, observed.point_of(observed.best), rows
+    for name, variable in space.variables.items():
+        if isinstance(variable, Stretched):
+            column = space.columns[name].start
+            near = near[~variable.is_far_out(observed.points[near, column], best[column])]
+    return set((near if len(near) > space.inputs + 1 else rows).tolist())
 
 
 def _widened(fitted: "KrigingFit", noisy: bool, points: Array, seeds: list[int]) -> "KrigingFit":

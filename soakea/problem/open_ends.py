@@ -7,11 +7,12 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from soakea.problem.variables import Real, Variable
-from soakea.values.arrays import Array
+from soakea.values.arrays import Array, Mask
 
 REACH = 1e6  # an open end is searched up to this multiple of the scale
 _CORE = 3  # the coordinate is nearly linear up to this multiple of the scale
 _TAILS = 2  # so many factors of e beyond the core fill half of the coordinate's range
+_FAR = 10  # a run is far out at this multiple of the best run's distance from the centre
 _TOO_WIDE = 1e5  # a search cannot resolve values that are this much smaller than the range
 
 
@@ -37,6 +38,12 @@ class Stretched(Real):
         centre, scale = self.about
         root = np.hypot(values - centre, _CORE * scale)
         return np.cos(self._warped(values)) ** 2 / (_TAILS * root)
+
+    def is_far_out(self, shares: Array, best: float) -> Mask:
+        """Which coordinates lie orders of magnitude further out than that of the best run."""
+        centre, scale = self.about
+        distances = np.abs(self.beyond(np.append(shares, best)) - centre)
+        return np.asarray(distances[:-1] > _FAR * max(distances[-1], scale))
 
 
 def is_open(variable: Variable) -> TypeGuard[Real]:

@@ -325,6 +325,13 @@ class Space:
             points[~applies, self.columns[name]] = _IDLE
         return points
 
+    def on_circles(self, points: Array) -> Array:
+        """Move each periodic variable's two coordinates onto their circle, in place."""
+        for name in self.periodic:
+            columns = self.columns[name]
+            points[:, columns] = self.variables[name].snap(points[:, columns])
+        return points
+
     def spread(self, shares: Array) -> Array:
         """Points from a design (n, inputs) in [0, 1), which has one column per variable."""
         free = [variable for variable in self.variables.values() if variable.width]

@@ -27,6 +27,7 @@ from soakea.study.loop import drive
 from soakea.study.results.result import Result
 from soakea.study.session import Session
 from soakea.study.settings import DEFAULT_BUDGET, Callback, RunSettings
+from soakea.study.storage.reader import designs_for_scale
 from soakea.values import checks
 from soakea.values.docstrings import borrows_arguments
 
@@ -233,7 +234,7 @@ def prepare(arguments: Mapping[str, Any], registry: Registry, maximize: bool = F
         simulator.constraints,
         settings.is_noisy((simulator.noisy or None) if noisy is None else noisy),
         simulator,
-        settings.x0,
+        designs_for_scale(simulator.variables, settings),
     )
     function = simulator.function
     if has_args:

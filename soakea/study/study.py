@@ -22,6 +22,7 @@ from soakea.study.optimize import minimize
 from soakea.study.results.result import Result
 from soakea.study.session import Session
 from soakea.study.settings import RunSettings
+from soakea.study.storage.reader import designs_for_scale
 from soakea.study.warm_start import within_reach
 from soakea.values import checks
 from soakea.values.docstrings import borrows_arguments
@@ -112,7 +113,8 @@ class Study:
             simulator = Simulator(nothing_to_call).matching(measured)
             objectives = directions(simulator.objective)
         is_noisy = settings.is_noisy(noisy)
-        problem = define_problem(variables, objectives, constraints, is_noisy, simulator, x0)
+        known = designs_for_scale(variables, settings)
+        problem = define_problem(variables, objectives, constraints, is_noisy, simulator, known)
         self._session = Session(replace(problem, simulator=name), settings, Registry())
 
     @property

@@ -229,3 +229,30 @@ def test_a_noisy_pareto_set_is_printed_with_intervals(is_confirmed, rng):
     pairs = list(zip(result.pareto, result.pareto_claims, strict=True))
     covered = [own["cost"].interval[0] < t.x[0] < own["cost"].interval[1] for t, own in pairs]
     assert np.mean(covered) > 0.7 and f"({pairs[0][1]['wait'].ends_text()})" in str(result)
+
+
+def test_a_periodic_input_moves_when_a_limit_is_priced():
+    def crank(angle, arm):
+        turn = math.radians(angle)
+        return {"cost": -arm * math.cos(turn), "lift": math.sin(turn + 0.5)}
+
+    variables = {"angle": Real(0, 360, periodic=True), "arm": (3, 3)}
+    goal = {"objective": "cost", "constraints": ["lift <= 0.2"], "x0": {"angle": 300, "arm": 3}}
+    limits = soakea.minimize(crank, variables, **goal, budget=20, seed=0).explain().limits
+    price = 3 * math.sin(0.5 - math.asin(0.2)) / math.sqrt(1 - 0.2**2)
+    assert limits.loc["lift <= 0.2", "price"] == pytest.approx(price, rel=0.03)
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_runs_far_along_an_open_end_do_not_spoil_a_price(seed, tmp_path):
+    """The best profit is u² / 4.4, whose slope at 10 is 4.545."""
+
+    def shop(a, b):
+        return {"profit": a * b - 0.1 * b * b, "used": a + b}
+
+    variables = dict.fromkeys("ab", Real(0, math.inf))
+    goal = {"objective": "profit", "constraints": ["used <= 10"], "journal": tmp_path / "j"}
+    result = soakea.maximize(shop, variables, **goal, x0={"a": 2, "b": 2}, budget=30, seed=seed)
+    assert result.explain().limits["price"].tolist() == pytest.approx([4.545], rel=0.03)
+    further = soakea.maximize(shop, variables, **goal, x0={"a": 5, "b": 4}, budget=31)
+    assert further.trials[-1].x == {"a": 5, "b": 4}

@@ -1,5 +1,6 @@
 """A stored run counts only for the problem that made it."""
 
+import functools
 import importlib
 import shutil
 import subprocess
@@ -448,3 +449,48 @@ def test_one_variable_of_a_registered_simulator_is_changed_by_itself():
     assert soakea.minimize("queue", {"servers": queue["servers"]}, budget=1).variables == queue
     optional = soakea.Simulator(plant, A | {"lab": (5, 15)})
     assert list(soakea.minimize(optional, A, budget=1).variables) == ["a"]
+
+
+class Rig:
+    def __init__(self, friction):
+        self.friction = friction
+
+    def set_friction(self, friction):
+        self.friction = friction
+
+    def __call__(self, x):
+        return (x - self.friction) ** 2 + self.friction
+
+
+def on_a_rig(friction):
+    rig = Rig(0)
+
+    def run(x):
+        rig.friction = friction
+        return rig(x)
+
+    return run
+
+
+def with_friction(friction):
+    return functools.partial(lambda x, friction: Rig(friction)(x), friction=friction)
+
+
+@pytest.mark.filterwarnings("ignore:earlier")
+@pytest.mark.parametrize("make", [Rig, on_a_rig, with_friction])
+def test_data_that_only_look_like_a_counter_are_compared(make):
+    old = soakea.minimize(make(0.2), LINE, budget=6, seed=0)
+    same = soakea.minimize(make(0.2), LINE, budget=0, earlier=old)
+    assert not any(trial.change for trial in same.trials)
+    new = soakea.minimize(make(0.8), LINE, budget=6, seed=0, earlier=old)
+    assert new.fun == make(0.8)(**new.x)
+
+
+@pytest.mark.filterwarnings("ignore:earlier")
+def test_an_outdated_answer_is_neither_explained_nor_saved():
+    old = soakea.minimize(plant, A, args={"lab": 1}, budget=6, seed=0)
+    stale = soakea.minimize(plant, A, args={"lab": 2}, budget=0, earlier=old)
+    for hand_over in (stale.explain, lambda: soakea.save_model(stale, "plant.model")):
+        with pytest.raises(ValueError, match=r"none of the runs belongs.*another value of lab"):
+            hand_over()
+    assert "runs may no longer hold, since" in stale.model.notes[-1]

@@ -96,11 +96,11 @@ def _held_at(model: ResponseModel, points: Array, start: Array, held: Collection
 
 
 def _free(model: ResponseModel, start: Array, held: Collection[str]) -> Mask:
-    """Which coordinates may move. Held, periodic and inactive variables may not."""
+    """Which coordinates may move. Held and inactive variables may not."""
     space = model.space
     values = space.values_at(start.clip(0, 1))
     idle = [name for name in space.conditions.children if values[name] is None]
-    return ~space.mask_of([*held, *idle, *space.periodic]) & (space.rows is None)
+    return ~space.mask_of([*held, *idle]) & (space.rows is None)
 
 
 def _violations(model: ResponseModel, table: Array, slack: Array | float) -> Array:
@@ -118,7 +118,7 @@ def _descend(model: ResponseModel, start: Array, free: Mask, slack: Array | floa
     point, multipliers = start.copy(), 0 * model.units[1:]
     if free.any():
         point[free], multipliers = _Programme(model, start, free, slack).solve()
-    table = model.mean(point[None])
+    table = model.mean(model.space.on_circles(point[None]))
     is_feasible = bool(np.all(_violations(model, table, slack) <= _ON_THE_LIMIT))
     multipliers *= model.units[0] / model.units[1:] * is_feasible
     return Optimum(point, table[0], multipliers, merits(model, table, slack).item(), is_feasible)
@@ -172,7 +172,8 @@ class _Programme:
     def _table(self, rows: Array) -> Array:
         points = np.tile(self._start, (len(rows), 1))
         points[:, self._free] = rows
-        return np.nan_to_num((self._model.mean(points) - self._shift) / self._model.units)
+        table = self._model.mean(self._model.space.on_circles(points))
+        return np.nan_to_num((table - self._shift) / self._model.units)
 
     def _values_at(self, unknowns: tuple[float, ...]) -> Array:
         return self._table(np.array([unknowns[:-1]]))[0] + unknowns[-1] * self._by_worst

@@ -16,6 +16,7 @@ _BOUND_SPAN = 0.1  # the same for a bound, as a share of the variable's range
 _SECANT = 0.05  # the step over which a price is measured, as a share of the span
 _AT_THE_BOUND = 0.01  # a design within this share of the range lies on the bound
 _NEGLIGIBLE = 1e-3  # a gain below this share of the loss's unit is ignored
+_STRAYED = 1.0  # the most that the models' optimum may gain over the answer, in the same unit
 _CURVE = np.linspace(-1, 1, 7)
 
 
@@ -84,6 +85,9 @@ class Limit:
 
     def _found(self, price: float, ends: Array, step: float, test: Array | None) -> Finding:
         is_clear = ends[1] == 0 or (ends[0] > 0 and ends[1] < 4 * price)
+        # If the models promise so much more than any run gave, their optimum is only a guess.
+        if -self._base.responses[0] > _STRAYED * self._model.units[0]:
+            is_clear, ends = False, np.array([0, np.inf])
         claim = self._model.claim(self.text, price, ends, is_clear)
         return Finding(claim, {"bound": self.bound, "binds": price != 0, "step": step}, test)
 

@@ -74,10 +74,7 @@ def _on_the_boundary(candidates: ScoredPoints) -> Array:
     def placed(shares: Array) -> Array:
         points = np.tile(start, (len(shares), 1))
         points[:, free] = low + width * shares
-        for name in space.periodic:
-            at = space.columns[name]
-            points[:, at] = space.variables[name].snap(points[:, at])
-        return points
+        return space.on_circles(points)
 
     def responses(shares: Array) -> Array:
         points = placed(shares)

@@ -15,6 +15,7 @@ from soakea.problem.definition import Problem, define_problem
 from soakea.problem.goal import directions
 from soakea.problem.simulator import Simulator, nothing_to_call
 from soakea.study.settings import RunSettings
+from soakea.study.storage.reader import designs_for_scale
 from soakea.values import checks
 
 _FOR_SIMULATORS = ("target", "time_limit", "workers", "synchronous", "retry_wait", "batch_size")
@@ -101,7 +102,7 @@ def laboratory_of(
         schema.goal.constraints or (),
         settings.is_noisy(schema.noisy),
         simulator,
-        settings.x0,
+        designs_for_scale(variables, settings),
     )
     if not problem.goal.sources:
         raise ValueError("the goal names no output to measure")

@@ -17,6 +17,7 @@ from soakea.claims.decision.prices import limits
 from soakea.claims.decision.responses import Finding, Responses
 from soakea.claims.findings import Findings
 from soakea.claims.notes import find_baseline
+from soakea.claims.reuse import require_current
 from soakea.claims.review import RunReview
 from soakea.kriging.threads import one_thread
 from soakea.problem.known_designs import read_x0
@@ -79,6 +80,7 @@ class Explanation:
         result, goal, self._space = run.result, run.goal, run.space
         if result.answer is None or result.models.of(goal.needed[0]) is None:
             raise ValueError("an explanation needs good runs at two distinct points")
+        require_current(result.answer)
         self.objective = checks.one_of("objective", objective or goal.needed[0], goal.objectives)
         answer = result.answer.trial if member is None else _member(result.pareto, member)
         tolerance = checks.optional(checks.positive_number, "tolerance", tolerance)

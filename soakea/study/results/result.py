@@ -13,7 +13,7 @@ from soakea.claims.convergence import reach_of_convergence
 from soakea.claims.findings import Findings, kept_folder
 from soakea.claims.notes import find_baseline, on_a_standstill, on_the_baseline
 from soakea.claims.remarks import Remark, by_code
-from soakea.claims.reuse import reuse_notes
+from soakea.claims.reuse import require_current, reuse_notes
 from soakea.claims.review import RunReview
 from soakea.claims.shared_seeds import on_paired_runs
 from soakea.claims.study_model import StudyModel
@@ -267,6 +267,7 @@ class Result(Findings):
         """The models of all outputs that are one number in every run, the goal's first."""
         if self.model is None:
             raise ValueError("too few distinct points have worked for a model")
+        require_current(self.answer)
         names = dict.fromkeys([*self._goal.needed, *self.models.numbers])
         models = filter(None, map(self.model_of, list(names)[:MAX_RESPONSES]))
         return StudyModel(models, self._goal, self._space.constraints)

@@ -6,6 +6,7 @@ import math
 import os
 import platform
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -15,12 +16,14 @@ from soakea.claims.reuse import Intake
 from soakea.extension.discrepancies import completed
 from soakea.files.text import read_bytes
 from soakea.files.variables import read_space
+from soakea.problem.declaration import flattened
 from soakea.problem.definition import Problem
 from soakea.problem.equalities import Equalities
 from soakea.problem.goal import Goal
 from soakea.problem.inequalities import parse_stored
+from soakea.problem.open_ends import is_open
 from soakea.problem.provenance import Provenance, Provenances
-from soakea.problem.space import Key
+from soakea.problem.space import Key, Variables
 from soakea.problem.spaces.listed import ListedSpace
 from soakea.problem.spaces.restricted import RestrictedSpace
 from soakea.problem.spaces.uncertain import UncertainSpace
@@ -73,6 +76,7 @@ class RecordedStudy:
         provenances: The provenances at the last start, by which the trials are judged.
         supplied: The rows of `earlier` as they were first read, by the numbers of their trials. A
             row that has since left its source is withdrawn.
+        first_x0: The known designs of the first start, which gave any open end its scale.
         stop, detail: Why the study ended, if it has.
         checked: Whether the earlier results were checked against the constraint functions.
     """
@@ -88,6 +92,7 @@ class RecordedStudy:
     detail: str
     checked: bool
     opening: Opening
+    first_x0: tuple[Key, ...]
 
 
 def read_journal(path: Path) -> RecordedStudy:
@@ -97,6 +102,20 @@ def read_journal(path: Path) -> RecordedStudy:
     if recorded is None:
         raise ValueError(f"{path} holds no study yet")
     return recorded
+
+
+def designs_for_scale(variables: Variables, settings: RunSettings) -> Any:
+    """The known designs that give open ends their scale. A resumed study keeps its first ones."""
+    declared = (
+        {} if isinstance(variables, Iterator) else flattened(variables)[0]
+    )  # a zip is read once
+    if settings.journal and any(map(is_open, declared.values())):
+        with suppress(OSError, ValueError):  # the study reports a damaged journal when it opens it
+            found = read_journal(Path(settings.journal))
+            has_worked = any(trial.status == "ok" for trial in found.trials)
+            if has_worked and [*found.problem.space.variables] == [*declared]:
+                return found.first_x0 or settings.x0
+    return settings.x0
 
 
 def parse(content: bytes, path: Path) -> tuple["Replay", int]:
@@ -173,6 +192,7 @@ class Replay:
             self._supplied, self._intake = dict[int, EarlierRun](), Intake()
             self._source, self._stop, self._checked = _NO_SOURCE, {}, False
             self._baseline: tuple[Key, ...] = ()
+            self._first_x0: tuple[Key, ...] = ()
             self._opening, self._claims, self._inherited = Opening(), dict[str, Any](), 0
             self._noisy = self._settings["noisy"]
             self._define()
@@ -248,6 +268,7 @@ class Replay:
             detail=self._stop.get("detail", ""),
             checked=self._checked or not self._has_functions,
             opening=self._opening,
+            first_x0=self._first_x0,
         )
 
     def _define(self) -> None:
@@ -272,6 +293,7 @@ class Replay:
         self._checked = "version" in line
         self._opening = Opening(**{f.name: line[f.name] for f in fields(Opening) if f.name in line})
         self._baseline = tuple(map(self._space.checked_key, line.get("x0", ())))
+        self._first_x0 = self._first_x0 or self._baseline
         self._claims = {key: float(line[key]) for key in CLAIM_KEYS if key in line}
         self._claims["is_reversed"] = "reversed" in line
         self._intake = Intake(**line["earlier"]) if "earlier" in line else self._intake
