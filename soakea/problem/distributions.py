@@ -94,15 +94,23 @@ class Distribution:
     def description(self) -> dict[str, Any]:
         return asdict(self) | {"shape": base64.b64encode(self.shape).decode()}
 
+    @property
+    def is_of_samples(self) -> bool:
+        return self.label.endswith(" samples")
+
     def values(self, u: Any) -> Array:
         """The quantiles at these values of the standard normal variable."""
         values = np.interp(u, _KNOTS, self._table)
         return np.rint(values) if self.kind == "whole" else values
 
     def normals(self, values: Any) -> Array:
-        """The inverse of `values`. Where many u give the same value, it returns their middle."""
+        """The inverse of `values`. Where many u give the same value, it returns their middle.
+
+        It goes on linearly beyond the table, where earlier runs from a wider distribution may lie.
+        """
         last = np.interp(values, self._table, _KNOTS)
-        return (last - np.interp(np.negative(values), -self._table[::-1], _KNOTS)) / 2
+        beyond = (values - np.clip(values, *self._table[[0, -1]])) * REACH / self.scale
+        return (last - np.interp(np.negative(values), -self._table[::-1], _KNOTS)) / 2 + beyond
 
     @cached_property
     def _table(self) -> Array:

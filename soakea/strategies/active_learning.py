@@ -61,7 +61,8 @@ class ActiveLearning:
     def propose(
         self, trials: Sequence[Trial], memory: Mapping[str, Any], rng: np.random.Generator
     ) -> Proposal | None:
-        space, worked = self._space, list(filter(is_evidence, trials))
+        current = [trial for trial in trials if trial.standing == "counts"]
+        space, worked = self._space, list(filter(is_evidence, current))
         made = memory.get("made", 0)
         if made + sum(trial.origin == EARLIER for trial in worked) < self.initial:
             return Proposal(self._first[made], "design", {"made": made + 1})
@@ -70,7 +71,7 @@ class ActiveLearning:
             normals = rng.normal(size=(1, len(space.random))) * (1 if len(worked) < 4 else 2)
             point = space.realised(space.design.sample(1, rng), normals)[0]
             return Proposal(point, "design", memory)
-        model = DesignModel(trials, self._setup.goal, rng)
+        model = DesignModel(current, self._setup.goal, rng)
         design = best = model.best(np.array([memory.get("design", model.scattered[0])]))
         every, share = _EXPLORING
         is_early = len(trials) < share * (self._setup.budget or np.inf)

@@ -16,7 +16,7 @@ from soakea.problem.outputs import Outputs
 from soakea.problem.risk import Probability
 from soakea.problem.trial import Trial
 from soakea.uncertainty.design import DesignModel
-from soakea.uncertainty.estimation import DRAWS, Estimates, TailSampler
+from soakea.uncertainty.estimation import DRAWS, Estimates, SampledStatistic, TailSampler
 from soakea.uncertainty.outputs import CRASH, Values
 from soakea.uncertainty.sampling import plain_sample
 from soakea.values.arrays import TINY, Array
@@ -27,6 +27,7 @@ _ROUNDS = 2  # rounds of estimating the statistics, and moving the design to kee
 # The margin from a limit is this multiple of its uncertainty, and at most so many units.
 _ROOM, _MAX_ROOM = 1.4, 0.5
 _SOBOL, _NEGLIGIBLE = 1024, 1e-12
+_HARMLESS = 1e-3  # crashes that are rarer than this are taken not to move a mean or a quantile
 _VAGUE = 0.25  # an interval whose half-width is this share of a probability gets a caution
 
 
@@ -74,6 +75,14 @@ class UncertainAnswer:
             Evidence(value, min(low, value), max(high, value), MODEL, outputs.worked)
             for value, low, high in zip(centre, *ends, strict=True)
         ]
+        crashes = outputs.failed and self._crashes(design).value > _HARMLESS
+        for at, each in enumerate(goal.constraints, start=1):
+            # A probability counts the crashes. Any other statistic may hide in them.
+            if crashes and not each.coefficients.keys() <= set(self.model.chances):
+                evidence[at] = evidence[at]._replace(failed=outputs.failed, can_be_met=False)
+            # About a fifth of the intervals of clipped margins have missed.
+            if any(map(outputs.is_clipped, each.coefficients)):
+                evidence[at] = evidence[at]._replace(can_be_met=False)
         claims = claims_of(evidence, goal, self._problem.confidence)
         return {name: values[name].item() for name in goal.needed}, claims
 
@@ -87,10 +96,7 @@ class UncertainAnswer:
         """Each statistic's score, and posterior draws of it that include the sampling error."""
         rng, values, draws = np.random.default_rng(0), {}, {}
         for name, each in estimates.items():
-            own = each.draws + each.error * rng.normal(size=DRAWS)
-            # Model errors add outcomes to a tail and so bias the draws. Half of them are centred
-            # again.
-            own[::2] += each.value - np.median(own)
+            own = _recentred(each.draws + each.error * rng.normal(size=DRAWS), each.value)
             if name in self.model.chances:  # no sample reaches beyond this
                 own = own.clip(floor := _NEGLIGIBLE * rng.random(DRAWS), 1 - floor)
             values[name] = self.model.score(name, each.value)
@@ -170,16 +176,32 @@ class UncertainAnswer:
             chance = self._crash_chance()
             said = f"{failed:,} of the runs failed, and the chance of that is {chance}"
             yield Remark("failed_outcomes", f"{said}, which counts against each prob() only")
+        if self.model.outputs.plateaus:
+            said = (
+                "an output is clipped at the limit of a prob(), so the border is only roughly known"
+            )
+            yield Remark("clipped_margin", f"{said}; return the output without clipping it")
         random = self.space.random
-        measured = [name for name in random if random[name].distribution.kind == "samples"]
+        measured = [name for name in random if random[name].distribution.is_of_samples]
         if measured and self.model.has_tails:
             said = f"{listed(measured)} never lies beyond its samples, which may understate a tail"
             yield Remark("sampled_tails", said)
 
     def _crash_chance(self) -> str:
         """The probability that a run of the answer fails, as text with its interval."""
+        found = self._crashes(self.design)
+        low, high = np.quantile(_recentred(found.draws, found.value), [self._tail, 1 - self._tail])
+        said = with_interval(found.value, max(low, 0), min(high, 1), 2)
+        return said + " at the answer" * bool(self.design.size)
+
+    def _crashes(self, design: Array) -> SampledStatistic:
         outputs, crash = self.model.outputs, Probability(Formula(">", (CRASH,)))
-        estimator = TailSampler(outputs, crash, self.design, self._rng)
-        found = estimator.estimate(_WHILE_REFINING, outputs.no_points)
-        low, high = np.quantile(found.draws, [self._tail, 1 - self._tail])
-        return with_interval(found.value, low, high, 2) + " at the answer" * bool(self.design.size)
+        sampler = TailSampler(outputs, crash, design, np.random.default_rng(0))
+        return sampler.estimate(_WHILE_REFINING, outputs.no_points)
+
+
+def _recentred(draws: Array, value: float) -> Array:
+    """Model errors add outcomes to a tail and so bias the draws. Half of them are centred again."""
+    draws = draws.copy()
+    draws[::2] += value - np.median(draws)
+    return draws

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import count
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from soakea.claims.samples import has_failed
 from soakea.kriging.estimators.fitted import KrigingFit
@@ -13,16 +14,18 @@ from soakea.kriging.estimators.smoothing import NearlyExactKriging
 from soakea.kriging.posterior import Prediction
 from soakea.problem.formulas import Formula
 from soakea.problem.goal import Goal
-from soakea.problem.risk import AnyStatistic, Probability, Statistic
+from soakea.problem.risk import JOINS, AnyStatistic, Probability, Statistic
 from soakea.problem.spaces.uncertain import UncertainSpace
 from soakea.problem.trial import Trial, is_evidence
-from soakea.values.arrays import Array
+from soakea.values.arrays import TINY, Array
 
 CRASH = Formula("name", value="`crash`")  # 1 where a run has failed, and -1 where it has worked
 _COMPONENTS = 8
 _MAX_RUNS = 600  # only the latest runs are modelled, since they lie where it matters
 # A model is overconfident where it has chosen its own runs. Its intervals needed this factor.
 _CAUTION = 1.5
+_TIE = 1e-9  # a margin within this share of the largest one is 0, apart from round-off
+_NEAR_THE_BORDER = 0.05  # a model's wiggles about a plateau may reach this share of the range
 
 Values = dict[str, Array]
 
@@ -38,6 +41,8 @@ class OutputModel:
         statistics: The statistics, by their names in those formulas. A term that is outside any
             statistic stands for its mean.
         terms: Each term's formula in a run's outputs, by the term's name in the statistics.
+        plateaus: For each term that is a clipped margin, the level at which it is clipped, and the
+            sign that the margin would have there without the clipping.
     """
 
     def __init__(self, trials: Sequence[Trial], goal: Goal) -> None:
@@ -48,6 +53,7 @@ class OutputModel:
         self.failed = [t for t in trials if has_failed(t) and t.point.tobytes() not in good]
         self.terms, self.statistics = dict[str, Formula](), dict[str, AnyStatistic]()
         self._across, self._numbers = goal.across_runs(example := self.worked[0]), count()
+        self.plateaus: dict[str, tuple[float, int]] = {}
         self.needed: dict[str, Formula] = {}
         for name in goal.needed:
             is_derived = name in goal.derived and goal.is_derived(name, example)
@@ -65,8 +71,17 @@ class OutputModel:
             else:
                 trials, formula = self.worked, self.terms.get(name, Formula("name", value=name))
                 values = [self.goal.values_at(formula, trial).item() for trial in trials]
-            self._fits[name] = fitted(np.array([trial.point for trial in trials]), np.array(values))
+            points, known = np.array([trial.point for trial in trials]), np.array(values)
+            if name in self.plateaus:
+                known = _continued(points, known, *self.plateaus[name])
+            self._fits[name] = fitted(points, known)
         return self._fits[name]
+
+    def is_clipped(self, number: str) -> bool:
+        """Whether one of the goal's numbers depends on a margin with a plateau."""
+        names = self.needed[number].names if number in self.needed else []
+        own = (self.statistics[name].formula for name in names if name in self.statistics)
+        return any(self.plateaus.keys() & formula.names for formula in own)
 
     def curves(self, name: str, points: Array) -> Array | None:
         """An array's values (points, items), by models of its first principal components."""
@@ -117,7 +132,7 @@ class OutputModel:
         """Rewrite one of the goal's formulas in terms of statistics, and record those."""
         if formula.operation == "name" and (statistic := self._across.get(formula.value)):
             if isinstance(statistic, Probability):
-                self.statistics[formula.value] = Probability(self._inner(statistic.event))
+                self.statistics[formula.value] = Probability(self._event(statistic.event))
             else:
                 inner = self._inner(statistic.formula)
                 self.statistics[formula.value] = replace(statistic, formula=inner)
@@ -136,11 +151,34 @@ class OutputModel:
         self.statistics[name] = Statistic(inner)
         return Formula("name", value=name)
 
+    def _event(self, event: Formula) -> Formula:
+        """Rewrite an event so that none of its margins is exactly 0 with a positive probability.
+
+        A model wiggles about such a tie, and would put half of it on the wrong side.
+        """
+        if event.operation in JOINS:
+            return replace(event, operands=tuple(map(self._event, event.operands)))
+        margin, side = event.operands[0], 1 if event.operation == ">=" else -1
+        seen = np.array([self.goal.values_at(margin, trial).item() for trial in self.worked])
+        levels, counts = np.unique(seen := np.nan_to_num(seen), return_counts=True)
+        level, is_modelled = levels[counts.argmax()], bool(self.goal.outputs_in(margin))
+        if np.all(seen % 1 == 0):  # a count or a flag, whose border lies between two values
+            margin = _shifted(self._inner(margin), side / 2)
+        elif not is_modelled:
+            margin = _shifted(margin, side * _TIE * np.abs(seen).max())
+        elif counts.max() > 1 and abs(level) < _NEAR_THE_BORDER * np.ptp(seen):
+            name = f"`{len(self.terms)}`"
+            self.terms[name], self.plateaus[name] = margin, (level, int(np.sign(level)) or side)
+            margin = Formula("name", value=name)
+        else:
+            margin = self._inner(margin)
+        return replace(event, operands=(margin,))
+
     def _inner(self, formula: Formula) -> Formula:
         """Rewrite the formula inside a statistic in terms of modelled terms, and record those."""
         if not self._is_term(formula):
             return replace(formula, operands=tuple(map(self._inner, formula.operands)))
-        known = (name for name, term in self.terms.items() if term == formula)
+        known = (n for n, term in self.terms.items() if term == formula and n not in self.plateaus)
         name = next(known, formula.value if formula.operation == "name" else f"`{len(self.terms)}`")
         self.terms[name] = formula
         return Formula("name", value=name)
@@ -151,8 +189,24 @@ class OutputModel:
         if formula.operation == "name":
             return True
         parts = (p.operands[0] if p.operation == "/" else p for p in formula.operands)
-        parts = (part for part in parts if part.operation not in (">", ">=", "and", "or"))
         return any(self.goal.values_at(part, self.worked[0]).size > 1 for part in parts)
+
+
+def _shifted(margin: Formula, amount: float) -> Formula:
+    return Formula("+", (margin, Formula("number", value=amount)))
+
+
+def _continued(points: Array, margins: Array, level: float, side: int) -> Array:
+    """Give the runs on a plateau the margins that they might have had without the clipping.
+
+    Each goes beyond the level in proportion to its distance from the nearest run off the plateau.
+    """
+    is_flat = margins == level
+    distances = cdist(points[is_flat], points[~is_flat])
+    slope = np.nanmedian(np.abs(margins[~is_flat] - level) / (distances.min(axis=0) + TINY))
+    continued = margins.copy()
+    continued[is_flat] += side * slope * distances.min(axis=1)
+    return continued
 
 
 def fitted(points: Array, values: Array) -> KrigingFit:

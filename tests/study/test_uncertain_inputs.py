@@ -253,3 +253,61 @@ def test_an_output_named_like_a_statistic_keeps_its_name(noisy):
     with warnings.catch_warnings(action="ignore"):
         result = soakea.minimize(own, [(0, 1)], objective="std(y)", noisy=noisy, budget=12, seed=0)
     assert result.fun == pytest.approx(3 + result.x[0])
+
+
+LOAD = {"load": Uncertain(stats.norm(400, 25))}
+
+
+def bar(load, area=2):
+    return {"stress": load / area, "excess": max(load - 450, 0), "broke": load > 450}
+
+
+@pytest.mark.parametrize("failure", ["excess > 0", "excess > 1e-6", "broke >= 1", "broke > 0"])
+def test_a_clipped_output_or_a_flag_gives_the_probability_of_its_margin(failure):
+    result = soakea.reliability(bar, LOAD, failure=failure, budget=14, seed=0)
+    assert result.interval[0] < stats.norm.sf(2) < result.interval[1]
+    assert result.fun < 0.04
+    assert ("clipped_margin" in result.codes) == ("excess" in failure)
+
+
+@pytest.mark.parametrize(("relation", "last"), [(">", 8), (">=", 7)])
+@pytest.mark.parametrize("quantity", ["calls {} 8", "calls / 3 {} 8 / 3", "value {} 16"])
+def test_a_tie_of_whole_numbers_follows_the_relation(quantity, relation, last):
+    calls, failure = {"calls": Uncertain(stats.poisson(4))}, quantity.format(relation)
+    failure += " or value < -1" * ("value" not in failure)
+    result = soakea.reliability(lambda calls: 2 * calls, calls, failure=failure, budget=6, seed=0)
+    assert result.fun == pytest.approx(stats.poisson(4).sf(last), rel=0.03)
+
+
+@pytest.mark.filterwarnings("ignore:earlier")
+def test_outdated_runs_give_no_success_and_bend_no_later_model():
+    goal = {"failure": "stress > 250", "seed": 0}
+    old = soakea.reliability(bar, LOAD, args={"area": 1.8}, budget=6, **goal)
+    stale = soakea.reliability(bar, LOAD, args={"area": 1.7}, budget=0, earlier=old, **goal)
+    assert not stale.success and "outdated_answer" in stale.codes
+    new = soakea.reliability(bar, LOAD, args={"area": 1.7}, budget=8, earlier=old, **goal)
+    assert new.success and new.fun == pytest.approx(stats.norm.sf(1), rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:.*earlier results lie outside")
+def test_earlier_runs_of_a_wider_distribution_keep_their_places():
+    loads = [[300], [440], [468], [480], [800]]
+    earlier = [{"load": load} for (load,) in loads], [{"stress": load / 2} for (load,) in loads]
+    narrow = {"load": Uncertain(stats.norm(400, 5))}
+    result = soakea.reliability(bar, narrow, failure="stress > 210", earlier=earlier, seed=0)
+    assert result.fun == pytest.approx(stats.norm.sf(4), rel=0.05)
+
+
+def test_a_mean_is_not_called_met_where_runs_crash():
+    def brittle(load, area):
+        return bar(load, area) | {"stress": math.sqrt(430 - load) * 0 + load / area}
+
+    goal = {"objective": "area", "constraints": ["stress <= 1000"]}
+    result = soakea.minimize(brittle, LOAD | {"area": (1, 2)}, **goal, budget=10, seed=0)
+    assert result.verdicts["stress <= 1000"].verdict == "undecided"
+
+
+def test_a_limit_on_a_clipped_output_is_not_called_met():
+    goal = {"objective": "area", "constraints": ["prob(excess > 0) <= 0.5"]}
+    result = soakea.minimize(bar, LOAD | {"area": (1, 2)}, **goal, budget=8, seed=0)
+    assert result.success and result.verdicts["prob(excess > 0) <= 0.5"].verdict == "undecided"

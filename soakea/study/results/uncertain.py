@@ -1,6 +1,6 @@
 """What a study with uncertain inputs found. Its answer need not have been run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -10,8 +10,9 @@ import pandas as pd
 from soakea.claims.cautions import on_bounds, on_the_declaration
 from soakea.claims.endings import ending
 from soakea.claims.remarks import Remark
+from soakea.claims.reuse import on_outdated_model, reuse_notes
 from soakea.kriging.threads import one_thread
-from soakea.problem.trial import is_evidence
+from soakea.problem.trial import Trial, is_evidence
 from soakea.study.results.result import Result
 from soakea.study.results.summary import SummaryTable
 from soakea.study.results.synopsis import verdict_row
@@ -22,6 +23,10 @@ _LEAST_RUNS = 3  # a model needs so many distinct runs
 _AT_THE_BOUND = 1e-3  # a design within this share of the range lies on the bound
 
 
+def _suffice(trials: Sequence[Trial]) -> bool:
+    return len({trial.point.tobytes() for trial in trials if is_evidence(trial)}) >= _LEAST_RUNS
+
+
 class UncertainResult(Result):
     """The result of a study with uncertain inputs.
 
@@ -30,14 +35,19 @@ class UncertainResult(Result):
     """
 
     def _find_answer(self, checked: bool) -> None:
-        self.found = None
-        if len({t.point.tobytes() for t in self.trials if is_evidence(t)}) >= _LEAST_RUNS:
+        # Outdated runs would bend the models, so they stand in only while too few others count.
+        current = [trial for trial in self.trials if trial.standing == "counts"]
+        trials, self.found = current if _suffice(current) else self.trials, None
+        if _suffice(trials):
             with one_thread(), np.errstate(all="ignore"):
-                self.found = found = UncertainAnswer(self.trials, self.problem, self.seed)
+                self.found = found = UncertainAnswer(trials, self.problem, self.seed)
                 self.x, self.outputs = found.space.chosen(found.design), dict(found.values)
                 self.claims, self.doubts = found.claims, list(found.cautions())
                 self.notes = list(self._on_the_baseline(found))
+                self.doubts += on_outdated_model(found.model.outputs.worked)
         self._read_claims()
+        self.success &= trials is current
+        self.notes += reuse_notes(self.trials, self.intake)
         said = ending(self.trials, self.stop, self.detail)
         basis = "the figures are from a model of the runs" if self.found else "too few runs worked"
         self.message = "; ".join([said, basis, *self.doubts])
