@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -142,6 +143,11 @@ class PointSample:
                 least, most = np.sort([self._with(name, end.item()) for end in reach], axis=0)
                 low = np.where(most < self.centre, np.fmin(low, least), low)
                 high = np.where(least > self.centre, np.fmax(high, most), high)
+            elif _are_flags(values):  # an item that was always 0 may still be 1 now and then
+                hits, unknown = growth * np.sum(np.array(values), axis=0), growth * len(self.failed)
+                reach = chance_interval(hits, growth * len(values) - hits, unknown, tail)
+                ends = np.array([low, *(self._with(name, end) for end in reach)])
+                low, high = np.where(low == high, [ends.min(axis=0), ends.max(axis=0)], [low, high])
         return low, high
 
     def at_the_extremes(self, column: int) -> tuple[float, float]:
@@ -187,15 +193,15 @@ class PointSample:
                 ends = max(low[0].item(), 0), min(high[1].item(), 1)
             yield name, np.array(ends, dtype=float)
 
-    def _with(self, name: str, value: float) -> Array:
+    def _with(self, name: str, value: float | Array) -> Array:
         """The losses and violations if the mean of that output were this value."""
-        goal, stand_in = self._goal, float(np.clip(value, -_OPEN, _OPEN))
+        goal, stand_in = self._goal, np.clip(value, -_OPEN, _OPEN)
         trial = replace(self.mean, outputs=self.mean.outputs | {name: stand_in})
         for text, formula in goal.derived.items():
             if name in formula.names and goal.is_derived(text, self.mean):
                 trial.outputs[text] = goal.values_at(formula, trial).item()
         found = goal.responses([trial])[0]
-        is_open = np.isinf(value) & self._alone(name)
+        is_open = np.isinf(value).any() & self._alone(name)
         return np.where(is_open, np.copysign(np.inf, found), found)
 
     @cached_property
@@ -295,6 +301,12 @@ def _outcome(trial: Trial) -> tuple[bytes, ...]:
     """The numeric outputs as bytes, so that equal runs can be recognized."""
     numbers = (v for v in trial.outputs.values() if isinstance(v, float | np.ndarray))
     return tuple(np.asarray(value).tobytes() for value in numbers)
+
+
+def _are_flags(values: list[Any]) -> bool:
+    """Whether these are arrays of one shape that hold only 0 and 1."""
+    are_arrays = all(isinstance(value, np.ndarray) for value in values)
+    return are_arrays and len(set(map(np.shape, values))) == 1 and {*np.ravel(values)} <= {0, 1}
 
 
 def _is_lattice(values: Array) -> bool:

@@ -7,11 +7,13 @@ As in Andradóttir and Kim (2010), only an alternative that is shown feasible dr
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from soakea.claims.samples import Replications, has_failed, sample_of
 from soakea.problem.goal import Goal
+from soakea.problem.inequalities import linear_form
 from soakea.problem.trial import CONFIRM, Trial, is_evidence, is_used
 from soakea.values.arrays import TINY, Array, Mask, safe_unit
 
@@ -66,7 +68,8 @@ class SequentialSelection:
         self.active = self.contenders & ~is_worse.any(axis=1)
         if not self.active.any():  # unequal runs may leave each behind some other
             self.contenders = self.active = self.contenders if self.contenders.any() else ~is_out
-        self.is_decided = bool(self.contenders.sum() <= 1 and self.is_feasible[self.active].all())
+        is_shown = self.is_feasible & (worked > 0)
+        self.is_decided = bool(self.contenders.sum() <= 1 and is_shown[self.active].all())
         self._seems_feasible = _seem_feasible(runs, goal)
 
     @property
@@ -88,10 +91,31 @@ def _losses(runs: Sequence[Sequence[Trial]], goal: Goal) -> Array:
     for row, own in zip(table, runs, strict=True):
         if ranks := [rank for rank, trial in enumerate(own) if is_evidence(trial)]:
             worked = [own[rank] for rank in ranks]
-            row[ranks] = losses = goal.losses(worked)[:, 0]
+            row[ranks] = losses = _pseudo_values(worked, goal)
             if goal.derived:  # a formula applies to the means
                 row[ranks] += goal.losses([goal.averaged(worked)]).item() - losses.mean()
     return table
+
+
+def _pseudo_values(runs: Sequence[Trial], goal: Goal) -> Array:
+    """Values that scatter as the loss of the runs' mean does, which a formula may bend.
+
+    They are the jackknife's, apart from a constant. Without such a formula they are the losses.
+    """
+    name, losses = goal.needed[0], goal.losses(runs)[:, 0]
+    formula = goal.derived.get(name)
+    if not formula or len(runs) < 2 or linear_form(formula) or not goal.is_derived(name, runs[0]):
+        return losses
+    if goal.has_mean_of_runs(name, runs[0]):
+        return losses
+    values = goal.space.by_name(runs[0].x)
+    with suppress(ValueError, KeyError):  # arrays of unequal lengths have no mean
+        for output in goal.outputs_in(formula):
+            column = np.array([np.ravel(run.outputs[output]) for run in runs])
+            values[output] = (column.sum(axis=0) - column) / (len(runs) - 1)
+        found = (1 - len(runs)) * goal.signs[0] * formula(values)[:, 0]
+        return found if found.shape == losses.shape and np.isfinite(found).all() else losses
+    return losses
 
 
 def _paired(table: Array) -> tuple[Array, Array, Array]:

@@ -21,7 +21,7 @@ from soakea.problem.measured.measurements import SUM_OF_SQUARES, Measurements
 from soakea.problem.measured.series import Mismatch
 from soakea.problem.output_errors import DIRECTIONS, is_misspelt, why_unusable
 from soakea.problem.outputs import UNNAMED, Outputs, frozen, positional
-from soakea.problem.risk import AnyStatistic, StandardDeviation, statistic_of
+from soakea.problem.risk import AnyStatistic, StandardDeviation, nested_means, statistic_of
 from soakea.problem.space import Space
 from soakea.problem.spaces.uncertain import UncertainSpace
 from soakea.problem.trial import Outcome, Trial
@@ -117,6 +117,7 @@ class Goal:
         self._shown = {name: parse_formula(name, named) for name in self.formulas}
         self.statistics = self._find_statistics(named)
         self.is_about_tails = bool(self.statistics)  # stays true when a search makes means of them
+        self._nested = nested_means(self.derived.values(), self.statistics.values()) * varies
         direct: list[str] = []
         for name in self.needed:
             direct += self.outputs_in(self.derived[name]) if name in self.derived else [name]
@@ -307,6 +308,7 @@ class Goal:
             residuals = self.measurements.residuals(outputs, self.reserved)
             outputs[SUM_OF_SQUARES] = float(self.measurements.total(residuals))
         inputs = self.space.by_name(trial.x)
+        self._refuse_nested_means(inputs, outputs)
         for name, statistic in self.statistics.items():
             if name not in outputs and outputs.keys() >= set(self._outputs_behind(name)):
                 outputs[name] = statistic.of_run(_row(statistic.formula, inputs, outputs))
@@ -330,6 +332,17 @@ class Goal:
                 kind = Mismatch if isinstance(outputs[name], np.ndarray) else ValueError
                 raise kind(why_unusable(name, outputs))
         return replace(trial, outputs=outputs, value=outputs[self.needed[0]], residuals=residuals)
+
+    def _refuse_nested_means(self, inputs: Mapping[str, Any], outputs: Outputs) -> None:
+        """Within one run, the mean of a number is that number, and not the mean over the runs."""
+        for pair in self._nested:
+            names = self.outputs_in(pair[1])
+            if names and outputs.keys() >= set(self.outputs_in(pair[0])):
+                if all(each(_row(each, inputs, outputs)).size == 1 for each in pair):
+                    said = f"a mean of {names[0]!r} over the runs cannot stand inside a statistic"
+                    raise Mismatch(f"{said}; use std({names[0]}), or a number in place of the mean")
+                # It is an array, even if a later run should have only one item.
+                self._nested = [other for other in self._nested if other is not pair]
 
     def averaged(self, runs: Sequence[Trial]) -> Trial:
         """One trial that stands for the runs at a point.

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
@@ -97,6 +97,19 @@ def _margin(event: Formula) -> Formula:
     if event.operation not in JOINS:
         return event.operands[0]
     return Formula(JOINS[event.operation], tuple(map(_margin, event.operands)))
+
+
+def nested_means(
+    formulas: Iterable[Formula], statistics: Iterable[AnyStatistic]
+) -> list[tuple[Formula, Formula]]:
+    """The argument of each mean or statistic that holds a mean, with that mean's argument."""
+
+    def means_in(formula: Formula) -> list[Formula]:
+        return [node.operands[0] for node in formula.nodes() if node.operation == "mean"]
+
+    outer = [argument for formula in formulas for argument in means_in(formula)]
+    outer += [statistic.formula for statistic in statistics]
+    return [(each, inner) for each in outer for inner in means_in(each)]
 
 
 def chance_of(failure: str) -> str:

@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from soakea.claims.intervals import tail_of
+from soakea.claims.samples import fresh_samples
 from soakea.claims.selection import (
     FIRST_STAGE,
     MAX_ALTERNATIVES,
     SequentialSelection,
     runs_by_alternative,
 )
+from soakea.claims.verdicts import claims_of, sampled
 from soakea.extension.contracts import Proposal, Setup
 from soakea.problem.risk import Statistic
 from soakea.problem.space import MAX_ENUMERATED
@@ -77,10 +80,18 @@ class Select:
         latest = takewhile(lambda trial: trial.origin in (CONFIRM, RETRY), reversed(trials))
         fresh = sum(np.array_equal(trial.point, self._points[leader]) for trial in latest)
         wanted = max(FIRST_STAGE, _VERDICT_RUNS * len(runs[leader]) * bool(setup.goal.constraints))
-        if selection.is_decided and fresh >= wanted:
+        if selection.is_decided and fresh >= wanted and not 0 < self._runs_needed(trials) <= left:
             self.converged = bool(selection.contenders.any())
             return None
         return Proposal(self._points[leader], CONFIRM)
+
+    def _runs_needed(self, trials: Sequence[Trial]) -> int:
+        """How many more fresh runs would show that the answer keeps a limit that it seems to."""
+        goal, confidence = self._setup.goal, self._setup.confidence
+        for sample in fresh_samples(trials, goal)[:1] if goal.constraints else ():
+            claims = claims_of(sampled(sample, tail_of(confidence)), goal, confidence).values()
+            return max((claim.runs_needed or 0 for claim in claims if claim.holds), default=0)
+        return 0
 
     def _most_fresh(self, trials: Sequence[Trial]) -> int:
         return len(trials) if self._setup.goal.constraints else FIRST_STAGE

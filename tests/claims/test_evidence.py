@@ -176,3 +176,26 @@ def test_a_caution_is_text_that_keeps_its_code():
     cautions = judged([0.0] * 5, "y <= 0.01").cautions
     assert [each.code for each in copy.deepcopy(cautions)] == ["not_finished", "undecided"]
     assert "About 363 more runs" in " ".join(cautions)
+
+
+def test_an_item_of_flags_that_was_never_raised_is_as_undecided_as_a_lone_flag():
+    def part(x, rng):
+        return {"cost": x + rng.normal(), "bad": [0, 0, 0]}
+
+    goal = {"objective": "cost", "constraints": ["bad[0] <= 0.01"], "noisy": True}
+    claim = soakea.minimize(part, {"x": (0, 1)}, **goal, budget=12, seed=0).claims["bad[0] <= 0.01"]
+    assert claim.verdict == "undecided"
+    assert claim.interval == pytest.approx(exact(0, len(claim.runs)))
+
+
+@pytest.mark.parametrize("limit", ["mean((y - mean(y))**2) <= 0.1", "prob(y > mean(y)) <= 0.3"])
+def test_a_mean_over_the_runs_is_refused_inside_a_statistic(limit):
+    def run(size):
+        def simulate(x, rng):
+            return {"y": rng.normal(size=size)}
+
+        goal = {"objective": "x", "constraints": [limit], "noisy": True}
+        return soakea.minimize(simulate, {"x": (0, 1)}, **goal, budget=3, seed=0)
+
+    assert "use std(y)" in run(None).message
+    assert {trial.status for trial in run(5).trials} == {"ok"}

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import soakea
+from soakea.claims.selection import _pseudo_values
 from soakea.study.proposer import simulator_seed
 
 GRID = pd.DataFrame(np.random.default_rng(0).random((300, 2)).round(3), columns=["a", "b"])
@@ -196,3 +197,36 @@ def test_any_noisy_search_of_a_list_says_that_rivals_remain():
 def test_what_cannot_be_selected_is_refused(change, complaint):
     with pytest.raises(ValueError, match=complaint):
         soakea.minimize(independent, **{"variables": PLANS} | SELECT | change)
+
+
+def test_the_only_allowed_candidate_is_measured():
+    plans = soakea.Candidates([{"a": 1}, {"a": 2}, {"a": 3}])
+    result = soakea.minimize(lambda a, rng: rng.normal(a), plans, constraints="a >= 3", **SELECT)
+    assert (result.x, result.stop) == ({"a": 3}, "selected")
+
+
+def test_fresh_runs_go_on_while_they_can_decide_a_limit():
+    def desk(a, rng):
+        return {"cost": rng.normal(a, 0.1), "wait": rng.normal(4.6)}
+
+    goal = {"objective": "cost", "constraints": ["wait <= 5"]}
+    result = soakea.minimize(desk, {"a": soakea.Integer(1, 3)}, **goal, **SELECT)
+    assert result.verdicts["wait <= 5"].verdict == "met"
+
+
+def test_a_formula_of_a_mean_is_as_uncertain_as_that_mean():
+    """Near its kink, the single runs' values of abs(y) scatter far less than y does."""
+    study = soakea.Study([(0, 0)], objective="abs(y)", noisy=True)
+    values = np.random.default_rng(0).normal(1, 2, 40)
+    runs = [study.add([0], {"y": value}) for value in values]
+    pseudo = _pseudo_values(runs, study.result().problem.goal)
+    assert pseudo.std() == pytest.approx(values.std())
+
+
+def test_a_column_that_numbers_the_rows_goes_to_a_simulator_that_takes_it(tmp_path):
+    (path := tmp_path / "plans.csv").write_text("design,staff\n1,2\n2,3\n3,4\n")
+    plans = soakea.Candidates(path)
+    assert soakea.minimize(lambda staff, design=1: staff - 5 * design, plans).fun == -11
+    assert soakea.minimize(lambda staff: staff, plans).x == {"staff": 2}
+    path.write_text("case\n1\n2\n3\n")
+    assert list(soakea.Candidates(path)) == ["case"]
