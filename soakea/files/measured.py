@@ -13,15 +13,16 @@ from soakea.files.study_schema import GoalSection, SeriesSection
 from soakea.files.table import Table, read_table
 from soakea.files.tables.numerals import is_number
 from soakea.files.text import read_text
-from soakea.problem.measured.alignment import OTHER_AXES, TIMES, named, plain
+from soakea.problem.measured.alignment import OTHER_AXES, TIMES, named, plain, with_axis
 from soakea.problem.measured.dates import as_dates
 from soakea.problem.measured.measurements import Measurements
-from soakea.problem.measured.observed import long_roles, long_series
+from soakea.problem.measured.observed import long_roles, long_series, without_role
 from soakea.problem.measured.series import Series, split_limit
 from soakea.problem.outputs import UNNAMED
 from soakea.values import checks
 
 MAX_SINGLES = 200  # in a laboratory study, each measurement becomes a column of the sheet
+_DIGITS = 15  # of a time in a column's name, so that two times never share one
 _MAX_DAKOTA_BYTES = 20 * 10**6
 
 
@@ -36,20 +37,24 @@ def read_measurements(
     """
     assert goal.measured
     path = folder / Path(goal.measured).expanduser()
-    if is_dakota and not goal.series and (values := _dakota_data(path, len(outputs))) is not None:
+    if is_dakota and not goal.series and (values := _dakota_data(path, outputs)) is not None:
         own = partial(Series.checked, sigma=goal.sigma, missing=goal.missing, replicates=True)
         return Measurements(list(map(own, outputs, values.T)), loss=goal.loss)
     table = read_table(path, sheet=goal.sheet, encoding=goal.encoding, decimal=goal.decimal)
     clock = goal.simulated_time or named(goal.time or "", outputs) or "time"
-    if not goal.series and (roles := long_roles(table.names, goal.time or "time")):
-        columns = {name: table.texts(name) for name in table.names}
+    columns: dict[str, Any] = {name: table.texts(name) for name in table.names}
+    roles = {} if goal.series else long_roles(columns, goal.time or "time")
+    if roles and not all(map(is_number, columns[roles["output"]])):
+        roles |= {"sigma": table.find(goal.sigma)} if isinstance(goal.sigma, str) else {}
         numeric = [name for role, name in roles.items() if role not in ("output", "experiment")]
         columns |= {name: _column(table, name) for name in numeric}
-        settings = {"sigma": _setting(table, goal.sigma)}
+        settings = {"sigma": None if isinstance(goal.sigma, str) else goal.sigma}
         series = list(long_series(columns, roles, settings, goal.missing))
-        unused: list[str] = []
+        unused = [name for name in without_role(columns, roles) if name not in table.run_numbers]
     else:
         series, unused = _wide_series(table, goal, outputs, clock)
+        if is_dakota and len(table) > 1:  # its responses are numbers, so each row is an experiment
+            series = [replace(each, replicates=each.places is None) for each in series]
     for each in series if outputs else ():
         if goal.series:
             checks.one_of("output", named(each.output, outputs) or each.output, outputs)
@@ -63,12 +68,12 @@ def read_measurements(
 def one_by_one(measured: Measurements) -> Measurements:
     """Split the series into single measurements, so that a person can enter a number for each."""
     singles = []
-    for series in measured.series:
+    for series in with_axis(measured.series, measured.time, {}):
         if series.dated and series.index is None:  # a column of dates is only an axis
             continue
         parts = {key: getattr(series, key) for key in ("observed", "sigma", "weight", "sides")}
         for row in np.flatnonzero(series.present):
-            place = row + 1 if series.places is None else series.place(series.places[row])
+            place = row + 1 if series.places is None else series.place(series.places[row], _DIGITS)
             name = f"{series.output} at {place}" if len(series.observed) > 1 else series.output
             own = {key: part[row : row + 1] for key, part in parts.items() if np.ndim(part)}
             singles.append(Series(name, log=series.log, **parts | own))
@@ -161,12 +166,17 @@ def _column(table: Table, name: str) -> Any:
     return [f"{['', '>', '<'][side]}{value}" for side, value in zip(sides, values, strict=True)]
 
 
-def _dakota_data(path: Path, count: int) -> Any:
+def _dakota_data(path: Path, responses: Sequence[str]) -> Any:
     """The values (experiments, responses) of a `calibration_data_file`; None for another table."""
     text = read_text(path, _MAX_DAKOTA_BYTES)
     lines = [line.split() for line in text.splitlines() if line.strip()]
-    is_annotated = bool(lines) and lines[0][0].startswith("%")
+    header, count = lines[0] if lines else [""], len(responses)
+    # A header that names no response says nothing, so the order decides.
+    is_mute = not any(is_number(word) or named(word, responses) for word in header)
+    is_annotated = header[0].startswith("%") or (is_mute and header[0] == "exp_id")
     rows = [row[1:] for row in lines[1:]] if is_annotated else lines
+    if is_mute and not is_annotated and len(header) == count:
+        rows = lines[1:]
     try:
         values = [float(cell) for row in rows for cell in row]
     except ValueError:

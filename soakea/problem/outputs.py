@@ -173,10 +173,14 @@ def _storable(value: object) -> Any:
                 return frozen(np.ma.filled(array.astype(float), np.nan))
             if array.dtype.kind == "M" and array.ndim == 1 and len(array) <= MAX_NUMBERS:
                 return tuple(np.datetime_as_string(array, "auto").tolist())
-            is_text = array.dtype.kind == "U" or any(isinstance(item, str | date) for item in array)
+            is_text = array.dtype.kind == "U" or any(map(_is_label, array))
             if is_text and array.ndim == 1 and len(array) <= _MAX_TEXTS:
                 return tuple(str(item)[:MAX_TEXT] for item in array)
     return None if value is None else reprlib.repr(value)
+
+
+def _is_label(item: Any) -> bool:
+    return isinstance(item, str | date) or hasattr(item, "to_timestamp")  # a period of pandas
 
 
 def as_number(output: Any) -> Any:

@@ -129,3 +129,45 @@ def test_a_laboratory_calibrates_by_sheets(cli, tmp_path):
         runs.to_csv(sheet, index=False)
         told = cli("tell", "lab.toml", sheet, "--json")
     assert told.json["x"]["half_life"] == pytest.approx(2, rel=0.01)
+
+
+def python_study(folder, table, goal=""):
+    model = "def f(k): return {'time': [0, 1, 2], 'y': [0, k, 2 * k], 'z': [k] * 3}"
+    (folder / "model.py").write_text(model)
+    (folder / "m.csv").write_text(table)
+    study = '[simulator]\npython = "model.py:f"\n[variables]\nk = [0, 9]\n[run]\nbudget = 7\n'
+    (folder / "s.toml").write_text(f'{study}seed = 0\n[goal]\nmeasured = "m.csv"\n{goal}')
+    return "s.toml"
+
+
+def test_a_column_of_deviations_is_not_fitted_as_its_output(cli, tmp_path):
+    found = cli("run", python_study(tmp_path, "time,y,y (sd)\n1,3,0.1\n2,6,0.1\n"), "--json").json
+    assert found["x"]["k"] == pytest.approx(3, abs=1e-3)
+    assert "y (sd)" in found["codes"]["unused_measurements"]
+
+
+def test_a_long_table_takes_sigma_from_any_column(cli, tmp_path):
+    table = "time,output,value,sd\n1,y,3,0.01\n2,y,6,0.01\n1,z,8,100\n"
+    found = cli("run", python_study(tmp_path, table, 'sigma = "sd"'), "--json").json
+    assert found["x"]["k"] == pytest.approx(3, abs=1e-3)
+
+
+@pytest.mark.parametrize("axis", ["time", "depth"])
+def test_a_laboratory_has_a_column_for_each_place(cli, tmp_path, axis):
+    (tmp_path / "m.csv").write_text(f"{axis},y\n1000001,0.7\n1000002,0.5\n")
+    (tmp_path / "s.toml").write_text('[variables]\nk = [0, 1]\n[goal]\nmeasured = "m.csv"\n')
+    cli("ask", "s.toml", "--out", "r.csv")
+    assert list(pd.read_csv("r.csv"))[2:] == ["y at 1000001", "y at 1000002"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the driver is a shell script")
+@pytest.mark.parametrize("data", ["b a\n6 2\n6 4", "p q\n2 6\n4 6", "exp_id p q\n1 2 6\n2 4 6"])
+def test_dakotas_data_may_have_any_header_and_its_driver_no_first_line(cli, tmp_path, data):
+    (tmp_path / "own").mkdir()
+    (driver := tmp_path / "own/driver").write_text("awk 'NR==2 {print $1; print 2*$1}' $1 > $2")
+    driver.chmod(0o755)
+    (tmp_path / "m.dat").write_text(data)
+    study = '[simulator]\ndakota = "driver"\nresponses = ["a", "b"]\nfiles = ["own/*"]\n'
+    study += '[variables]\nk = [0, 9]\n[run]\nbudget = 7\nseed = 0\n[goal]\nmeasured = "m.dat"'
+    (tmp_path / "s.toml").write_text(study)
+    assert cli("run", "s.toml", "--json").json["x"]["k"] == pytest.approx(3, abs=1e-3)

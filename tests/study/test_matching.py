@@ -180,3 +180,53 @@ def test_ask_and_tell_resumes_and_gives_intervals(tmp_path):
             result = study.result()
     assert agrees(result, both)
     assert result.x_interval["rate"][0] < 0.3 < result.x_interval["rate"][1]
+
+
+SHUFFLED = np.random.default_rng(1).permutation(len(HOURS))
+MONTHS = pd.period_range("2024-01", periods=len(HOURS), freq="M")
+LETTERS = pd.Index([f"well {number}" for number in range(len(HOURS))])
+
+
+def named(**outputs):
+    """A simulator of `y` and some other outputs, and exact measurements of them all."""
+
+    def simulate(height, rate):
+        own = {name: each(height) if callable(each) else each for name, each in outputs.items()}
+        return own | {"y": decay(HOURS, height, rate)}
+
+    return simulate, pd.DataFrame(simulate(2, 0.3))
+
+
+@pytest.mark.parametrize("axis", ["hours", "minutes", "Time(s)", "t"])
+def test_usual_names_of_a_time_are_axes(axis):
+    simulate, wide = named(**{axis: HOURS})
+    long = wide.rename(columns={"y": "value"}).assign(output="y")
+    for observed in (wide, long):
+        assert fit(simulate, observed.iloc[SHUFFLED]).x["rate"] == pytest.approx(0.3, abs=1e-3)
+
+
+@pytest.mark.parametrize("names", [["T"], ["frequency"], ["output", "value"]])
+def test_a_result_that_is_named_like_an_axis_or_a_role_is_fitted(names):
+    simulate, wide = named(**dict.fromkeys(names, lambda height: height * HOURS))
+    result = fit(simulate, {name: wide[name].to_numpy() for name in wide})
+    assert len(result.residuals) == wide.size and result.x["height"] == pytest.approx(2, abs=1e-3)
+
+
+@pytest.mark.parametrize("index", [MONTHS, LETTERS])
+def test_frames_are_matched_by_their_labels(index):
+    def simulate(height, rate):
+        return pd.DataFrame({"y": decay(HOURS, height, rate)}, index)
+
+    result = fit(simulate, simulate(2, 0.3).iloc[SHUFFLED])
+    assert result.x["rate"] == pytest.approx(0.3, abs=1e-3) and not result.cautions
+
+
+def test_a_long_table_names_its_unread_columns_and_takes_doses_as_experiments():
+    def dosed(height, rate, dose):
+        return {"time": HOURS, "y": dose * decay(HOURS, height, rate)}
+
+    rows = [(d, "y", t, d * decay(t), 0.1) for d in (0.5, 1) for t in HOURS]
+    long = pd.DataFrame(rows, columns=["experiment", "output", "time", "value", "sd"])
+    result = fit(dosed, long, conditions={0.5: {"dose": 0.5}, 1.0: {"dose": 1}})
+    assert result.x["rate"] == pytest.approx(0.3, abs=1e-3)
+    assert "measured sd" in result.codes["unused_measurements"]

@@ -1,5 +1,6 @@
 """An analysis driver that was written for Dakota, as a simulator."""
 
+import glob
 import os
 import re
 import shlex
@@ -124,7 +125,7 @@ class Dakota(Program):
         home = Path(settings.get("folder", "."))
         parameters, results = self._file_names("{{eval_id}}")
         with checks.located("dakota"):
-            words = _words(driver if isinstance(driver, str) else own.dakota, home)
+            words = _words(driver if isinstance(driver, str) else own.dakota, home, files or ())
         words = [w.replace("{PARAMETERS}", parameters).replace("{RESULTS}", results) for w in words]
         if allowed_statuses is None:
             temporary = settings.get("temporary_statuses", [EX_TEMPFAIL])
@@ -256,16 +257,21 @@ def connect(
     return as_simulator(driver, variables)
 
 
-def _words(driver: str | list[str], home: Path) -> list[str]:
+def _words(driver: str | list[str], home: Path, files: Iterable[Any]) -> list[str]:
     """The driver's command, as Dakota would start it.
 
-    A file in the study's folder comes before a program on the PATH, and a script without a `#!`
-    line is run by `sh`.
+    A file in the study's folder or among the `files` comes before a program on the PATH, and a
+    script without a `#!` line is run by `sh`.
     """
     words = shlex.split(driver, posix=os.name == "posix") if isinstance(driver, str) else driver
     if not words:
         raise ValueError("it must name a driver")
     first, path = words[0], home / words[0]
+    if not path.exists():
+        listed = (glob.glob(str(name), root_dir=home) for name in files)  # noqa: PTH207
+        path = next(
+            (home / n for names in listed for n in names if Path(n).name == path.name), path
+        )
     if not (os.access(path, os.R_OK | os.X_OK) and path.is_file()):
         return words
     with path.open("rb") as file:

@@ -14,13 +14,30 @@ from soakea.values.arrays import TINY, Array
 
 TIMES = ("time", "t", "date", "datetime", "timestamp")
 # These name an axis only if the simulator's values look like one, since they may be measured too.
-OTHER_AXES = ("frequency", "freq", "depth", "wavelength", "distance", "day", "hour", "year")
+OTHER_AXES: tuple[str, ...] = (
+    "frequency",
+    "freq",
+    "depth",
+    "wavelength",
+    "distance",
+    "day",
+    "hour",
+    "year",
+)
+OTHER_AXES += ("seconds", "minute", "minutes", "hours", "days", "week", "weeks", "years")
+_ALIKE = 1e-6  # numbers that differ by this share were only printed with other digits
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 
 def plain(name: str) -> str:
-    """The name in lower case, without a unit in brackets that follows a space."""
-    return re.sub(r"[\s_.]+", " ", _UNIT.sub("", name) if " " in name else name).strip().casefold()
+    """The name in lower case, without a unit in brackets that follows a space or an axis.
+
+    A lone T keeps its case, since it is a temperature and not a time. An experiment 1.0 is 1.
+    """
+    bare = _UNIT.sub("", name)
+    name = bare if " " in name or bare.lower() in (*TIMES, *OTHER_AXES) else name
+    words = re.sub(r"(?<=\d)\.0(?=\.)|[\s_.]+", " ", name).split()
+    return " ".join(word if word == "T" == words[-1] else word.casefold() for word in words)
 
 
 def named(name: str, names: Iterable[str]) -> str | None:
@@ -56,6 +73,11 @@ class Match:
     def simulated(self, outputs: Outputs) -> Array:
         """The simulated value for each measurement that counts."""
         series = self.series
+        if series.labels and self.axis:
+            by_label = dict(zip(outputs[self.axis], curve(self.output, outputs), strict=True))
+            return np.array([by_label.get(label, np.nan) for label in series.labels])[
+                series.present
+            ]
         if series.labels and not self.doubt:
             prefix = "" if self.output == UNNAMED else f"{self.output}."
             values = np.concatenate([curve(prefix + label, outputs) for label in series.labels])
@@ -77,7 +99,7 @@ def align(
     for each in series:
         owner = each.output.removesuffix(".real").removesuffix(".imag").rpartition(".")[0]
         groups.setdefault(owner * (" " not in each.output), []).append(each)
-    series = [each for group in groups.values() for each in _with_axis(group, time, outputs)]
+    series = [each for group in groups.values() for each in with_axis(group, time, outputs)]
     matches, unused = [], []
     for each in series:
         if (output := _output_of(each, series, time, outputs, reserved)) is not None:
@@ -111,7 +133,7 @@ def _present(name: str, outputs: Outputs) -> object:
     return outputs[checks.one_of("output", name, outputs)]
 
 
-def _with_axis(series: Sequence[Series], time: str, outputs: Outputs) -> list[Series]:
+def with_axis(series: Sequence[Series], time: str, outputs: Outputs) -> list[Series]:
     """If one series is the axis of the others, return the others with it as their index."""
     if len(series) < 2 or any(each.times is not None for each in series):
         return list(series)
@@ -134,15 +156,20 @@ def _is_axis(measured: Series, outputs: Outputs) -> bool:
     """Whether a series such as "depth" is an axis, and not itself a measured result.
 
     It is a result if the simulator returns as many values of it, which differ from the measured
-    ones and lie on no even grid.
+    ones and lie on no even grid. So it is if they are a multiple of the measured ones that does
+    not cover them, as the harmonics of a string are.
     """
     own = outputs.get(named(measured.output, outputs) or "")
     if not isinstance(own, np.ndarray) or own.size != len(measured.observed):
         return True
-    own = np.sort(own, axis=None)
+    own, seen = np.sort(own, axis=None), np.sort(measured.observed)
+    if np.allclose(own, seen, _ALIKE, 0):
+        return True
+    is_multiple = np.allclose(own * seen[-1], seen * own[-1], _ALIKE, 0)
+    if is_multiple and (own[0] > seen[0] or own[-1] < seen[-1]):
+        return False
     steps = np.diff([own, np.log(np.abs(own) + TINY)])
-    is_even = len(own) > 2 and np.any(np.ptp(steps, axis=1) < 1e-3 * np.abs(steps).min(axis=1))
-    return bool(is_even or np.allclose(own, np.sort(measured.observed), 1e-6, 0))
+    return len(own) > 2 and bool(np.any(np.ptp(steps, axis=1) < 1e-3 * np.abs(steps).min(axis=1)))
 
 
 def _output_of(
@@ -151,8 +178,8 @@ def _output_of(
     """The name of the output that one series of the `group` is matched with, or None."""
     if series.output == UNNAMED and series.labels and outputs.keys() >= set(series.labels):
         return UNNAMED
-    if found := named(series.output, outputs):
-        return found
+    if found := named(series.output, outputs):  # beside `y`, a column `y (sd)` is something else
+        return found if named(found, {each.output for each in group}) == series.output else None
     if series.experiment and len({each.experiment for each in group}) == 1:
         return named(series.output.removeprefix(f"{series.experiment}."), outputs)
     whole, dot, part = series.output.partition(".")
@@ -187,6 +214,12 @@ def _match(series: Series, output: str, time: str, outputs: Outputs) -> Match:
     if series.labels and all(prefix + label in outputs for label in series.labels):
         return Match(series, output)
     axis, simulated = _axis_of(series, output, time, outputs), outputs[output]
+    for name, texts in outputs.items() if series.labels else ():
+        is_index = isinstance(texts, tuple) and len({*texts}) == len(texts) == np.size(simulated)
+        if is_index and {*texts} >= {*series.labels}:
+            return Match(series, output, name)
+    if np.size(simulated) > 1:
+        series = replace(series, replicates=False)
     if series.axis == INDEX and not axis.endswith(INDEX):  # numbered rows say nothing of a time
         series = replace(series, index=None)
     if axis and series.places is not None and np.size(simulated) > 1:

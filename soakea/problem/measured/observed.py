@@ -1,6 +1,6 @@
 """Measurements as `calibrate` takes them: arrays, series, frames and long tables."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import nullcontext
 from typing import Any
 
@@ -21,6 +21,7 @@ _LONG = {
     "weight": ("weight",),
 }
 _PETAB_ONLY = ("preequilibrationConditionId", "observableParameters")
+_PETAB_LABELS = ("datasetId", "replicateId")  # they only serve PEtab's plots
 
 
 def measurements_of(
@@ -46,8 +47,9 @@ def measurements_of(
     if isinstance(log, str | list | tuple | set):
         log = dict.fromkeys([log] if isinstance(log, str) else log, True)
     settings = {"sigma": sigma, "weight": weights, "log": log, "times": times}
-    if roles := long_roles(list(columns), time):
-        return Measurements(tuple(long_series(columns, roles, settings, missing)), time, loss)
+    if roles := long_roles(columns, time):
+        series = list(long_series(columns, roles, settings, missing))
+        return Measurements(series, time, loss, unused=without_role(columns, roles))
     if hasattr(observed, "columns") and times is None and time in columns:
         settings["times"] = columns.pop(time)
     series = []
@@ -59,17 +61,24 @@ def measurements_of(
     return Measurements(tuple(series), time, loss)
 
 
-def long_roles(names: Sequence[str], time: str) -> dict[str, str]:
+def long_roles(columns: Mapping[str, Any], time: str) -> dict[str, str]:
     """The column of each role in a long table, which has a row for each measurement.
 
-    The result is empty if the names are not those of a long table.
+    The result is empty if these are not the columns of a long table.
     """
     spellings = _LONG | {"times": (time, *TIMES, *OTHER_AXES)}
     found = {}
     for role, own in spellings.items():
-        if column := next(filter(None, (named(spelling, names) for spelling in own)), ""):
+        if column := next(filter(None, (named(spelling, columns) for spelling in own)), ""):
             found[role] = column
-    return found if "output" in found and "value" in found else {}
+    if "output" not in found or "value" not in found:
+        return {}
+    return {} if np.asarray(columns[found["output"]]).dtype.kind in "fc" else found
+
+
+def without_role(names: Iterable[str], roles: Mapping[str, str]) -> list[str]:
+    """The columns of a long table that are not read, although they may mean something."""
+    return [name for name in names if name not in (*roles.values(), *_PETAB_ONLY, *_PETAB_LABELS)]
 
 
 def long_series(

@@ -15,7 +15,7 @@ from soakea.problem.measured.dates import as_dates, days_of, days_since_1970, is
 from soakea.problem.outputs import MAX_NUMBERS, UNNAMED, restored, stored
 from soakea.values import checks
 from soakea.values.arrays import Array, Mask
-from soakea.values.display import cell
+from soakea.values.display import USUAL_DIGITS, cell
 
 RELEASED_KEYS = ("output", "observed", "sigma", "weight", "log", "times")  # the keys of version 2
 _CENSORED = re.compile(r"\s*([<>≤≥])=?\s*(.+)")
@@ -175,8 +175,8 @@ class Series:
         ends = np.nanmin(places), np.nanmax(places)
         return "from {} to {}".format(*map(self.place, ends))
 
-    def place(self, place: Any) -> str:
-        return str(as_dates(place)).removesuffix("T00:00:00") if self.dated else cell(place)
+    def place(self, place: Any, digits: int = USUAL_DIGITS) -> str:
+        return str(as_dates(place)).removesuffix("T00:00:00") if self.dated else cell(place, digits)
 
 
 def output_text(output: str) -> str:
