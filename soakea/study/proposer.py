@@ -11,7 +11,7 @@ from soakea.extension.contracts import Proposal, Setup, Strategy, Traits, lender
 from soakea.kriging.threads import one_thread
 from soakea.problem.space import Key
 from soakea.problem.spaces.uncertain import UncertainSpace
-from soakea.problem.trial import CONFIRM, RACE, Trial, is_used, renumbered
+from soakea.problem.trial import Trial, is_used, renumbered
 from soakea.strategies.domain import Domain
 from soakea.strategies.wrappers.checked import CheckedStrategy
 from soakea.strategies.wrappers.convergence import UntilConverged
@@ -21,7 +21,6 @@ from soakea.strategies.wrappers.replications import Replicated
 from soakea.strategies.wrappers.seeds import SharedSeeds
 from soakea.study.partial_results import with_gaps_filled
 from soakea.surrogates.observations import Observations
-from soakea.values.arrays import ROUND_OFF
 
 _MAX_REJECTIONS = 1000
 _STANDINGS = "soakea.standings"  # our own key in the memory, which the strategy never sees
@@ -93,10 +92,6 @@ class Proposer:
             key, memory = self._key(proposal), proposal.memory
             if key is not None and (self._setup.noisy or key not in visited):
                 seed_of = lender(proposal, numbers)
-                # Held inputs may have moved the point, which then is no run of the candidate.
-                if proposal.origin in (RACE, CONFIRM) and space.held:
-                    is_moved = np.abs(space.points([key])[0] - proposal.point).max() > ROUND_OFF
-                    proposal = replace(proposal, origin="replicate") if is_moved else proposal
                 return key, replace(proposal, seed_of=seed_of, memory={**memory, **stamp})
         self.is_stuck = True
         return None

@@ -246,7 +246,9 @@ class Session:
             with self.store.writing():
                 while len(trials) < count and not self.exhaustion():
                     self._start(space=conditions.restricted(space, first), **parts)
-                    if not (trial := self._proposed(list(self.history.trials), conditions, first)):
+                    trial = self._next_design(conditions, first)
+                    trial = trial or self._proposed(list(self.history.trials), conditions, first)
+                    if not trial:
                         break
                     trials.append(self.store.issue(trial))
                     first = first or space.as_key(trial.x)
@@ -338,7 +340,7 @@ class Session:
         trial = (
             (failed and self._again(failed, RETRY))
             or self._rerun(trials, has_ended=self._is_exhaustive)
-            or self._next_design()
+            or self._next_design(BatchConditions())
             or self._proposed(trials, BatchConditions())
             or self._rerun(trials, has_ended=True)
         )
@@ -374,11 +376,15 @@ class Session:
             return self.store.new(self.setup.space.as_key(old.x), RERUN)
         return old and self._again(old, RERUN)
 
-    def _next_design(self) -> Trial | None:
-        """The next of the known designs, from `x0` or planned in `earlier`, that needs a run."""
+    def _next_design(self, conditions: BatchConditions, first: Key | None = None) -> Trial | None:
+        """The next of the known designs, from `x0` or planned in `earlier`, that needs a run.
+
+        One that does not meet the conditions waits for a later batch.
+        """
         while self._designs:
             key, origin = self._designs.popleft()
-            if self.setup.noisy or key not in self.history.visited:
+            is_due = self.setup.noisy or key not in self.history.visited
+            if is_due and conditions.exactly(key, self.setup.space, first) == key:
                 return self.store.new(key, origin)
         return None
 

@@ -74,8 +74,8 @@ class TrialStore:
             if trial.status == "pending" and trial.origin != EARLIER:
                 if stranded := read_outcome(journal.spool_file(trial)):
                     settled[trial.number] = stranded
-                elif not allowed[trial.number]:
-                    settled[trial.number] = _NOW_FORBIDDEN
+                elif not allowed[trial.number] and not trial.outputs:  # which show that it was run
+                    settled[trial.number] = replace(_NOW_FORBIDDEN, started=trial.started)
                 else:
                     self.interrupted.append(trial.number)
         if settled:

@@ -96,3 +96,22 @@ def test_a_total_may_be_missed_by_the_rounding_that_the_data_show(shares, is_kep
     rows = pd.DataFrame([[*shares, 1]], columns=[*"abc", "value"])
     blend = {"constraints": ["a + b + c == 100"], "earlier": rows}
     assert soakea.Study(dict.fromkeys("abc", (0, 100)), **blend).trials[0].allowed == is_kept
+
+
+def test_the_fresh_runs_of_a_noisy_answer_follow_new_conditions():
+    rng, variables = np.random.default_rng(0), {"heat": (60, 120), "humidity": (20, 80)}
+    limit = "heat + humidity <= 150"
+    study = soakea.Study(variables, constraints=limit, noisy=True, budget=20, seed=0)
+    for humidity in (25, 30, 20, 35, 75):
+        for trial in study.ask(4, fixed={"humidity": humidity}):
+            study.tell(trial, rng.normal(-trial.x["heat"]))
+    assert study.result().nfev == 20
+    assert study.result().x == pytest.approx({"heat": 75, "humidity": 75}, abs=1)
+
+
+def test_a_known_design_is_run_in_the_first_batch_that_allows_it():
+    today = {"humidity": 44, "heat": 77, "resin": "a"}
+    study = soakea.Study(VARIABLES, x0=today, seed=0)
+    assert study.ask(fixed={"humidity": 30})[0].origin != "x0"
+    first, second = study.ask(2, same=["heat"])
+    assert (first.x, second.x["heat"]) == (today, 77)

@@ -361,3 +361,20 @@ def test_two_processes_wait_their_turn_and_lose_nothing(bench, monkeypatch):
     assert [teller.exitcode for teller in tellers] == [0, 0]
     assert [tuple(trial.outputs.values()) for trial in bench.trials] == [*RESULTS, (44, 1)]
     assert bench.journal.count(b'"event":"tell"') == 5
+
+
+def test_half_a_result_outside_the_bounds_stays_open(bench):
+    label, _, *others, first, second = bench.rows[0]
+    bench.tell([[label, "121", *others, first, ""]])
+    bench.laboratory.ask(new=True)
+    assert bench.tell([[label, "121", *others, first, second]]).told == [0]
+    assert bench.trials[0].outputs["yield"] == 51.25 and not bench.trials[0].allowed
+
+
+def test_a_copy_of_the_blank_sheet_does_not_undo_a_told_setting(bench):
+    label, asked, *others, first, second = bench.rows[0]
+    bench.tell([[label, "99", *others, first, ""]])
+    with pytest.raises(Disagreement, match="100 in place of 99"):
+        bench.tell([[label, "100", *others, "", second]])
+    bench.tell([[label, asked, *others, "", second]])
+    assert (bench.trials[0].status, bench.trials[0].x["température"]) == ("ok", 99)

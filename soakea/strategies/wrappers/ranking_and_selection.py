@@ -30,10 +30,11 @@ from soakea.problem.trial import (
     is_evidence,
     spent,
 )
+from soakea.strategies.domain import Domain
 from soakea.strategies.reserve import MAX_ROUNDS, Reserve
 from soakea.strategies.wrappers.replications import Replicated
 from soakea.surrogates.observations import Observations
-from soakea.values.arrays import HUGE, TINY, Array, safe_unit
+from soakea.values.arrays import HUGE, ROUND_OFF, TINY, Array, safe_unit
 
 _KEYS = ("points", "mean", "variance", "noise")  # the keys under which a journal stores `Finalists`
 _FINALISTS = 3  # the number of candidates in the selection stage
@@ -66,6 +67,8 @@ class RankingAndSelection:
         self, trials: Sequence[Trial], memory: Mapping[str, Any], rng: np.random.Generator
     ) -> Proposal | None:
         search, race, self.converged = memory.get("search", {}), memory.get("race"), False
+        if race and not np.allclose(self._held(race["points"]), race["points"], 0, ROUND_OFF):
+            race = None  # its finalists cannot be run under the present conditions
         rounds, winners, runs = Reserve.of(self._setup, trials)
         fresh = winners * runs
         left = np.floor((self._setup.budget or np.inf) - spent(trials))
@@ -103,6 +106,11 @@ class RankingAndSelection:
         self.converged = "tolerance" in race and (proposal is None or race["left"] <= 1)
         return proposal
 
+    def _held(self, points: Any) -> Array:
+        """The points, with any input that the user holds for this batch at its value."""
+        space = self._setup.space
+        return Domain.of(space).project(np.array(points)) if space.held else np.array(points)
+
     def _is_extended(self, race: Mapping[str, Any]) -> bool:
         """Whether the user now asks for more than when this race began."""
         if "tolerance" in race:
@@ -135,6 +143,7 @@ class RankingAndSelection:
         if isinstance(self._strategy, Nominates):
             finalists = self._strategy.finalists(trials, memory, count, rng)
         finalists = finalists or _best_estimated(at_fidelity(trials, 1), self._setup, count)
+        finalists = finalists._replace(points=self._held(finalists.points))
         runs = rounds * len(finalists.points) if rounds > 1 and len(finalists.points) > 1 else 0
         race: dict[str, Any] = {"budget": self._setup.budget, "runs": runs, "numbers": []}
         return race | {key: value.tolist() for key, value in zip(_KEYS, finalists, strict=True)}

@@ -241,6 +241,11 @@ class _Reconciler:
             self._withdraw(entry, trial)
             return
         key = self._key(entry, trial)
+        # Somebody has told other settings for this open run, which this entry may not know of.
+        is_behind = trial and trial.asked and trial.status == "pending"
+        is_behind = trial and is_behind and not self._is_current(entry, trial)
+        if trial and is_behind and key == trial.asked:
+            key = self._keys[trial.number]
         moved = self._other_settings(key, trial) if trial else []
         so_far = trial.outputs if trial else {}
         known = {*so_far, *entry.outputs} - {*entry.cleared}
@@ -250,6 +255,7 @@ class _Reconciler:
             for name, value in entry.outputs.items()
             if name in so_far and not is_same(value, so_far[name])
         ]
+        rivals += moved if is_behind else []
         if trial and trial.status != "pending":
             self._take_again(entry, trial, key, moved)
         elif trial and so_far and (rivals or entry.failure) and not self._is_current(entry, trial):
