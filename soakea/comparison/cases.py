@@ -146,7 +146,7 @@ def _case(study: StudyFile, entry: StudyEntry, request: Request, **identity: Any
         simulator=simulator,
         settings=settings,
         goal=goal,
-        noisy=simulator.noisy or is_replicated,
+        noisy=noisy,
         budget=checks.whole_number("budget", budget, 1, MAX_BUDGET),
         target=_target(study, goal, entry, request),
         reference=_reference(_first(entry.reference, request.reference), goal),

@@ -17,15 +17,17 @@ from soakea.claims.verdicts import verdict_of
 from soakea.comparison.cases import Case
 from soakea.comparison.outages import Calls
 from soakea.comparison.store import Control, RunStore, Step
+from soakea.extension.contracts import Proposal, Setup
 from soakea.kriging.threads import one_thread
 from soakea.metamodels.estimates import RunModels
 from soakea.problem.declaration import Vector
 from soakea.problem.definition import DEFAULT_CONFIDENCE
 from soakea.problem.goal import Goal
 from soakea.problem.pareto import leading
+from soakea.problem.permutation import Permutation
 from soakea.problem.space import Key
 from soakea.problem.trial import Trial, is_evidence
-from soakea.problem.variables import Choice
+from soakea.problem.variables import Choice, Listed
 from soakea.study.results.result import Result
 
 CAP_OVER_RUNS = 16  # the default cap, in scoring runs; it makes an interval 4 times narrower
@@ -147,15 +149,29 @@ class Scorer:
         Each is a study whose variables are all fixed.
         """
         goal, space = self._case.goal, self._case.goal.space
-        fixed = [Choice([value]) for value in key]
+        fixed = [Permutation(v) if isinstance(v, tuple) else Choice([v]) for v in key]
         by_name = space.grouped(dict(zip(space.variables, fixed, strict=True)), _vector)
-        arguments = {"variables": by_name if space.named else fixed, "noisy": True}
+        arguments: dict[str, Any] = {"variables": by_name if space.named else fixed, "noisy": True}
+        arguments |= {"strategy": _SameOrders} if space.orders else {}
         arguments["objective"] = goal.objectives
         arguments["constraints"] = goal.description()["constraints"]
         for stage, runs in enumerate(self._scoring.stages()):
             own = arguments | {"budget": runs, "seed": seed + (stage + 1) * _SCORING_SEEDS}
             journal = self._store.scoring_journal(seed, calls, key, stage) if self._store else None
             yield Calls(self._case, own, journal, self._control).make().trials[:runs]
+
+
+class _SameOrders:
+    """The strategy for a design with permutations, which keeps their items as they are listed."""
+
+    seeks_optimum = False
+
+    def __init__(self, setup: Setup) -> None:
+        listed = tuple(variable.extremes()[0] for variable in setup.space.variables.values())
+        self._point = setup.space.points([listed])[0]
+
+    def propose(self, *_: Any) -> Proposal:
+        return Proposal(self._point, "design")
 
 
 def _feasibility(
@@ -166,7 +182,9 @@ def _feasibility(
     sample = PointSample(fresh, failed, Replications(fresh + searched, goal))
     first = len(goal.signs)  # the columns of the constraints follow the objectives
     low, high = np.array(sample.bounds(tail))[:, first:]
-    return verdict_of(low, high, not sample.rests_on_a_guess[first:].any())
+    # The intervals count a failed call as worse than any other. To call every such answer undecided
+    # would rank it behind far worse ones, which merely had no failure.
+    return verdict_of(low, high)
 
 
 def _may_be_rare(fresh: Sequence[Trial], goal: Goal) -> bool:
@@ -188,6 +206,6 @@ def _remark(scores: Sequence[DesignScore]) -> str:
     return "fresh calls of its answer fail or are infeasible"
 
 
-def _vector(items: list[Choice]) -> Vector | Choice:
+def _vector(items: list[Listed]) -> Vector | Listed:
     """A vector of fixed items. A vector that does not apply is a single None."""
     return items[0] if items[0].values == (None,) else Vector(items)

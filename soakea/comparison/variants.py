@@ -1,5 +1,6 @@
 """The variants of a comparison, and the settings that each has on a study."""
 
+import warnings
 from collections.abc import Collection
 from itertools import product
 from typing import Any
@@ -56,6 +57,9 @@ def settings_on(case: Case, common: VariantEntry, variant: VariantEntry) -> dict
         for kind in _DEFAULTS:
             part, options = getattr(layer, kind), f"{kind}_options"
             if part is not None and part != settings[kind]:
+                if getattr(common, options) and getattr(common, kind) is None:
+                    said = f"the {options} of `common` are for {described(settings[kind])!r}"
+                    warnings.warn(f"{said}, and are not given to {described(part)!r}", stacklevel=2)
                 settings |= {kind: part, options: {}}
             settings[options] = settings[options] | getattr(layer, options)
         for key in ("replications", "common_random_numbers"):

@@ -116,3 +116,26 @@ def test_scoring_two_unnamed_inputs_is_not_taken_for_swapped_bounds(recwarn):
     runs = soakea.compare(simulator, strategies="direct", **settings).to_frame()
     assert runs.scoring_calls[0] == 2
     assert [str(each.message) for each in recwarn] == []
+
+
+def test_a_few_failed_calls_leave_a_far_limit_decided():
+    def flaky(x, rng):
+        return {"cost": x, "wait": np.nan if rng.random() < 0.1 else rng.normal(1, 0.01)}
+
+    found = compare({"direct": {"strategy": "direct"}}, flaky, seeds=3, budget=3)
+    assert found.summary()["undecided_share"].tolist() == [0]
+
+
+def test_a_noisy_order_is_scored():
+    def line(jobs, rng):
+        return jobs.index("a") + rng.normal(0, 1e-6)
+
+    simulator = soakea.Simulator(line, {"jobs": soakea.Permutation(list("abc"))}, noisy=True)
+    found = soakea.compare(simulator, strategies="direct", seeds=1, budget=12, checkpoints=1)
+    assert found.to_frame()["value"].item() == pytest.approx(0, abs=1e-4)
+
+
+def test_common_options_that_a_variant_drops_are_named():
+    common = {"strategy_options": {"initial": 2}}
+    with pytest.warns(UserWarning, match="for 'adaptive', and are not given to 'direct'"):
+        compare({"direct": {"strategy": "direct"}}, seeds=1, common=common)
