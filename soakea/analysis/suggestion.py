@@ -111,7 +111,10 @@ def suggest(
         table = _rows(table, ~np.array(untried))
     keys = _batch(problem, table, response, goal, count, noisy, seed, criterion, notes)
     if len(keys) < count:
-        notes.append(f"only {len(keys)} points are left that have not been run")
+        said = f"only {len(keys)} points are left that have not been run"
+        if np.isinf(problem.space.size):
+            said = f"only {len(keys)} runs are suggested, since more would be near copies of these"
+        notes.append(said)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return pd.DataFrame(keys, columns=list(problem.space.variables)).assign(**{response: np.nan})

@@ -15,6 +15,7 @@ from soakea.values.arrays import Array
 
 # Lags are used up to this share of the data's extent. Longer ones have few pairs, and all of them
 # lie at the edges.
+_PASSES = 2
 _LAG_SHARE = 0.5
 # A joint fit may change the log of a sill, nugget or range by at most this much.
 _MOST_CHANGE = 5
@@ -56,26 +57,36 @@ def study_variogram(
         raise ValueError("a tolerance needs a direction")
     spans = np.ptp(points, axis=0)
 
-    def measure(name: str, direction: object, extent: float) -> EmpiricalVariogram:
+    def measure(
+        name: str, direction: object, extent: float, stretch: Array | float = 1
+    ) -> EmpiricalVariogram:
         longest = max_lag or _LAG_SHARE * extent
         settings: dict[str, Any] = {"bins": bins or "auto", "max_lag": longest}
         settings |= {} if direction is None else {"direction": direction, "tolerance": tolerance}
         with checks.located(name):
-            return empirical_variogram(points, values, **settings)
+            return empirical_variogram(points * stretch, values, **settings)
 
     def fitted(name: str, each: EmpiricalVariogram) -> Variogram:
         by_lag = weights or ("equal" if name == "polynomial" else "short")
         return each.fit(name, nugget=nugget, weights=by_lag)
 
-    diagonal = float(np.linalg.norm(spans))
-    if by_input:
-        axes = zip(names, np.eye(len(names)), spans, strict=True)
-        measured = {f"along {n}": measure(n, axis, float(span)) for n, axis, span in axes}
+    def along_the_inputs(units: Array) -> tuple[dict[str, EmpiricalVariogram], Variogram]:
+        axes = zip(names, np.eye(len(names)), spans.tolist(), units, strict=True)
+        own = {f"along {n}": measure(n, axis, span, unit / units) for n, axis, span, unit in axes}
         # The first three classical models are valid for up to three inputs.
         kinds = CLASSICAL[:3] if model == "best" else [model]
-        joined = [Variogram.from_axes([fitted(k, m) for m in measured.values()]) for k in kinds]
-        refits = [_refitted(one, list(measured.values()), weights or "short") for one in joined]
-        variogram = min(refits, key=lambda refit: refit[1])[0]
+        joined = [Variogram.from_axes([fitted(k, m) for m in own.values()]) for k in kinds]
+        refits = [_refitted(one, list(own.values()), weights or "short") for one in joined]
+        return own, min(refits, key=lambda refit: refit[1])[0]
+
+    diagonal = float(np.linalg.norm(spans))
+    if by_input:
+        # An angle has a meaning only once the inputs share a unit. That is each input's span at
+        # first, and then its fitted range.
+        units = np.where(spans > 0, spans, 1)
+        for _ in range(_PASSES):
+            measured, variogram = along_the_inputs(units)
+            units = np.minimum(variogram.range, np.where(spans > 0, spans, 1))
     else:
         measured = {"all directions": measure(response, None, diagonal)}
         variogram = fitted(model, measured["all directions"])

@@ -96,3 +96,10 @@ def test_three_rows_of_a_constant_response():
     found = soakea.fit(pd.DataFrame({"x": [0.1, 0.5, 0.7], "y": 4.0}), "y")
     assert found.predict({"x": 0.3}) == pytest.approx([4])
     assert "y is the same in every row" in found.notes
+
+
+@pytest.mark.parametrize("setting", [{"log": True}, {"range": 0.1}, {"drift": "ordinary"}])
+def test_a_setting_that_the_kept_model_does_not_use_is_noted(setting):
+    table = pd.DataFrame({"x": (x := np.linspace(0, 1, 8)), "y": np.exp(3 * x)})
+    with pytest.warns(UserWarning, match="is for Kriging, not for Detrended Kriging"):
+        soakea.fit(table, "y", keep="detrended", **setting)

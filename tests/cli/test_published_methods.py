@@ -1,5 +1,7 @@
 """Variograms, further kinds of Kriging, Barnes's rules and pictures, from the command line."""
 
+import zlib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,3 +98,16 @@ def test_a_grey_picture_is_reduced_with_a_drift(cli, name, monkeypatch):
     assert kept[:, 2].tolist() == hill[kept[:, 0], kept[:, 1]].tolist()
     monkeypatch.setattr(pictures, "MAX_CELLS", 599)
     assert "limit of 599 pixels" in cli("reduce", *flags[:-1]).err
+
+
+def test_a_picture_loses_neither_its_gaps_nor_half_its_bits(tmp_path):
+    levels = np.arange(12, dtype=np.uint8).reshape(3, 4)
+    Image.fromarray(levels).save(path := tmp_path / "hill.png", transparency=5)
+    assert np.argwhere(np.isnan(soakea.read_grid(path))).tolist() == [[1, 1]]
+
+    Image.fromarray(levels).convert("RGBA").save(path)
+    png = path.read_bytes()  # its 32 bits per pixel become 16 of grey and 16 of opacity
+    header = png[12:24] + bytes([16, 4]) + png[26:29]
+    path.write_bytes(png[:12] + header + zlib.crc32(header).to_bytes(4) + png[33:])
+    with pytest.raises(ValueError, match="16 bits in several channels"):
+        soakea.read_grid(path)

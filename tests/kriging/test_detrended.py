@@ -62,3 +62,10 @@ def test_a_steep_signal_is_not_taken_for_noise(signal):
     models = [DetrendedKriging(signal).fit(load[:, None], waits) for waits in samples]
     assert 0.7 < np.median([model.noise_deviation_ for model in models]) < 2
     assert np.median([abs(model.predict([[0.525]])[0] - 0.525 / 0.475) for model in models]) < 1
+
+
+def test_rounded_data_keep_their_noise():
+    """Rounding to whole numbers alone has a deviation of 0.29."""
+    x = np.linspace(0, 1, 40)
+    y = np.round(3 * x + np.random.default_rng(0).normal(0, 0.2, 40))
+    assert DetrendedKriging().fit(x[:, None], y).noise_deviation_ == pytest.approx(0.35, rel=0.3)

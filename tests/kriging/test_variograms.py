@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from soakea import Kriging, Variogram, empirical_variogram, plots
+from soakea.analysis.variography import study_variogram
 from soakea.kriging.variograms.empirical import EmpiricalVariogram
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -167,3 +168,14 @@ def test_bad_input(call, message):
 def test_points_of_different_dimensions_are_refused(here, there):
     with pytest.raises(ValueError, match="inputs"):
         Variogram("linear").between(here, there)
+
+
+def test_the_ranges_by_input_follow_their_units():
+    x, depth = np.random.default_rng(0).random((2, 150)) * [[1000], [10]]
+    values = np.sin(x / 100) + np.sin(depth)
+    found = (
+        study_variogram({"x": x, "depth": unit * depth}, "v", values, by_input=True)
+        for unit in (1, 100)
+    )
+    metres, centimetres = (each.saved.over(["x", "depth"]).range for each in found)
+    assert centimetres == pytest.approx([metres[0], 100 * metres[1]], rel=1e-3)

@@ -148,9 +148,12 @@ def _fit_one(
             raise ValueError(f"these rows of {dataset.response} cannot carry the model {keep!r}")
         checked = checked._replace(error=scores[keep])
         model = kept.kept_model(keep, dataset, choice.models)
-        uses_settings = keep == DEFAULT or (keep in others and default.covariance == "auto")
-        if _is_specified(default) and not uses_settings:
+        has_only_terms = default.covariance == "auto" and default.range is None
+        has_only_terms &= default.drift in kept.POLYNOMIALS
+        if _is_specified(default) and not (keep == DEFAULT or (keep in others and has_only_terms)):
             notes.append(f"the covariance, drift or range given is for {DEFAULT}, not for {keep}")
+        if default.log is True and keep not in (DEFAULT, LOG_LINEAR):
+            notes.append(f"the logarithm that was asked for is for {DEFAULT}, not for {keep}")
     if not isinstance(default.covariance, str):
         notes.append("if the variogram was measured on these rows, the errors are a little too low")
     notes += dataset.notes + _cautions(dataset, checked, chosen) + model.kriging.notes_

@@ -25,6 +25,7 @@ NAMES = {
     "detrended": DETRENDED,
     "penalized": PENALIZED,
 }
+POLYNOMIALS = ("linear", "quadratic", "cubic")
 
 
 def further_kinds(rank: Sequence[str], kept: str | None, drift: str) -> dict[str, Any]:
@@ -37,7 +38,7 @@ def further_kinds(rank: Sequence[str], kept: str | None, drift: str) -> dict[str
         for name in ([rank] if isinstance(rank, str) else rank)
     ]
     kinds = {DETRENDED: DetrendedKriging(), PENALIZED: PenalizedKriging()}
-    if drift in ("linear", "quadratic", "cubic"):
+    if drift in POLYNOMIALS:
         kinds = {DETRENDED: DetrendedKriging(drift), PENALIZED: PenalizedKriging(candidates=drift)}
     return {name: kinds[name] for name in (*asked, kept) if name in kinds}
 

@@ -29,7 +29,10 @@ def read_picture(content: bytes) -> GridData:
         if getattr(picture, "n_frames", 1) > 1:
             raise ValueError("it holds several pictures; save the one that is meant")
         if picture.mode.partition(";")[0] in _GREY:
-            return _placed(np.asarray(picture, dtype=float))
+            levels = np.asarray(picture, dtype=float)
+            return _placed(np.where(levels == picture.info.get("transparency"), np.nan, levels))
+        if any(";16" in str(tile[3]) for tile in picture.tile):  # Pillow would keep only 8 bits
+            raise ValueError("it has 16 bits in several channels; save it with one grey channel")
         channels = np.asarray(picture.convert("RGBA"))
     except Image.DecompressionBombError:
         raise ValueError(too_large) from None

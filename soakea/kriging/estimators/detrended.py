@@ -26,6 +26,7 @@ _CANDIDATES = [Specification("power_exponential", "product", p, noisy=True) for 
 _LEAST_FOR_A_MEDIAN = 8  # the robust estimate of the noise needs so many points
 # A nugget whose root exceeds this multiple of the robust estimate of the noise is caused by the
 # signal.
+_MOST_TIES = 0.2  # with more equal neighbours, the median miss tells of rounding and not of noise
 _STEEP = 2.5
 _MEDIAN_DEVIATION = 0.6745  # the median absolute deviation of a standard normal variable
 
@@ -178,7 +179,8 @@ def _with_robust_nugget(
     share = (x[2:] - x[1:-1]) / (x[2:] - x[:-2])
     misses = share * y[:-2] + (1 - share) * y[2:] - y[1:-1]
     noise = np.median(np.abs(misses) / np.sqrt(1 + share**2 + (1 - share) ** 2)) / _MEDIAN_DEVIATION
-    if fitted.nugget <= (_STEEP * noise) ** 2:
+    is_rounded = np.mean(np.diff(y) == 0) > _MOST_TIES
+    if is_rounded or fitted.nugget <= (_STEEP * noise) ** 2:
         return fitted
     rise = replace(fitted, sill=1, nugget=0)(measured.lags)
     weights = measured.pairs / measured.lags**2 * rise
