@@ -267,3 +267,21 @@ def test_a_plain_mean_passes_without_uneven_time(read, text):
 def test_time_and_its_statistics_need_each_other(how):
     with pytest.raises(ValueError, match="time"):
         Reading(column="p", **how)
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "expected"),
+    [
+        ("t,power\n0,1.5\n1,2.5\n\nt,loss\n0,7\n1,8\n", "power", 2.5),
+        ("t,power\n0,1.5\nt,power\n1,2.5\n", "power", 2.5),
+        ("t;power\n0;1,5\n1;2,5\n", 2, 2.5),
+        ("0.0;1,5\n1.0;2,5\n", 2, None),
+        ("NaN NaN\n1 2.5\n", 2, None),
+    ],
+)
+def test_a_column_is_read_from_its_own_table_or_not_at_all(read, text, column, expected):
+    if expected is None:
+        with pytest.raises(SimulatorError):
+            read(text, column=column)
+    else:
+        assert read(text, column=column) == expected

@@ -1,6 +1,9 @@
 """The columns of a table that a program wrote, and their integrals over time."""
 
 import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +13,14 @@ from soakea.files.tables.sheet import WHITESPACE, find, position
 from soakea.problem.measured.dates import as_dates, days_of, is_date
 from soakea.values import checks
 from soakea.values.arrays import Array
-from soakea_simulators.external.numerals import rows_of_numbers
+from soakea_simulators.external.numerals import COMMENTS, rows_of_numbers
 
 Column = str | int  # a heading, or a place counted from 1
+Row = tuple[int, list[Any]]  # the number of its line, and its cells
 
 # The share of the weight that a plain mean may misplace. Rounded time stamps misplace less.
 _UNEVEN = 0.01
+_HEADING = re.compile(r"\W*(?!nan\b|inf(inity)?\b)[^\W\d]", re.IGNORECASE)
 _TIME = re.compile(  # a capital T is a temperature, unless its unit says otherwise
     r"^\W*(?:t(?:$|[\W_])|T[\W_]+(?:[mµun]?s|min|h)\W*$)|[a-z]Time"
     r"|(?i:(?<![a-z])(?:(?:sim)?time(?:stamp)?|zeit|temps|tiempo|seconds|minutes|hours|days)"
@@ -51,6 +56,7 @@ class HeadedTable:
         skipped, separator, header = _header(lines, heading)
         sheet = split(lines[skipped:], separator, first=skipped + 1)
         rows = [(line, row) for line, row in zip(sheet.lines, sheet.rows, strict=True) if any(row)]
+        rows = _up_to_the_next_table(rows, header)
         if not rows:
             raise ValueError("there are no rows under the header")
         self._header, self._sample = header, [row for _, row in rows[-1000:]]
@@ -126,6 +132,25 @@ def refuse_uneven_time(table: BareTable | HeadedTable, column: Column) -> None:
                 f"the mean over time ({integral / span:.4g}), or time = false for the mean of "
                 f"the rows ({np.mean(values):.4g})"
             )
+
+
+def first_heading(text: str) -> str:
+    """The first word of a table whose first line is a header, and otherwise ""."""
+    words = re.findall(r'[^\s,;|"]+', text.lstrip().partition("\n")[0])
+    return words[0] if _are_headings(words) and not words[0].startswith(COMMENTS) else ""
+
+
+def _are_headings(cells: Sequence[Any]) -> bool:
+    return len(cells) > 1 and all(_HEADING.match(str(cell)) for cell in cells)
+
+
+def _up_to_the_next_table(rows: list[Row], header: list[str]) -> list[Row]:
+    """The rows before other headings, which follow an empty line or begin like the `header`."""
+    for place, ((before, _), (line, row)) in enumerate(pairwise(rows), start=1):
+        is_new = line > before + 1 or row[0] == header[0]
+        if is_new and list(row) != header and _are_headings(row) and rows[place + 1 :]:
+            return rows[:place]
+    return rows
 
 
 def _place(column: int, count: int) -> int:

@@ -6,7 +6,7 @@ import re
 from soakea.files.tables.numerals import bare_number
 from soakea.values import checks
 
-_COMMENTS = ("#", "%", "!", "//")
+COMMENTS = ("#", "%", "!", "//")
 _NOT_FINITE = r"[+-]?(?:[sq]?nan[sq]?(?:\(\w*\))?|inf(?:inity)?|1\.#\w+)"
 _OVERFLOW = r"\*{1,30}"  # a longer row of stars is a rule across the page
 _MEANT_AS_NUMBER = re.compile(
@@ -79,11 +79,13 @@ def rows_of_numbers(text: str) -> list[list[float]]:
     lines = [
         (number, line.strip().strip("[]"))
         for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip() and not line.lstrip().startswith(_COMMENTS)
+        if line.strip() and not line.lstrip().startswith(COMMENTS)
     ]
     words = [word for _, line in lines for word in re.split(r"[\s;]+", line)]
     has_commas = any(re.search(r"\d,\d", word) for word in words)
-    if has_commas and not any("." in word or word.count(",") > 1 for word in words):
+    are_separators = any("." in word or word.count(",") > 1 for word in words)
+    has_semicolons = any(";" in line.rstrip(";") for _, line in lines)
+    if has_commas and (not are_separators or has_semicolons):
         raise ValueError("its commas may be decimal marks or separators; write decimal points")
     rows = []
     for number, line in lines:

@@ -18,7 +18,13 @@ from soakea.problem.trial import SimulatorError
 from soakea.values import checks
 from soakea.values.arrays import Array
 from soakea_simulators.external import numerals
-from soakea_simulators.external.columns import BareTable, HeadedTable, over_time, refuse_uneven_time
+from soakea_simulators.external.columns import (
+    BareTable,
+    HeadedTable,
+    first_heading,
+    over_time,
+    refuse_uneven_time,
+)
 from soakea_simulators.external.decoding import tail
 from soakea_simulators.external.process import STDOUT
 
@@ -119,8 +125,9 @@ class Reading(Section):
 
     def _of_column(self, text: str, column: str | int) -> float | Array:
         headings = [name for name in (column, self.time) if isinstance(name, str)]
+        heading = headings[0] if headings else first_heading(text)
         last_only = self.statistic == "final"
-        table = HeadedTable(text, headings[0], last_only) if headings else BareTable(text)
+        table = HeadedTable(text, heading, last_only) if heading else BareTable(text)
         if isinstance(table, HeadedTable) and self.statistic == "all":
             dates = table.dates(column)
             return np.array(table.numbers(column)) if dates is None else dates
