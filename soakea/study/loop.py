@@ -2,7 +2,6 @@
 
 import sys
 import warnings
-from collections import Counter, defaultdict
 from concurrent import futures
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -16,6 +15,7 @@ from soakea.study.execution.signals import handling_sigterm
 from soakea.study.folders import TrialFolders
 from soakea.study.pace import Pace
 from soakea.study.proposer import batch_seed
+from soakea.study.replicate_calls import ReplicateCalls
 from soakea.study.results.result import Result
 from soakea.study.session import Session
 from soakea.study.stopping import StoppingRules
@@ -31,7 +31,8 @@ def drive(session: Session, runner: Runner, folders: TrialFolders) -> Result:
     slots, size = max(runner.workers, 1), settings.batch_size or 1
     running: dict[futures.Future[list[Trial]], int] = {}  # each with its first trial's number
     pauses = Pauses(settings.retry_wait, session.history.trials, stops.seconds_left)
-    attempt = _Attempts(session, runner, folders, pauses).make_all
+    replicates = ReplicateCalls(session.setup.noisy)
+    attempt = _Attempts(session, runner, folders, pauses, replicates).make_all
     pace = Pace(session, slots * size, stops.seconds_left)
 
     def ask() -> list[Trial]:
@@ -91,22 +92,16 @@ class _Attempts:
     runner: Runner
     folders: TrialFolders
     pauses: Pauses
+    replicates: ReplicateCalls
 
     def make_all(self, trials: list[Trial]) -> list[Trial]:
-        """Run the trials in as few calls as keep the replications of a point apart.
-
-        A vectorized model often draws one set of random numbers for all the points of a call.
-        Replications in one call would then be copies, and the intervals far too narrow.
-        """
-        calls, seen = defaultdict[int, list[Trial]](list), Counter[bytes]()
-        for trial in trials:
-            seen[trial.point.tobytes()] += self.session.setup.noisy
-            calls[seen[trial.point.tobytes()]].append(trial)
-        first, *others = calls.values()
-        made = self.make(first)
-        for call in others:  # after the time limit they stay pending, for a resumed run
-            made += self.make(call) if self.pauses.seconds_left() else call
-        return made
+        """Run the trials in as few calls as keep their replications independent."""
+        made: list[Trial] = []
+        while trials and (self.pauses.seconds_left() or not made):
+            now, trials = self.replicates.split(trials)
+            self.replicates.observe(now := self.make(now))
+            made += now
+        return made + trials  # after the time limit some stay pending, for a resumed run
 
     def make(self, trials: list[Trial]) -> list[Trial]:
         """Run the trials in one call, and return them with their outcomes.

@@ -38,7 +38,14 @@ def split(returned: Any, count: int, needed: Collection[str] = (), name: str = "
     if is_tuple and all(getattr(part, "shape", ())[:1] == (count,) for part in returned):
         columns = dict(zip(positional(len(returned)), returned, strict=True))  # `return cost, wait`
     if columns is not None:
-        parts = {key: split(column, count, needed, key) for key, column in columns.items()}
+        parts = {}
+        for key, column in columns.items():
+            try:
+                parts[key] = split(column, count, needed, key)
+            except ValueError:
+                if not needed or key in needed:
+                    raise
+                parts[f"{key} (whole batch)"] = [column] * count
         return [{key: part[row] for key, part in parts.items()} for row in range(count)]
     if name and isinstance(returned, str | None):  # one text applies to the whole batch
         return [returned] * count
@@ -47,8 +54,6 @@ def split(returned: Any, count: int, needed: Collection[str] = (), name: str = "
     except TypeError:
         results = [returned]
     if len(results) != count:
-        if name and needed and name not in needed:
-            return [returned] * count
         what = f"{len(results):,} result{'s' * (len(results) != 1)}" + f" for {name!r}" * bool(name)
         raise ValueError(f"the simulator got {count:,} points at once, but returned {what}")
     return results

@@ -1,0 +1,34 @@
+"""Decides which trials of a noisy batch may share one call of the simulator."""
+
+from collections.abc import Sequence
+
+from soakea.problem.trial import Trial, outcome_record
+
+
+class ReplicateCalls:
+    """Keeps the replications of a point in separate calls, until they are seen to differ in one.
+
+    A vectorized model often draws one set of scenarios for all the points of a call. Replications
+    in that call are then copies, and an interval from them is far too narrow. One pair tells.
+    """
+
+    def __init__(self, noisy: bool) -> None:
+        self._may_share: bool | None = None if noisy else True
+
+    def split(self, trials: Sequence[Trial]) -> tuple[list[Trial], list[Trial]]:
+        """The trials of the next call, and those that must wait for another."""
+        now, later, seen = list[Trial](), list[Trial](), set[bytes]()
+        for trial in trials:
+            is_probe = self._may_share is None and len(now) == len(seen)
+            fits = self._may_share or is_probe or trial.point.tobytes() not in seen
+            (now if fits else later).append(trial)
+            seen.add(trial.point.tobytes())
+        return now, later
+
+    def observe(self, trials: Sequence[Trial]) -> None:
+        """Learn from the results of one call."""
+        first: dict[bytes, Trial] = {}
+        for trial in (each for each in trials if each.status == "ok" and self._may_share is None):
+            if (twin := first.setdefault(trial.point.tobytes(), trial)) is not trial:
+                one, other = (outcome_record(each)["outputs"] for each in (twin, trial))
+                self._may_share = one != other  # counts may agree by chance, which only costs calls
