@@ -1,6 +1,7 @@
 """A pymoo algorithm with the user's own operators and settings."""
 
 from copy import deepcopy
+from difflib import get_close_matches
 from importlib import import_module
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from soakea.extension.elite import Elite
 from soakea.extension.registry import is_pymoo
+from soakea.values import checks
 from soakea.values.arrays import Array
 from soakea_plugins.isolation import private_global_random, private_warnings
 from soakea_plugins.pymoo_operators import check_operators
@@ -15,6 +17,7 @@ from soakea_plugins.pymoo_run import PymooRun
 from soakea_plugins.restarts import PATIENCE
 from soakea_plugins.spread import box_about
 
+_A_SLIP = 0.9  # how similar a misspelt option is to the right one
 _DEFAULT = "pymoo.algorithms.soo.nonconvex.pso.PSO"
 
 
@@ -92,6 +95,14 @@ def _named(name: str, options: dict[str, Any]) -> Any:
         )
     try:
         with private_warnings():
-            return getattr(import_module(module), kind)(**options)
+            algorithm = getattr(import_module(module), kind)
     except (ImportError, AttributeError):
         raise ValueError(f"pymoo has no algorithm {name}") from None
+    # pymoo passes unknown options on to its operators, or ignores them. So only a slip is refused.
+    bases = getattr(algorithm, "__mro__", ())[:-1]
+    known = {name for base in bases for name in checks.signature(base.__init__).parameters}
+    for option in options.keys() - known if "CMAES" not in kind else ():  # cma has its own names
+        if near := get_close_matches(option, known, cutoff=_A_SLIP):
+            raise ValueError(checks.unknown(f"option of {kind}", option, near))
+    with private_warnings():
+        return algorithm(**options)

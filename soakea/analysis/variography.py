@@ -15,8 +15,8 @@ from soakea.values.arrays import Array
 
 # Lags are used up to this share of the data's extent. Longer ones have few pairs, and all of them
 # lie at the edges.
-_PASSES = 2
 _LAG_SHARE = 0.5
+_PASSES = 2  # of a fit by input: the first finds the units in which the second measures angles
 # A joint fit may change the log of a sill, nugget or range by at most this much.
 _MOST_CHANGE = 5
 

@@ -11,7 +11,7 @@ from soakea.claims.remarks import Remark, listed
 from soakea.claims.review import RunReview
 from soakea.claims.rivals import on_rivals
 from soakea.problem.known_designs import on_wide_bounds
-from soakea.problem.trial import GIVEN, has_ended
+from soakea.problem.trial import FAILED_MODEL, GIVEN, has_ended
 from soakea.values.display import cell
 
 _MANY_FAILURES = 0.2  # the share of failed trials that is worth a caution
@@ -33,11 +33,15 @@ def further_cautions(run: RunReview) -> list[Remark]:
 
 
 def on_the_declaration(result: Findings) -> Iterator[Remark]:
-    """The cautions that the problem, as it was stated, does not seem to suit its simulator."""
+    """The cautions that the simulator or the model does not behave as it was declared."""
     if result.problem.is_reversed:
         yield REVERSED.as_sentence()
     if not result.problem.noisy:
         yield from map(Remark.as_sentence, on_undeclared_noise(result.trials))
+    notes = (trial.diagnostics for trial in result.trials)
+    if failed := [noted[FAILED_MODEL] for noted in notes if FAILED_MODEL in noted]:
+        said = f"The model {failed[0]!r} failed, so 'taylor' chose {len(failed):,} of the runs."
+        yield Remark("failed_model", said)
 
 
 def on_bounds(names: list[str]) -> Iterator[Remark]:

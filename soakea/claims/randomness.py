@@ -5,10 +5,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from soakea.claims.remarks import Remark
+from soakea.problem.calling.call import Call
 from soakea.problem.trial import Trial
 from soakea.values.display import cell, digits_apart
 
-ADVICE = "if it is random, set noisy=True, or the answer is merely the luckiest run"
+_ADVICE = "if it is random, set noisy=True, or the answer is merely the luckiest run"
+
+
+def on_an_undeclared_seed(call: Call) -> Iterator[str]:
+    """A warning if a simulator that is not declared noisy takes a seed."""
+    if call.is_seeded:
+        said = f"the simulator takes `{call.randomness[0]}` but is not declared noisy; {_ADVICE}"
+        yield f"{said}. If it is not random, say noisy=False"
 
 
 def on_undeclared_noise(trials: Sequence[Trial]) -> Iterator[Remark]:
@@ -20,11 +28,11 @@ def on_undeclared_noise(trials: Sequence[Trial]) -> Iterator[Remark]:
         if not np.isclose(other.value, trial.value, rtol=1e-9, atol=0):
             digits = digits_apart([other.value, trial.value])
             answers = f"{cell(other.value, digits)} and {cell(trial.value, digits)} at {trial.x}"
-            yield Remark("seems_random", f"the simulator gave both {answers}; {ADVICE}")
+            yield Remark("seems_random", f"the simulator gave both {answers}; {_ADVICE}")
             return
     if len(worked) > 20 and _is_rough(worked):
         message = "the simulator's value jumps between points that are almost the same"
-        yield Remark("seems_random", f"{message}; {ADVICE}")
+        yield Remark("seems_random", f"{message}; {_ADVICE}")
 
 
 def _is_rough(trials: list[Trial]) -> bool:

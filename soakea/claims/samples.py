@@ -147,7 +147,8 @@ class PointSample:
                 hits, unknown = growth * np.sum(np.array(values), axis=0), growth * len(self.failed)
                 reach = chance_interval(hits, growth * len(values) - hits, unknown, tail)
                 ends = np.array([low, *(self._with(name, end) for end in reach)])
-                low, high = np.where(low == high, [ends.min(axis=0), ends.max(axis=0)], [low, high])
+                is_flat = high - low <= _ROUND_OFF * np.ptp(ends, axis=0)
+                low, high = np.where(is_flat, [ends.min(axis=0), ends.max(axis=0)], [low, high])
         return low, high
 
     def at_the_extremes(self, column: int) -> tuple[float, float]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from soakea.claims.randomness import on_an_undeclared_seed
 from soakea.comparison.request import Request, StudyEntry
 from soakea.extension.registry import Registry, is_pymoo, load_simulator
 from soakea.files.imports import ImportScope
@@ -39,6 +40,7 @@ class Case:
         imports: The scope in which its modules are imported, apart from the other studies' modules.
         settings: What its study file says, as arguments of `minimize`.
         reference: With several objectives, the reference point of hypervolumes, if one was given.
+        doubts: Why the study may not be what it declares.
     """
 
     name: str
@@ -53,6 +55,7 @@ class Case:
     budget: int
     target: float | None
     reference: list[float] | None
+    doubts: list[str]
 
     @property
     def several(self) -> bool:
@@ -135,7 +138,8 @@ def _case(study: StudyFile, entry: StudyEntry, request: Request, **identity: Any
     objective, constraints, x0 = settings["objective"], settings["constraints"], settings.get("x0")
     problem = define_problem(simulator.variables, objective, constraints, noisy, simulator, x0)
     without_uncertainty(problem, "a comparison")
-    problem.bind(simulator.function)
+    call = problem.bind(simulator.function)
+    is_declared = noisy or "noisy" in settings
     goal, timeout = problem.goal, settings.get("timeout")
     checks.optional(checks.positive_number, "timeout", timeout)
     budget = _first(entry.budget, request.budget, settings.get("budget"), DEFAULT_BUDGET)
@@ -147,6 +151,7 @@ def _case(study: StudyFile, entry: StudyEntry, request: Request, **identity: Any
         settings=settings,
         goal=goal,
         noisy=noisy,
+        doubts=[] if is_declared else list(on_an_undeclared_seed(call)),
         budget=checks.whole_number("budget", budget, 1, MAX_BUDGET),
         target=_target(study, goal, entry, request),
         reference=_reference(_first(entry.reference, request.reference), goal),

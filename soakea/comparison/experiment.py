@@ -160,6 +160,8 @@ class Experiment:
             return study not in names and path not in taken
 
         for case in cases:
+            for doubt in case.doubts:
+                warnings.warn(f"study {case.name!r}: {doubt}", stacklevel=4)
             with case.imports.entered():
                 made = [make_treatment(source, case, *each, is_vacant) for each in variants.items()]
             by_case[case] = made

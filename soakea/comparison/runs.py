@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from soakea.claims.cautions import on_the_declaration
 from soakea.comparison.cases import Case, Source
 from soakea.comparison.origins import Origin
 from soakea.comparison.outages import Calls, Failure, control_among, failures_of
@@ -113,6 +114,7 @@ class Treatment:
             overhead_seconds=sum(trial.overhead for trial in paid),
             overhead_cpu_seconds=None if math.isnan(cpu) else cpu,
             x=None if result.x is None else case.goal.space.by_name(result.x),
+            cautions=list(on_the_declaration(result)),
             control=control,
         )
 

@@ -97,6 +97,10 @@ class Standings:
     @property
     def cautions(self) -> list[str]:
         finals, said = np.concatenate([*self.finals.values()]), []
+        said += [f"Take care: {doubt}." for doubt in self.case.doubts]
+        for name, runs in self.runs.items():
+            if doubted := [run.cautions for run in runs if run.cautions]:
+                said.append(f"{len(doubted):,} of the runs of {name!r} warn: {doubted[0][0]}")
         if (undecided := np.sum(finals == UNDECIDED)) and (scoring := self._every[0].scoring):
             said.append(
                 f"For {undecided:,} of the {len(finals):,} answers, {scoring[-1]:,} fresh calls "

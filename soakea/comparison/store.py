@@ -42,6 +42,7 @@ class Run(BaseModel):
         overhead_cpu_seconds: None if a part of the search was made by release 0.2 or before.
         x: The inputs of its answer.
         remark: Why it has no feasible answer.
+        cautions: Those of its result's cautions that put the comparison in doubt.
         control: One of its calls that worked.
     """
 
@@ -60,6 +61,7 @@ class Run(BaseModel):
     overhead_cpu_seconds: float | None = None
     x: dict[str, Any] | None
     remark: str = ""
+    cautions: list[str] = []
     control: Control | None = None
 
     @property

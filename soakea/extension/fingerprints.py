@@ -37,6 +37,7 @@ _DEFINITIONS = type | types.FunctionType | types.ModuleType | types.BuiltinFunct
 # Objects of these packages are values, such as a spline, a distribution or a date. They are not
 # counters or handles.
 _VALUE_PACKAGES = {"numpy", "scipy", "pandas", "xarray", "datetime", "decimal", "fractions", "pint"}
+_VALUE_PACKAGES |= {"pymoo"}  # its algorithms, operators and problems hold only their settings
 _WRITES = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR", "STORE_SUBSCR", "STORE_SLICE")
 
 
@@ -168,8 +169,8 @@ class _Walk:
         self._changeable: list[tuple[type, dict[str, Any]]] = []  # attributes that methods change
 
     def only_settable(self) -> Iterator[dict[str, Any]]:
-        """The attributes that only methods change which none of the described code calls."""
-        for kind, state in self._changeable:
+        """The attributes that only setters change, which none of the described code calls."""
+        for kind, state in self._changeable if "getattr" not in self._called else ():
             changed = _changed_by(kind, self._called)
             if kept := {name: value for name, value in state.items() if name not in changed}:
                 yield kept
@@ -228,9 +229,10 @@ class _Walk:
         if isinstance(thing, type):
             self.modules |= {base.__module__ for base in thing.__mro__}
             self.details.append(self._unchanged(_private_members(thing), _changed_by(thing)))
+            self.details += _initial_numbers(thing)
             return inner(self._unchanged(dict(_members(thing)), _changed_by(thing)))
         self.functions.append(thing)
-        names, changed, as_variables = _names(thing.__code__)
+        names, changed, variables, changed_variables = _names(thing.__code__)
         self._called.update(names)
         cells = zip(thing.__code__.co_freevars, thing.__closure__ or (), strict=True)
         seen = {name: thing.__globals__[name] for name in names if name in thing.__globals__}
@@ -241,8 +243,9 @@ class _Walk:
             if isinstance(module, types.ModuleType) and _is_own(module):
                 self.modules.add(module.__name__)
                 seen[name] = {key: vars(module)[key] for key in names if key in vars(module)}
+        only_read = variables - changed_variables
         # `rig.friction = friction` changes an attribute, and not the variable of the same name.
-        self.details += [seen[name] for name in sorted(seen.keys() & changed - as_variables)]
+        self.details += [seen[name] for name in sorted(seen.keys() & changed & only_read)]
         seen = self._unchanged(seen, changed)
         self.code.append(code := digest(inner(thing.__code__)))
         return inner([code, thing.__defaults__, thing.__kwdefaults__, seen])
@@ -298,6 +301,8 @@ def _value_of(thing: Any) -> Any:
     """The state that defines a library's object, without its caches and its random state."""
     if type(thing).__module__.startswith("numpy.random") or isinstance(thing, np.vectorize):
         return None
+    if type(thing).__module__.startswith("pymoo"):
+        return {name: value for name, value in vars(thing).items() if name != "cache"}
     if hasattr(thing, "to_numpy"):  # the fingerprint already has its numbers
         return [list(map(str, axis)) for axis in getattr(thing, "axes", ())]
     arguments, state = [*thing.__reduce_ex__(2), None][1:3]
@@ -338,16 +343,25 @@ def _members(kind: type) -> list[tuple[str, Any]]:
     return [(n, m) for n, m in _all_members(kind) if not n.startswith("_") or inspect.isfunction(m)]
 
 
+def _initial_numbers(kind: type) -> list[Any]:
+    """The numbers of a class that its methods change only in an instance, as `self.step *= 0.9`."""
+    members, changed = _members(kind), _changed_by(kind)
+    used = {n for _, m in members if inspect.isfunction(m) for n in _names(m.__code__).used}
+    if used & {"type", "__class__", *(base.__name__ for base in kind.__mro__)}:
+        return []
+    return [value for name, value in members if name in changed and isinstance(value, int | float)]
+
+
 def _changed_by(kind: type, called: set[str] | None = None) -> set[str]:
     """The attributes that the methods of a class change after an object has been made.
 
-    With `called`, only those methods count, and the special ones, which Python calls unnamed.
+    With `called`, a setter counts only if it is among those names.
     """
     methods = (
         member
         for name, member in _members(kind)
         if inspect.isfunction(member) and name not in ("__init__", "__post_init__")
-        if called is None or name in called or name.endswith("__")
+        if called is None or name in called or not name.startswith("set")
     )
     return {name for method in methods for name in _names(method.__code__).changed}
 
@@ -357,12 +371,13 @@ class _Names(NamedTuple):
 
     Attributes:
         changed: Those whose values the code assigns to or changes.
-        as_variables: Those of the changed names that it changes as variables, not as attributes.
+        variables, changed_variables: The used and the changed names, without those of attributes.
     """
 
     used: list[str]
     changed: set[str]
-    as_variables: set[str]
+    variables: set[str]
+    changed_variables: set[str]
 
 
 @cache
@@ -372,9 +387,11 @@ def _names(code: types.CodeType) -> _Names:
     starts = {at for s, at in named if s.argval in _MUTATORS and s.opname != "LOAD_GLOBAL"}
     starts |= {at for step, at in steps if step.opname in _WRITES}
     used, changed = {s.argval for s, _ in named}, {s.argval for s, at in named if at in starts}
-    as_variables = {s.argval for s, at in named if at in starts and not s.opname.endswith("_ATTR")}
+    plain = [(s.argval, at) for s, at in named if not s.opname.endswith(("_ATTR", "_METHOD"))]
+    variables, rebound = {name for name, _ in plain}, {name for name, at in plain if at in starts}
     for nested in (_names(each) for each in code.co_consts if isinstance(each, types.CodeType)):
         used.update(nested.used)
         changed |= nested.changed
-        as_variables |= nested.as_variables
-    return _Names(sorted(used), changed, as_variables)
+        variables |= nested.variables
+        rebound |= nested.changed_variables
+    return _Names(sorted(used), changed, variables, rebound)

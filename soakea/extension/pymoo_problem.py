@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from soakea.extension.fingerprints import fingerprint
+from soakea.extension.fingerprints import Survey
 from soakea.problem.simulator import Simulator
 from soakea.problem.variables import Choice, Integer, Real, Variable
 
@@ -29,14 +29,13 @@ def from_pymoo(problem: Any) -> Simulator:
 
 class _Evaluation:
     def __init__(self, problem: Any) -> None:
-        self._problem, self.fingerprint = problem, fingerprint(problem)
+        self._problem, self.fingerprint = problem, Survey(problem).seen_from(None)
         counts = {"F": problem.n_obj, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
         self.names = {k: [f"{k.lower()}{i + 1}" for i in range(n)] for k, n in counts.items()}
 
     def __call__(self, x: Any) -> Any:
         """Evaluate one point or, with `batch_size`, the rows of an array."""
-        kind = self._problem.vtype if self._problem.vtype in (int, bool) else float
-        found = self._outputs(np.atleast_2d(x).astype(kind))
+        found = self._outputs(np.atleast_2d(x).astype(_kind(self._problem)))
         return found if x.ndim > 1 else found[0]
 
     def by_name(self, /, **x: Any) -> Any:
@@ -57,14 +56,21 @@ class _Evaluation:
         ]
 
 
+def _kind(problem: Any) -> type:
+    """The Python type of the problem's variables, which it may state as one of NumPy's."""
+    is_type = isinstance(problem.vtype, type | np.dtype)
+    kinds: dict[str, type] = {"b": bool, "i": int, "u": int}
+    return kinds.get(np.dtype(problem.vtype).kind, float) if is_type else float
+
+
 def _variables(problem: Any) -> dict[str, Variable] | list[Variable]:
     if mixed := getattr(problem, "vars", None):
         return {name: _variable(name, each) for name, each in mixed.items()}
-    if problem.vtype is bool:
+    if _kind(problem) is bool:
         return [Integer(0, 1)] * problem.n_var
     if problem.xl is None or problem.xu is None:
         raise ValueError(f"the pymoo problem {type(problem).__name__} has no bounds, xl and xu")
-    kind = Integer if problem.vtype is int else Real
+    kind = Integer if _kind(problem) is int else Real
     return [kind(*pair) for pair in np.column_stack([problem.xl, problem.xu]).tolist()]
 
 

@@ -13,7 +13,7 @@ from soakea.files.study_schema import GoalSection, SeriesSection
 from soakea.files.table import Table, read_table
 from soakea.files.tables.numerals import is_number
 from soakea.files.text import read_text
-from soakea.problem.measured.alignment import OTHER_AXES, TIMES, named, plain, with_axis
+from soakea.problem.measured.alignment import OTHER_AXES, TIMES, named, plain
 from soakea.problem.measured.dates import as_dates
 from soakea.problem.measured.measurements import Measurements
 from soakea.problem.measured.observed import long_roles, long_series, without_role
@@ -68,7 +68,7 @@ def read_measurements(
 def one_by_one(measured: Measurements) -> Measurements:
     """Split the series into single measurements, so that a person can enter a number for each."""
     singles = []
-    for series in with_axis(measured.series, measured.time, {}):
+    for series in measured.series:
         if series.dated and series.index is None:  # a column of dates is only an axis
             continue
         parts = {key: getattr(series, key) for key in ("observed", "sigma", "weight", "sides")}

@@ -340,7 +340,7 @@ class Goal:
             if names and outputs.keys() >= set(self.outputs_in(pair[0])):
                 if all(each(_row(each, inputs, outputs)).size == 1 for each in pair):
                     said = f"a mean of {names[0]!r} over the runs cannot stand inside a statistic"
-                    raise Mismatch(f"{said}; use std({names[0]}), or a number in place of the mean")
+                    raise ValueError(f"{said}; use std({names[0]}), or a number for the mean")
                 # It is an array, even if a later run should have only one item.
                 self._nested = [other for other in self._nested if other is not pair]
 
@@ -371,6 +371,8 @@ class Goal:
             if name in plain.outputs and self.has_mean_of_runs(name, first):
                 formula, inputs = self.derived[name], self.space.by_name(first.x)
                 each = [_row(formula, inputs, run.outputs) for run in runs]
+                if any(len({row[n].shape for row in each}) > 1 for n in formula.names):
+                    continue  # arrays of varying length, of which the first had one item
                 columns = {n: np.vstack([row[n] for row in each]) for n in formula.names}
                 values: Any = _row(formula, inputs, plain.outputs) | {RUNS: columns}
                 outputs = plain.outputs | {name: formula(values).item()}

@@ -34,6 +34,7 @@ CONTROL = "control"  # a good run that is made again, to tell an outage from a f
 RERUN = "rerun"  # a stored run that is made again, because the simulator has changed
 CANNOT_WORK = "the study cannot work: "  # starts the reason of a failure that ends the study
 GIVEN = "given"  # among the diagnostics, the names of the inputs that were fixed
+FAILED_MODEL = "failed_model"  # a diagnostic: the model in whose place our own chose the trial
 STANDING = "standing"  # the last column, where some stored runs do not count in full
 MAX_BUDGET = 1_000_000  # trials in one study
 COST_DIGITS = 9  # so that ten runs at a tenth cost exactly one

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from soakea.extension.contracts import Finalists, Proposal, Setup
-from soakea.problem.trial import Trial
+from soakea.problem.trial import FAILED_MODEL, Trial
 from soakea.strategies.context import Context, recalled
 from soakea.strategies.designs import InitialDesign
 from soakea.strategies.domain import Domain
@@ -140,7 +140,9 @@ class Search:
                 return replace(parts, steps=[replace(step, **changes) for step in parts.steps])
 
             state = recalled(given.state, self.setup.tolerance)
-            return work(replace(given, state=state), parts_for)
+            context = replace(given, state=state)
+            context.noted |= {FAILED_MODEL: self.chosen.model_name} if changes else {}
+            return work(context, parts_for)
 
         try:
             return attempt()

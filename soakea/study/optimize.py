@@ -11,7 +11,7 @@ from functools import wraps
 from typing import Any, NamedTuple
 
 from soakea.claims.cautions import REVERSED
-from soakea.claims.randomness import ADVICE
+from soakea.claims.randomness import on_an_undeclared_seed
 from soakea.extension.contracts import Strategy
 from soakea.extension.registry import DEFAULT_OPTIMIZER, DEFAULT_STRATEGY, Registry
 from soakea.problem.calling.arguments import with_arguments
@@ -244,7 +244,6 @@ def prepare(arguments: Mapping[str, Any], registry: Registry, maximize: bool = F
     call = problem.bind(function)
     if settings.batch_size and (arguments.get("batch") or hasattr(function, "check_variables")):
         raise ValueError("batch_size is for a Python function that runs here or on an executor")
-    if call.is_seeded and not problem.noisy and noisy is None:
-        message = f"the simulator takes `{call.randomness[0]}` but is not declared noisy; {ADVICE}"
-        warnings.warn(f"{message}. If it is not random, say noisy=False", stacklevel=4)
+    for said in on_an_undeclared_seed(call) if not problem.noisy and noisy is None else ():
+        warnings.warn(said, stacklevel=4)
     return Prepared(replace(problem, is_reversed=is_reversed), settings, function, call)

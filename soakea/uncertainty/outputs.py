@@ -160,13 +160,12 @@ class OutputModel:
             return replace(event, operands=tuple(map(self._event, event.operands)))
         margin, side = event.operands[0], 1 if event.operation == ">=" else -1
         seen = np.array([self.goal.values_at(margin, trial).item() for trial in self.worked])
-        levels, counts = np.unique(seen := np.nan_to_num(seen), return_counts=True)
-        level, is_modelled = levels[counts.argmax()], bool(self.goal.outputs_in(margin))
+        level = min((seen := np.nan_to_num(seen)).min(), seen.max(), key=abs)  # the nearer extreme
         if np.all(seen % 1 == 0):  # a count or a flag, whose border lies between two values
             margin = _shifted(self._inner(margin), side / 2)
-        elif not is_modelled:
+        elif not self.goal.outputs_in(margin):
             margin = _shifted(margin, side * _TIE * np.abs(seen).max())
-        elif counts.max() > 1 and abs(level) < _NEAR_THE_BORDER * np.ptp(seen):
+        elif np.sum(seen == level) > 1 and abs(level) < _NEAR_THE_BORDER * np.ptp(seen):
             name = f"`{len(self.terms)}`"
             self.terms[name], self.plateaus[name] = margin, (level, int(np.sign(level)) or side)
             margin = Formula("name", value=name)

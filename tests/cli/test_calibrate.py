@@ -152,9 +152,8 @@ def test_a_long_table_takes_sigma_from_any_column(cli, tmp_path):
     assert found["x"]["k"] == pytest.approx(3, abs=1e-3)
 
 
-@pytest.mark.parametrize("axis", ["time", "depth"])
-def test_a_laboratory_has_a_column_for_each_place(cli, tmp_path, axis):
-    (tmp_path / "m.csv").write_text(f"{axis},y\n1000001,0.7\n1000002,0.5\n")
+def test_a_laboratory_has_a_column_for_each_place(cli, tmp_path):
+    (tmp_path / "m.csv").write_text("time,y\n1000001,0.7\n1000002,0.5\n")
     (tmp_path / "s.toml").write_text('[variables]\nk = [0, 1]\n[goal]\nmeasured = "m.csv"\n')
     cli("ask", "s.toml", "--out", "r.csv")
     assert list(pd.read_csv("r.csv"))[2:] == ["y at 1000001", "y at 1000002"]

@@ -139,3 +139,22 @@ def test_common_options_that_a_variant_drops_are_named():
     common = {"strategy_options": {"initial": 2}}
     with pytest.warns(UserWarning, match="for 'adaptive', and are not given to 'direct'"):
         compare({"direct": {"strategy": "direct"}}, seeds=1, common=common)
+
+
+def test_a_simulator_that_takes_a_seed_but_is_not_noisy_is_cautioned():
+    simulator = soakea.Simulator(lambda x, rng: rng.normal(x), {"x": (0, 1)})
+    with pytest.warns(UserWarning, match="takes `rng` but is not declared noisy"):
+        found = soakea.compare(simulator, strategies="direct", seeds=1, budget=2)
+    assert "is not declared noisy" in str(found)
+
+
+@pytest.mark.filterwarnings("ignore:the model")
+def test_a_model_that_failed_is_named_beside_the_verdict(tmp_path):
+    class Broken:
+        def fit(self, X, y):
+            raise RuntimeError("no fit")
+
+    variants = {"mine": {"strategy_options": {"model": Broken()}}}
+    for _ in range(2):  # the second time from the stored runs
+        found = soakea.compare("camel", variants=variants, seeds=1, budget=8, out=tmp_path / "c")
+        assert "'mine' warn: The model 'Broken' failed" in found.verdicts["camel"]

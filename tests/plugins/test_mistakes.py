@@ -63,3 +63,25 @@ def test_a_strategy_must_return_a_proposal():
 
     with pytest.raises(RuntimeError, match="strategy 'Bare' must return None, or a Proposal"):
         soakea.minimize("camel", strategy=Bare, noisy=True)
+
+
+def test_an_optimizer_may_change_the_values_that_it_is_told():
+    class Walk:
+        def __init__(self, start, rng):
+            self.points, self.rng = start, rng
+
+        def ask(self):
+            return self.points
+
+        def tell(self, values):
+            best = self.points[values.argmin()]
+            self.points = self.rng.normal(best, 0.1, self.points.shape).clip(0, 1)
+
+    class Negating(Walk):
+        def tell(self, values):
+            super().tell(values)
+            values *= -1
+
+    settings = {"strategy": "periodic", "budget": 14, "seed": 0}
+    plain, negating = (soakea.minimize("camel", optimizer=o, **settings) for o in (Walk, Negating))
+    assert plain.trials == negating.trials

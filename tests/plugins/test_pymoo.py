@@ -133,3 +133,31 @@ def test_what_needs_the_variables_own_values_is_refused_before_any_run(algorithm
     with pytest.raises(ValueError, match=advice):
         soakea.minimize(calls.append, [(0, 20)] * 3, optimizer=algorithm)
     assert not calls
+
+
+def test_the_settings_of_pymoos_objects_are_part_of_a_fingerprint():
+    from pymoo.algorithms.soo.nonconvex.de import DE
+    from pymoo.problems.functional import FunctionalProblem
+
+    from soakea.extension.fingerprints import Survey
+
+    def seen(thing):
+        return Survey(thing).seen_from(None)
+
+    assert seen(DE(F=0.1)) == seen(DE(F=0.1)) != seen(DE(F=0.9))
+    low = FunctionalProblem(1, lambda x: x[0], xl=0, xu=1)
+    high = FunctionalProblem(1, lambda x: x[0] + 100, xl=0, xu=1)
+    old = soakea.minimize(low, budget=3, seed=0)
+    assert not soakea.minimize(low, budget=0, earlier=old).trials[0].change
+    with pytest.warns(UserWarning, match="must be run again"):
+        assert soakea.minimize(high, budget=3, seed=0, earlier=old).fun >= 100
+
+
+def test_numpys_integers_are_integers_and_a_misspelt_option_is_refused():
+    from pymoo.problems.functional import FunctionalProblem
+
+    problem = FunctionalProblem(1, lambda x: (x[0] - 2.4) ** 2, xl=0, xu=5, vtype=np.int64)
+    assert soakea.minimize(problem, seed=0).x.tolist() == [2]
+    options = {"algorithm": "pymoo.algorithms.soo.nonconvex.ga.GA", "options": {"popsize": 4}}
+    with pytest.raises(ValueError, match="did you mean 'pop_size'"):
+        soakea.minimize("camel", optimizer="pymoo", optimizer_options=options)

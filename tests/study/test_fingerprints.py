@@ -7,7 +7,7 @@ import pytest
 from sklearn.gaussian_process import GaussianProcessRegressor
 
 import soakea
-from soakea.extension.fingerprints import differ, fingerprint
+from soakea.extension.fingerprints import Survey, differ, fingerprint
 from soakea_simulators import Program
 
 LINE = [(0, 1)]
@@ -108,3 +108,9 @@ def test_a_comparison_notices_changed_code_and_models(tmp_path, no_report):
     assert (calls(k=2), calls(alpha=0.1), calls()) == (5, 0, 0)
     with pytest.warns(UserWarning, match="data that the simulator .* uses have changed"):
         calls("global", k=2)
+
+
+def test_a_number_of_a_class_counts_if_only_its_instances_change_it():
+    source = "class f:\n step = {}\n def tell(self): self.step *= 0.9"
+    first, second = (Survey(defined(source.format(step))).seen_from(None) for step in (0.3, 0.01))
+    assert first != second

@@ -230,3 +230,13 @@ def test_a_long_table_names_its_unread_columns_and_takes_doses_as_experiments():
     result = fit(dosed, long, conditions={0.5: {"dose": 0.5}, 1.0: {"dose": 1}})
     assert result.x["rate"] == pytest.approx(0.3, abs=1e-3)
     assert "measured sd" in result.codes["unused_measurements"]
+
+
+def test_a_measured_duration_is_fitted_and_other_texts_are_no_index():
+    def simulate(height, rate):
+        own = {"hours": height * HOURS + 1, "y": decay(HOURS, height, rate)}
+        return own | {"ranking": list(LETTERS[SHUFFLED])}
+
+    exact = simulate(2, 0.3)
+    result = fit(simulate, {"hours": exact["hours"], "y": pd.Series(exact["y"], LETTERS)})
+    assert result.x == pytest.approx({"height": 2, "rate": 0.3}, abs=1e-3)

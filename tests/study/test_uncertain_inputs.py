@@ -311,3 +311,8 @@ def test_a_limit_on_a_clipped_output_is_not_called_met():
     goal = {"objective": "area", "constraints": ["prob(excess > 0) <= 0.5"]}
     result = soakea.minimize(bar, LOAD | {"area": (1, 2)}, **goal, budget=8, seed=0)
     assert result.success and result.verdicts["prob(excess > 0) <= 0.5"].verdict == "undecided"
+
+
+def test_a_rounded_output_is_not_taken_for_a_clipped_one():
+    result = soakea.reliability(lambda load: round(load, 1), LOAD, failure="value > 450", seed=0)
+    assert "clipped_margin" not in result.codes

@@ -26,8 +26,8 @@ _CANDIDATES = [Specification("power_exponential", "product", p, noisy=True) for 
 _LEAST_FOR_A_MEDIAN = 8  # the robust estimate of the noise needs so many points
 # A nugget whose root exceeds this multiple of the robust estimate of the noise is caused by the
 # signal.
-_MOST_TIES = 0.2  # with more equal neighbours, the median miss tells of rounding and not of noise
 _STEEP = 2.5
+_MOST_TIES = 0.2  # with more equal neighbours, the median miss tells of rounding and not of noise
 _MEDIAN_DEVIATION = 0.6745  # the median absolute deviation of a standard normal variable
 
 

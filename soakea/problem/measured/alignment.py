@@ -14,7 +14,7 @@ from soakea.values.arrays import TINY, Array
 
 TIMES = ("time", "t", "date", "datetime", "timestamp")
 # These name an axis only if the simulator's values look like one, since they may be measured too.
-OTHER_AXES: tuple[str, ...] = (
+_PLACES = (
     "frequency",
     "freq",
     "depth",
@@ -24,7 +24,8 @@ OTHER_AXES: tuple[str, ...] = (
     "hour",
     "year",
 )
-OTHER_AXES += ("seconds", "minute", "minutes", "hours", "days", "week", "weeks", "years")
+_DURATIONS = ("seconds", "minute", "minutes", "hours", "days", "week", "weeks", "years")
+OTHER_AXES = (*_PLACES, *_DURATIONS)
 _ALIKE = 1e-6  # numbers that differ by this share were only printed with other digits
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
@@ -37,7 +38,8 @@ def plain(name: str) -> str:
     bare = _UNIT.sub("", name)
     name = bare if " " in name or bare.lower() in (*TIMES, *OTHER_AXES) else name
     words = re.sub(r"(?<=\d)\.0(?=\.)|[\s_.]+", " ", name).split()
-    return " ".join(word if word == "T" == words[-1] else word.casefold() for word in words)
+    folded = " ".join(words).casefold()
+    return f"{folded[:-1]}T" if name.strip().rpartition(".")[2] == "T" else folded
 
 
 def named(name: str, names: Iterable[str]) -> str | None:
@@ -99,7 +101,7 @@ def align(
     for each in series:
         owner = each.output.removesuffix(".real").removesuffix(".imag").rpartition(".")[0]
         groups.setdefault(owner * (" " not in each.output), []).append(each)
-    series = [each for group in groups.values() for each in with_axis(group, time, outputs)]
+    series = [each for group in groups.values() for each in _with_axis(group, time, outputs)]
     matches, unused = [], []
     for each in series:
         if (output := _output_of(each, series, time, outputs, reserved)) is not None:
@@ -133,7 +135,7 @@ def _present(name: str, outputs: Outputs) -> object:
     return outputs[checks.one_of("output", name, outputs)]
 
 
-def with_axis(series: Sequence[Series], time: str, outputs: Outputs) -> list[Series]:
+def _with_axis(series: Sequence[Series], time: str, outputs: Outputs) -> list[Series]:
     """If one series is the axis of the others, return the others with it as their index."""
     if len(series) < 2 or any(each.times is not None for each in series):
         return list(series)
@@ -166,7 +168,8 @@ def _is_axis(measured: Series, outputs: Outputs) -> bool:
     if np.allclose(own, seen, _ALIKE, 0):
         return True
     is_multiple = np.allclose(own * seen[-1], seen * own[-1], _ALIKE, 0)
-    if is_multiple and (own[0] > seen[0] or own[-1] < seen[-1]):
+    is_duration = plain(measured.output.rpartition(".")[2]) in _DURATIONS  # often a result
+    if is_duration or (is_multiple and (own[0] > seen[0] or own[-1] < seen[-1])):
         return False
     steps = np.diff([own, np.log(np.abs(own) + TINY)])
     return len(own) > 2 and bool(np.any(np.ptp(steps, axis=1) < 1e-3 * np.abs(steps).min(axis=1)))
@@ -179,7 +182,10 @@ def _output_of(
     if series.output == UNNAMED and series.labels and outputs.keys() >= set(series.labels):
         return UNNAMED
     if found := named(series.output, outputs):  # beside `y`, a column `y (sd)` is something else
-        return found if named(found, {each.output for each in group}) == series.output else None
+        if not (meant := named(found, {each.output for each in group})):
+            cure = "name the right one exactly so, or pair them under [goal.series]"
+            raise Mismatch(f"several measured columns are named like {found!r}; {cure}")
+        return found if meant == series.output else None
     if series.experiment and len({each.experiment for each in group}) == 1:
         return named(series.output.removeprefix(f"{series.experiment}."), outputs)
     whole, dot, part = series.output.partition(".")
@@ -214,10 +220,10 @@ def _match(series: Series, output: str, time: str, outputs: Outputs) -> Match:
     if series.labels and all(prefix + label in outputs for label in series.labels):
         return Match(series, output)
     axis, simulated = _axis_of(series, output, time, outputs), outputs[output]
-    for name, texts in outputs.items() if series.labels else ():
-        is_index = isinstance(texts, tuple) and len({*texts}) == len(texts) == np.size(simulated)
+    if series.labels and isinstance(texts := outputs.get(axis), tuple):
+        is_index = len({*texts}) == len(texts) == np.size(simulated)
         if is_index and {*texts} >= {*series.labels}:
-            return Match(series, output, name)
+            return Match(series, output, axis)
     if np.size(simulated) > 1:
         series = replace(series, replicates=False)
     if series.axis == INDEX and not axis.endswith(INDEX):  # numbered rows say nothing of a time

@@ -134,7 +134,7 @@ def _labels(values: Any, times: Any) -> dict[str, Any]:
     if index.dtype.kind in "iufmM" or has_dates(index):
         is_numbered = index.dtype.kind in "iu" and index.name is None
         return {"index": index, "axis": INDEX if is_numbered else str(index.name or "")}
-    return {"labels": tuple(map(str, index))}
+    return {"labels": tuple(map(str, index)), "axis": str(index.name or "")}
 
 
 def _own(setting: Any, name: str, names: Mapping[str, Any], values: Any) -> Any:

@@ -78,7 +78,9 @@ class CheckedFactory:
     name: str
 
     def __call__(self, start: Array, rng: np.random.Generator) -> Optimizer:
-        return _CheckedOptimizer(self.make(start, rng), f"the optimizer {self.name!r}", start)
+        return _CheckedOptimizer(
+            self.make(start.copy(), rng), f"the optimizer {self.name!r}", start
+        )
 
     def rehearse(self, dimension: int) -> None:
         """Run a few generations on a bowl, so that a fault shows before any run is paid for."""
@@ -104,7 +106,7 @@ class _CheckedOptimizer:
         return checked_points(self._optimizer.ask(), *self._rule)
 
     def tell(self, values: Array) -> None:
-        self._optimizer.tell(values)
+        self._optimizer.tell(values.copy())  # which it may sort or negate
 
     def _members(self) -> Array:
         return checked_points(cast(Rescorable, self._optimizer).members(), *self._rule)

@@ -114,7 +114,9 @@ def designs_for_scale(variables: Variables, settings: RunSettings) -> Any:
             found = read_journal(Path(settings.journal))
             has_worked = any(trial.status == "ok" for trial in found.trials)
             if has_worked and [*found.problem.space.variables] == [*declared]:
-                return found.first_x0 or settings.x0
+                pairs = (zip(declared.values(), key, strict=True) for key in found.first_x0)
+                if all(x is None or each.contains(x) for pair in pairs for each, x in pair):
+                    return found.first_x0 or settings.x0
     return settings.x0
 
 
