@@ -16,9 +16,11 @@ from soakea.values.arrays import Array
 
 UNNAMED = "value"  # the name of the output of a simulator that returns one number
 INDEX = "index"  # the name under which the index of a pandas object is kept
+INDEXED_BY = "indexed_by"  # of a returned data frame: the name of the output that is its index
 MAX_NUMBERS = 1_000_000  # in the arrays of one trial
 MAX_TEXT = 2000  # characters
 _MAX_ROW = 100  # numbers in a bare sequence that become y1, y2, ...
+_MAX_LEVELS = 10  # so few numbers between 0 and 1 in an index are the levels of quantiles
 _MAX_DEPTH, _MAX_PARTS = 8, 1000  # limits on a nested output, which may contain itself
 _MAX_TEXTS = 10_000  # in one list
 
@@ -49,11 +51,14 @@ def outputs_of(returned: Any) -> Outputs:
 def _named(returned: Any) -> dict[str, Any]:
     """The top-level parts of a returned value by name. A short sequence gets y1, y2 and so on."""
     is_row = isinstance(returned, list | tuple) or getattr(returned, "ndim", 0) == 1
-    if _is_curve(returned):  # a short numbered series also keeps its numbers as names
-        is_short = returned.index.dtype.kind in "iu" and len(returned) <= _MAX_ROW
+    if _is_curve(returned):  # a short numbered series, or one of quantiles, also keeps its names
+        kind, index = returned.index.dtype.kind, returned.index
+        are_levels = kind == "f" and len(index) <= _MAX_LEVELS and 0 < min(index) <= max(index) < 1
+        is_short = are_levels or (kind in "iu" and len(index) <= _MAX_ROW)
         return {UNNAMED: returned} | ((named_parts(returned) or {}) if is_short else {})
     if (named := named_parts(returned)) is not None:
-        return named
+        has_index = hasattr(returned, "columns") and len(named) > len(returned.columns)
+        return named | {INDEXED_BY: next(iter(named))} if has_index else named
     if is_row and 1 < len(returned) <= _MAX_ROW and not any(map(_is_complex, returned)):
         return dict(zip(positional(len(returned)), returned, strict=True))
     return {UNNAMED: returned}
@@ -70,7 +75,7 @@ def own_index(value: Any) -> Any:
 
 def _is_curve(value: Any) -> bool:
     """Whether the value is a pandas series whose index holds numbers or dates."""
-    if getattr(value, "ndim", 0) != 1 or (index := own_index(value)) is None:
+    if getattr(value, "ndim", 0) != 1 or (index := own_index(value)) is None or len(index) < 2:
         return False
     return index.nlevels == 1 and not any(isinstance(label, str) for label in index[:1])
 
@@ -94,7 +99,7 @@ def named_parts(value: Any) -> dict[str, Any] | None:
         return None
     parts = {str(name): part for name, part in value.items()}
     index = own_index(value) if hasattr(value, "columns") else None
-    if index is None or index.nlevels > 1:
+    if index is None or index.nlevels > 1 or len(index) < 2:
         return parts
     columns = {str(index.name or INDEX): index.to_series()} | parts
     return {name: column.reset_index(drop=True) for name, column in columns.items()}

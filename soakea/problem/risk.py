@@ -102,14 +102,21 @@ def _margin(event: Formula) -> Formula:
 def nested_means(
     formulas: Iterable[Formula], statistics: Iterable[AnyStatistic]
 ) -> list[tuple[Formula, Formula]]:
-    """The argument of each mean or statistic that holds a mean, with that mean's argument."""
+    """The argument of each mean or statistic that sets a name beside a mean of that name.
+
+    Each comes with the argument of that mean.
+    """
+
+    def uses(formula: Formula, names: list[str]) -> int:
+        return sum(node.operation == "name" and node.value in names for node in formula.nodes())
 
     def means_in(formula: Formula) -> list[Formula]:
         return [node.operands[0] for node in formula.nodes() if node.operation == "mean"]
 
     outer = [argument for formula in formulas for argument in means_in(formula)]
     outer += [statistic.formula for statistic in statistics]
-    return [(each, inner) for each in outer for inner in means_in(each)]
+    pairs = ((each, inner) for each in outer for inner in means_in(each))
+    return [(a, b) for a, b in pairs if uses(a, b.names) > uses(b, b.names)]
 
 
 def chance_of(failure: str) -> str:

@@ -298,6 +298,8 @@ class Session:
             return self.exhaustion()
         if self._proposer.selects:
             return "selected"
+        if not self.problem.tolerance:  # a plugin's strategy says so by its own rule
+            return "converged"
         current = renumbered(t for t in self.history.trials if t.standing == "counts")
         return "converged" if has_converged(current, self.problem) else "stalled"
 

@@ -67,6 +67,10 @@ class TrialStore:
         allowed = self._space.allows([self._space.as_key(trial.x) for trial in recorded.trials])
         if allowed != [trial.allowed for trial in recorded.trials]:
             journal.forbid([number for number, is_allowed in enumerate(allowed) if not is_allowed])
+        if self._goal.measurements:  # the stored outputs decide the pairs, as they did before
+            worked = (trial for trial in recorded.trials if trial.status == "ok")
+            for trial in sorted(worked, key=lambda trial: trial.standing != "counts")[:1]:
+                self._goal.has_outputs(trial.outputs)
         settled = {}
         for trial in recorded.trials:
             is_same = trial.allowed == allowed[trial.number]

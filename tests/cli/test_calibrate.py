@@ -170,3 +170,8 @@ def test_dakotas_data_may_have_any_header_and_its_driver_no_first_line(cli, tmp_
     study += '[variables]\nk = [0, 9]\n[run]\nbudget = 7\nseed = 0\n[goal]\nmeasured = "m.dat"'
     (tmp_path / "s.toml").write_text(study)
     assert cli("run", "s.toml", "--json").json["x"]["k"] == pytest.approx(3, abs=1e-3)
+
+
+def test_a_time_column_of_any_name_goes_with_the_simulators_time(cli, tmp_path):
+    study = python_study(tmp_path, "minutes,y\n1,3\n2,6\n", 'time = "minutes"\nseries.y = "y"')
+    assert cli("run", study, "--json").json["x"]["k"] == pytest.approx(3, abs=1e-3)

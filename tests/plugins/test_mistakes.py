@@ -85,3 +85,34 @@ def test_an_optimizer_may_change_the_values_that_it_is_told():
     settings = {"strategy": "periodic", "budget": 14, "seed": 0}
     plain, negating = (soakea.minimize("camel", optimizer=o, **settings) for o in (Walk, Negating))
     assert plain.trials == negating.trials
+
+
+def test_a_strategy_may_say_that_it_has_converged_without_a_tolerance():
+    class Stops:
+        converged = False
+
+        def __init__(self, setup):
+            pass
+
+        def propose(self, trials, memory, rng):
+            self.converged = len(trials) >= 3
+            return None if self.converged else soakea.Proposal(rng.random(1))
+
+    assert soakea.minimize(sum, [(0, 1)], strategy=Stops, seed=0).stop == "converged"
+
+
+def test_an_optimizer_that_needs_a_larger_population_runs_with_a_warning():
+    class CrossEntropy:
+        def __init__(self, start, rng):
+            self.points, self.rng = start, rng
+
+        def ask(self):
+            return self.points
+
+        def tell(self, values):
+            best = self.points[np.argpartition(values, 12)[:12]]
+            self.points = self.rng.normal(best.mean(0), best.std(0), self.points.shape).clip(0, 1)
+
+    settings = {"strategy": "direct", "strategy_options": {"population": 20}, "budget": 30}
+    with pytest.warns(UserWarning, match="may get as few as 10 points"):
+        assert soakea.minimize("camel", optimizer=CrossEntropy, **settings, seed=0).nfev == 30

@@ -273,3 +273,15 @@ def test_an_output_that_the_goal_does_not_use_may_hold_for_a_whole_batch():
     )
     result = soakea.minimize(timed, LINE, objective="total", batch_size=4, budget=4, seed=0)
     assert "returned 1 result for 'total'" in result.message
+
+
+def test_a_last_row_and_some_quantiles_of_a_series_are_numbers():
+    def curve(speed):
+        return pd.Series(speed * np.arange(1.0, 6), np.linspace(1, 2, 5))
+
+    last = soakea.minimize(lambda speed: curve(speed).tail(1), LINE, budget=2, seed=0)
+    assert last.fun == pytest.approx(5 * last.x["speed"])
+    levels = soakea.minimize(
+        lambda speed: curve(speed).quantile([0.5, 0.9]), LINE, objective="0.5", budget=2, seed=0
+    )
+    assert levels.fun == pytest.approx(3 * levels.x["speed"])

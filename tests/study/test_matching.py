@@ -240,3 +240,50 @@ def test_a_measured_duration_is_fitted_and_other_texts_are_no_index():
     exact = simulate(2, 0.3)
     result = fit(simulate, {"hours": exact["hours"], "y": pd.Series(exact["y"], LETTERS)})
     assert result.x == pytest.approx({"height": 2, "rate": 0.3}, abs=1e-3)
+
+
+def test_a_named_time_wins_over_the_row_numbers_of_a_sliced_frame():
+    def simulate(height, rate):
+        return dict(pd.DataFrame({"time": GRID, "y": decay(GRID, height, rate)}).iloc[1:].items())
+
+    result = fit(simulate, {"y": decay(HOURS)}, times=HOURS)
+    assert result.x["rate"] == pytest.approx(0.3, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["z", None])
+def test_the_index_of_a_frame_is_no_residual(name):
+    def simulate(height, rate):
+        return pd.DataFrame({"y": decay(HOURS, height, rate)}, pd.Index(HOURS, name=name))
+
+    for result in (
+        fit(lambda height, rate: simulate(height, rate) - LEFT[:, None], None),
+        fit(simulate, LEFT),
+    ):
+        assert result.residuals == pytest.approx(decay(HOURS, **result.x) - LEFT)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2024-01-01", periods=len(HOURS)),
+        pd.to_timedelta(HOURS, "h"),
+        np.arange(2, 2 + len(HOURS)),
+    ],
+)
+def test_an_index_that_does_not_fit_leaves_the_position_with_a_caution(index):
+    def simulate(height, rate):
+        return pd.DataFrame({"y": decay(HOURS, height, rate)}, HOURS)
+
+    result = fit(simulate, pd.DataFrame({"y": decay(HOURS)}, index))
+    assert result.x["rate"] == pytest.approx(0.3, abs=1e-3)
+    assert "matched_by_position" in result.codes
+
+
+def test_a_calibration_with_an_axis_among_its_series_resumes(tmp_path):
+    simulate, wide = named(time=HOURS)
+    observed = {name: wide[name].to_numpy() for name in wide}
+    whole = soakea.calibrate(simulate, VARIABLES, observed=observed, budget=8, seed=0)
+    for budget in (5, 8):
+        settings = {"budget": budget, "seed": 0, "journal": tmp_path / "run.jsonl"}
+        resumed = soakea.calibrate(simulate, VARIABLES, observed=observed, **settings)
+    assert resumed.nfev == 8 and len(resumed.residuals) == len(whole.residuals) == len(HOURS)

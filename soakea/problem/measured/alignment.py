@@ -4,11 +4,12 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from soakea.problem.measured.series import Mismatch, Series, has_dates, output_text, places
-from soakea.problem.outputs import INDEX, UNNAMED, Outputs, is_part
+from soakea.problem.outputs import INDEX, INDEXED_BY, UNNAMED, Outputs, is_part
 from soakea.values import checks
 from soakea.values.arrays import TINY, Array
 
@@ -120,6 +121,7 @@ def align(
 
 def spare(outputs: Outputs, taken: Collection[str]) -> list[str]:
     """The names of the array outputs that are not `taken` or, if there are none, of the others."""
+    taken = [*taken, INDEXED_BY, str(outputs.get(INDEXED_BY))]
     names = [name for name in outputs if name not in taken and not is_part(name, outputs)]
     return [name for name in names if isinstance(outputs[name], np.ndarray)] or names
 
@@ -203,15 +205,28 @@ def _output_of(
 
 
 def _axis_of(series: Series, output: str, time: str, outputs: Outputs) -> str:
-    """The name of an output's axis: its own index, or the nearest output named like an axis."""
+    """The name of an output's axis: the nearest output named like an axis, or its own index."""
     owners = [output[: dot.end()] for dot in re.finditer(r"\.", output)][::-1]
-    wanted = [series.axis or time] + [time] * (time != "time")
+    wanted = [series.axis or time] + [time] * (time != "time" or series.times is not None)
     wanted += TIMES if plain(wanted[0]) in TIMES or series.dated else ()
     wanted += OTHER_AXES if series.index is not None and not (series.axis or series.dated) else ()
-    names = [f"{output}.{INDEX}"]
-    names += [owner + name for owner in (*owners, "") for name in (*wanted, INDEX)]
-    found = (named(name, outputs) for name in names)
-    return next((n for n in found if n and n != output and np.size(outputs[n]) > 1), "")
+    names = [owner + name for owner in (*owners, "") for name in (*wanted, INDEX)]
+    found = [n for name in names if (n := named(name, outputs)) and n != output]
+    if (own := f"{output}.{INDEX}") in outputs:  # it may hold only row numbers, so a name wins
+        is_named = series.times is not None or series.axis not in ("", INDEX)
+        found = [n for n in found if is_named and np.size(outputs[n]) == np.size(outputs[own])]
+        found.append(own)
+    return next((name for name in found if np.size(outputs[name]) > 1), "")
+
+
+def _fits(series: Series, axis: Any) -> bool:
+    """Whether a series' own index can be read along the simulator's axis."""
+    if series.dated != has_dates(axis) or (isinstance(axis, tuple) and not series.dated):
+        return False
+    if series.axis != INDEX:
+        return True
+    rows = np.asarray(series.index)  # they may be mere row numbers
+    return bool(np.min(axis) <= rows.min() and rows.max() <= np.max(axis))
 
 
 def _match(series: Series, output: str, time: str, outputs: Outputs) -> Match:
@@ -228,7 +243,10 @@ def _match(series: Series, output: str, time: str, outputs: Outputs) -> Match:
         series = replace(series, replicates=False)
     if series.axis == INDEX and not axis.endswith(INDEX):  # numbered rows say nothing of a time
         series = replace(series, index=None)
-    if axis and series.places is not None and np.size(simulated) > 1:
+    # An index that nobody named as the time, and that does not fit, leaves only the position.
+    is_aside = axis and series.index is not None and not _fits(series, outputs[axis])
+    is_aside = is_aside and np.size(simulated) == len(series.observed)
+    if axis and series.places is not None and np.size(simulated) > 1 and not is_aside:
         if series.dated != has_dates(outputs[axis]):
             measured, held = ("dates", "numbers") if series.dated else ("numbers", "dates")
             raise Mismatch(f"{series.name} was measured at {measured}, but {axis!r} holds {held}")

@@ -131,7 +131,7 @@ def _labels(values: Any, times: Any) -> dict[str, Any]:
     """The fields of a `Series` that follow from the index of a pandas series."""
     if (index := own_index(values)) is None or times is not None or has_dates(values):
         return {}
-    if index.dtype.kind in "iufmM" or has_dates(index):
+    if index.dtype.kind in "iufM" or has_dates(index):
         is_numbered = index.dtype.kind in "iu" and index.name is None
         return {"index": index, "axis": INDEX if is_numbered else str(index.name or "")}
     return {"labels": tuple(map(str, index)), "axis": str(index.name or "")}
@@ -158,6 +158,7 @@ def _by_name(given: Any) -> dict[str, Any]:
         return {}
     found: dict[str, Any] = {}
     for name, values in given.items():
-        parts = _by_name(values)
+        is_matrix = hasattr(values, "columns") and values.columns.dtype.kind in "iu"
+        parts = {} if is_matrix else _by_name(values)
         found |= {f"{name}.{part}": own for part, own in parts.items()} or {str(name): values}
     return found

@@ -84,16 +84,24 @@ class CheckedFactory:
 
     def rehearse(self, dimension: int) -> None:
         """Run a few generations on a bowl, so that a fault shows before any run is paid for."""
+        if not (error := self._failure(LEAST_POPULATION, dimension)):
+            return
+        said = f"{self.name!r} failed when it was tried out: {describe_error(error)}"
+        if self._failure(LEAST_POPULATION**2, dimension):  # a larger population may be enough
+            raise ValueError(said) from error
+        warnings.warn(f"{said}; it may get as few as {LEAST_POPULATION} points", stacklevel=2)
+
+    def _failure(self, size: int, dimension: int) -> Exception | None:
         rng = np.random.default_rng(0)
-        optimizer = self(rng.random((LEAST_POPULATION, dimension or 1)), rng)
+        optimizer = self(rng.random((size, dimension or 1)), rng)
         try:
             for _ in range(_REHEARSED):
                 optimizer.tell(np.square(optimizer.ask() - 1 / 3).sum(axis=1))
         except BrokenContract:
             raise
         except Exception as error:
-            said = f"{self.name!r} failed when it was tried out: {describe_error(error)}"
-            raise ValueError(said) from error
+            return error
+        return None
 
 
 class _CheckedOptimizer:

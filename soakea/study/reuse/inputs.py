@@ -79,6 +79,9 @@ class InputChanges:
             if name not in (*goal.sources, *table.bookkeeping.values())
             and position(name, table.names) is not None
         }
+        others = [name for name in table.names if position(name, list(space.variables)) is None]
+        if len(others) == 1:  # the only other column is the output, whatever its name
+            dropped = {}
         dropped |= {name: name for name in self._former_inputs(table, goal, dropped.values())}
         self.dropped += dropped
         for name, column in dropped.items():

@@ -15,6 +15,7 @@ from soakea.files.append_only import AppendOnlyFile
 from soakea.files.variables import describe_space
 from soakea.problem.definition import Problem
 from soakea.problem.measured.series import RELEASED_KEYS
+from soakea.problem.outputs import UNNAMED
 from soakea.problem.provenance import Provenances
 from soakea.problem.space import Space
 from soakea.problem.trial import CONTROL, Outcome, Trial, outcome_record
@@ -98,7 +99,7 @@ class Journal:
         altered = {key for key in GOAL_KEYS if found.settings.get(key) != header[key]}
         is_rejudged = altered and _can_be_judged_again(found, altered, problem)
         if altered == {"measurements"}:  # release 0.2 stored less about the measurements
-            is_rejudged = _as_released(header["measurements"]) == found.settings["measurements"]
+            is_rejudged = found.settings["measurements"] in _as_released(header["measurements"])
         if altered and (only_ranks or _is_fruitless(found) or is_rejudged):
             self._note({"event": "goal"} | {key: header[key] for key in GOAL_KEYS})
             found = replace(self._study(), stop=found.stop, detail=found.detail)
@@ -115,7 +116,7 @@ class Journal:
                 f"to keep its results.{ranking}",
                 changes,
             )
-        if is_rejudged and not only_ranks:
+        if is_rejudged and not only_ranks and "measurements" not in altered:
             said = "the constraints have changed; the journal's runs are judged by the new ones"
             warnings.warn(said, stacklevel=3)
         return found
@@ -289,12 +290,14 @@ def _can_be_judged_again(study: RecordedStudy, altered: set[str], problem: Probl
     return altered <= {"constraints", "rules"} and any(judged)
 
 
-def _as_released(measurements: dict[str, Any] | None) -> dict[str, Any] | None:
-    """The description of the measurements, with only the keys that release 0.2 stored."""
+def _as_released(measurements: dict[str, Any] | None) -> list[dict[str, Any]]:
+    """How release 0.2 may have stored these measurements. It left a lone column unnamed."""
     if not measurements:
-        return None
+        return []
     series = [{key: each[key] for key in RELEASED_KEYS} for each in measurements["series"]]
-    return {key: measurements[key] for key in ("time", "loss", "sigma")} | {"series": series}
+    forms = [series, [series[0] | {"output": UNNAMED}]] if len(series) == 1 else [series]
+    kept = {key: measurements[key] for key in ("time", "loss", "sigma")}
+    return [kept | {"series": form} for form in forms]
 
 
 def _outcome_line(number: int, outcome: Outcome, **more: Any) -> bytes:
