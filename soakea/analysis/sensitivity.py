@@ -144,7 +144,7 @@ def sensitivity(source: Any, *, output: str | None = None, seed: int = 0) -> Sen
         shares = stats.qmc.Sobol(len(names), rng=rng).random(256)
         points = space.spread(shares)
         effects = {name: _main_effect(model, name, points[:128]) for name in names}
-        gradient = model.gradient(np.array(space.keys(points), dtype=object)).mean(axis=0)[free]
+        gradient = model.gradient(space.columns_at(points)).mean(axis=0)[free]
         slopes = model.kriging.gradient(points).mean(axis=0) / (span or 1)
     scaled = np.array([slopes[space.columns[name].start] for name in names])
     scaled[np.isin(names, space.periodic)] = 0  # the mean slope around a whole circle
@@ -154,7 +154,7 @@ def sensitivity(source: Any, *, output: str | None = None, seed: int = 0) -> Sen
     dependent = [] if _has_free_design(model) else linked
     if linked:
         # The indices are shares of a variance that is known only where the runs lie.
-        ratio = np.var(model.predict(space.keys(points))) / np.var(model.leave_one_out()[0])
+        ratio = np.var(model.predict(space.columns_at(points))) / np.var(model.leave_one_out()[0])
         intervals *= [min(ratio, 1), max(ratio, 1)]
         intervals[:, np.isin(names, dependent)] = 0, 1
     intervals = np.clip(intervals, 0, 1)

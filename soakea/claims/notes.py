@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from soakea.claims.answer import Answer
 from soakea.claims.convergence import Progress
 from soakea.claims.remarks import Remark
 from soakea.claims.samples import Replications
@@ -53,11 +54,14 @@ def find_baseline(trials: Sequence[Trial], problem: Problem) -> Baseline | None:
 
 
 def on_the_baseline(
-    baseline: Baseline | None, answer: Outputs, trials: Sequence[Trial], problem: Problem
+    baseline: Baseline | None, answer: Answer | None, trials: Sequence[Trial], problem: Problem
 ) -> Iterator[Remark]:
     """The note that compares the answer's outputs with the baseline, or says that x0 failed."""
-    if baseline and answer:
-        yield Remark("baseline", _compared(baseline, answer, problem))
+    is_known = baseline and answer and np.array_equal(baseline.trial.point, answer.trial.point)
+    if is_known and problem.noisy:
+        yield Remark("baseline", "The answer is x0 itself: no other design seemed better.")
+    elif baseline and answer:
+        yield Remark("baseline", _compared(baseline, answer.trial.outputs, problem))
     elif not baseline and any(t.origin == X0 and t.status in ("failed", "timeout") for t in trials):
         said = "The run of x0 failed, so there is nothing to compare the answer with."
         yield Remark("baseline_failed", said)

@@ -1,6 +1,6 @@
 """What a run's models claim at points that may never have been simulated."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from soakea.metamodels.metamodel import Metamodel
 from soakea.problem.goal import Goal
 from soakea.problem.measured.measurements import SUM_OF_SQUARES
 from soakea.problem.risk import Probability
+from soakea.problem.space import Space
 from soakea.values.arrays import Array, Mask
 
 _NEAR = 0.1  # a run informs the probabilities within this share of each range
@@ -72,8 +73,12 @@ class Predictions:
         """An array (3, points, constraints) with each violation and the ends of its interval."""
         goal, space = self._problem.goal, self._problem.space
         outputs = {n: self.interval(n, points, True) for n in goal.limited if n in goal.needed}
-        inputs = {name: np.array(column) for name, column in space.columns_at(points).items()}
-        return violations_of(goal, inputs, outputs)
+        return violations_of(goal, numbers_at(space, points, goal.limited), outputs)
+
+
+def numbers_at(space: Space, points: Array, names: Collection[str]) -> dict[str, Array]:
+    """The values of the variables among these names, with NaN where one does not apply."""
+    return {n: np.array(own, float) for n, own in space.columns_at(points).items() if n in names}
 
 
 def model_claim(models: RunModels, subject: str, value: float, **fields: Any) -> Claim:

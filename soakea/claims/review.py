@@ -135,7 +135,7 @@ class RunReview:
         if is_continuous(variable) and value and self._clearance < 1:
             low, high = variable.around(value, np.array([-1, 1]) * self._clearance / 2)
             width = max(high - low, 1e-16 * abs(value))
-            digits = max(digits, int(np.log10(abs(value) / width)) + 2)
+            digits = max(digits, int(np.log10(max(abs(value) / width, 1))) + 2)
         return cell(value, min(digits, _MAX_DIGITS))
 
     @cached_property

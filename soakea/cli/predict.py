@@ -60,8 +60,9 @@ def command(
     frame, space, verdicts = found.to_frame(), models.space, {}
     if isinstance(loaded, StudyModel):
         judged = loaded.verdicts(prediction.completed(loaded.space, found.complete), level)
-        frame = frame.join(pd.DataFrame(judged, found.complete.index), rsuffix=" (verdict)")
-        verdicts = {"verdicts": {text: frame[text].tolist() for text in judged}}
+        columns = {text: text + " (verdict)" * (text in frame) for text in judged}
+        frame = frame.join(pd.DataFrame(judged, found.complete.index).rename(columns=columns))
+        verdicts = {"verdicts": {text: frame[columns[text]].tolist() for text in judged}}
     output.write("Equations", equations, partial(prediction.write_equations, first, found.complete))
     if out:
         write_csv(frame, out)

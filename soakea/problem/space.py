@@ -172,9 +172,13 @@ class Space:
         """Every point of a finite space that keeps the constraints."""
         if self.rows is not None:
             return self.rows
-        points = self.points(list(product(*(v.all_values() for v in self.variables.values()))))
-        points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
-        return points[self.violation(points) == 0]
+        return (points := self.enumerated())[self.violation(points) == 0]
+
+    def enumerated(self) -> Array:
+        """Every point of a finite space or a list, whether it keeps the constraints or not."""
+        combinations = product(*(variable.all_values() for variable in self.variables.values()))
+        points = self.points(self.listed or list(combinations))
+        return points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
 
     def as_inputs(self, key: Key) -> Inputs:
         """What the simulator gets for a key: an array, or a dict if the variables are named."""

@@ -21,6 +21,7 @@ from soakea.strategies.wrappers.replications import Replicated
 from soakea.strategies.wrappers.seeds import SharedSeeds
 from soakea.study.partial_results import with_gaps_filled
 from soakea.surrogates.observations import Observations
+from soakea.values.arrays import ROUND_OFF
 
 _MAX_REJECTIONS = 1000
 _STANDINGS = "soakea.standings"  # our own key in the memory, which the strategy never sees
@@ -89,7 +90,7 @@ class Proposer:
                 proposal = self._search.propose(trials, memory, rng)
             if proposal is None:
                 return None
-            key, memory = self._key(proposal), proposal.memory
+            key, memory = self._key(proposal, trials), proposal.memory
             if key is not None and (self._setup.noisy or key not in visited):
                 seed_of = lender(proposal, numbers)
                 return key, replace(proposal, seed_of=seed_of, memory={**memory, **stamp})
@@ -103,14 +104,16 @@ class Proposer:
             return False
         return Domain.of(space).remote(Observations(trials, self._setup.goal), rng) is None
 
-    def _key(self, proposal: Proposal) -> Key | None:
+    def _key(self, proposal: Proposal, trials: Sequence[Trial]) -> Key | None:
         """The proposal's inputs, or None if they break an input constraint."""
         space, point = self._setup.space, np.asarray(proposal.point, dtype=float)[None]
         if space.listed or space.held or (space.equalities and not space.equalities.hold(point)):
             point = Domain.of(space).project(point)
-        if space.violation(point)[0]:
-            return None
-        return space.at_cost(space.keys(point)[0], proposal.cost)
+        if not space.violation(point)[0]:
+            return space.at_cost(space.keys(point)[0], proposal.cost)
+        # A known design that lies on a limit may come back from the cube just beyond it.
+        known = (t for t in trials if t.allowed and np.abs(t.point - point).max() <= ROUND_OFF)
+        return next((space.at_cost(space.as_key(t.x), proposal.cost) for t in known), None)
 
 
 # All randomness derives from the study's seed, so no generator's state has to be stored.

@@ -295,7 +295,10 @@ def _outputs(table: Table, others: list[str], goal: Goal) -> Iterator[dict[str, 
 
 def _output_column(table: Table, name: str, others: list[str], goal: Goal) -> str:
     """The column of an output. If there is only one column, it may stand for an unnamed output."""
-    if position(name, table.names) is None and len(goal.sources) == 1:
+    if name not in others and f"{name}_" in others:  # as `to_frame` writes a name that is taken
+        return f"{name}_"
+    is_absent = position(name, others if name == UNNAMED else table.names) is None
+    if is_absent and len(goal.sources) == 1:
         others = [other for other in others if folded(other) not in _MARKS] or others
         if len(others) == 1 and UNNAMED in (name, *others):
             return others[0]

@@ -256,3 +256,16 @@ def test_runs_far_along_an_open_end_do_not_spoil_a_price(seed, tmp_path):
     assert result.explain().limits["price"].tolist() == pytest.approx([4.545], rel=0.03)
     further = soakea.maximize(shop, variables, **goal, x0={"a": 5, "b": 4}, budget=31)
     assert further.trials[-1].x == {"a": 5, "b": 4}
+
+
+def test_an_input_constraint_on_integers_has_its_price():
+    variables = dict.fromkeys("ab", Integer(0, 8))
+    goal = {"constraints": ["a + b <= 6"], "budget": 14, "seed": 0}
+    result = soakea.maximize(lambda a, b: 3 * a + 2 * b - 0.1 * a * a, variables, **goal)
+    assert result.explain().limits.loc["a + b <= 6", "price"] == pytest.approx(2, abs=0.1)
+
+
+def test_an_alternative_of_a_conditional_input_is_one_at_which_it_applies():
+    variables = {"mode": Choice(["on", "off"]), "n": Integer(3, 5, when={"mode": "on"})}
+    result = soakea.minimize(lambda mode, n: 1 if n is None else 4 * (n - 3) ** 2, variables)
+    assert result.explain().alternatives.loc["n = 4", "gap"] == pytest.approx(4, abs=0.1)

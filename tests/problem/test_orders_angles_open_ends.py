@@ -150,3 +150,37 @@ def test_a_study_file_has_them_all_and_its_table_is_a_warm_start(tmp_path):
     assert "could be drawn" not in table.with_name("report.html").read_text()
     warm = soakea.Study(MIXED, objective="cost.total", x0=TODAY, earlier=table).result()
     assert warm.fun == answer["fun"] and warm.x["jobs"] == tuple(answer["x"]["jobs"])
+
+
+def test_an_answer_far_along_an_open_end_is_printed():
+    variables = {"a": Real(0, math.inf), "b": (0, 1)}
+    settings = {"x0": {"a": 1, "b": 0.5}, "budget": 12, "seed": 0}
+    assert "Best value" in str(soakea.minimize(lambda a, b: (b - 0.3) ** 2, variables, **settings))
+
+
+def test_a_noisy_order_that_may_not_apply_is_printed():
+    def line(mode, order, rng):
+        return rng.normal(1 if order is None else order.index("a"), 0.1)
+
+    order = Permutation(list("abc"), when={"mode": "on"})
+    variables = {"mode": soakea.Choice(["on", "off"]), "order": order}
+    assert "on" in str(soakea.minimize(line, variables, noisy=True, budget=16, seed=0))
+
+
+def test_a_lone_order_has_a_sensitivity_and_a_report(tmp_path):
+    variables = {"order": Permutation(list("abcd"))}
+    result = soakea.minimize(lambda order: order.index("a"), variables, budget=8, seed=0)
+    assert soakea.sensitivity(result).total.tolist() == pytest.approx([1], abs=0.1)
+    soakea.plots.save_report(result, tmp_path / "report.html")
+    assert "Leave-one-out check" in (tmp_path / "report.html").read_text()
+
+
+def test_a_table_of_points_may_have_blanks_where_a_label_does_not_apply(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    kind = soakea.Choice(["p", "q"], when={"region": "EU"})
+    variables = {"region": soakea.Choice(["EU", "NA"]), "kind": kind}
+    result = soakea.minimize(lambda region, kind: {"p": 1, "q": 2, None: 5}[kind], variables)
+    soakea.save_model(result, "m")
+    (tmp_path / "p.csv").write_text("region,kind\nEU,q\nNA,\n")
+    found = json.loads(CliRunner().invoke(app, ["predict", "m", "p.csv", "--json"]).stdout)
+    assert found["mean"] == pytest.approx([2, 5], abs=1e-3)

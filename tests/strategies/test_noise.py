@@ -192,3 +192,13 @@ def test_intervals_scale_with_the_unit_from_1e_minus_300_to_1e300(settings):
     assert np.all(np.ptp(usual, axis=1) > 0.01)
     for unit in (1e-300, 1e300):
         assert intervals(unit, **settings) == pytest.approx(usual, abs=2e-3)
+
+
+def test_a_known_design_on_a_limit_can_be_replicated():
+    """On a log scale, 0.1 comes back from the unit cube as a little more."""
+    goal = {"constraints": ["gain <= 0.1"], "x0": {"gain": 0.1}, "noisy": True, "seed": 0}
+    variables = {"gain": soakea.Real(1e-3, 10, log=True)}
+    result = soakea.minimize(
+        lambda gain, rng: rng.normal(-gain, 1e-3), variables, **goal, budget=20
+    )
+    assert result.nfev == 20 and result.x["gain"] == pytest.approx(0.1, rel=0.05)

@@ -230,3 +230,9 @@ def test_a_column_that_numbers_the_rows_goes_to_a_simulator_that_takes_it(tmp_pa
     assert soakea.minimize(lambda staff: staff, plans).x == {"staff": 2}
     path.write_text("case\n1\n2\n3\n")
     assert list(soakea.Candidates(path)) == ["case"]
+
+
+def test_a_loaded_result_has_no_forbidden_contenders(tmp_path):
+    settings = SELECT | {"constraints": ["n <= 4"], "journal": tmp_path / "run.jsonl"}
+    soakea.minimize(lambda n, rng: rng.normal(-n, 0.3), {"n": soakea.Integer(1, 9)}, **settings)
+    assert soakea.load_result(settings["journal"]).contenders == [{"n": 4}]

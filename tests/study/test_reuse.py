@@ -494,3 +494,13 @@ def test_an_outdated_answer_is_neither_explained_nor_saved():
         with pytest.raises(ValueError, match=r"none of the runs belongs.*another value of lab"):
             hand_over()
     assert "runs may no longer hold, since" in stale.model.notes[-1]
+
+
+def test_a_frame_of_trials_keeps_an_input_named_value_and_a_label_none():
+    def tree(value, depth):
+        return (value - 3) ** 2 + 10 + (depth or 0)
+
+    variables = {"value": (1, 5), "depth": soakea.Choice([None, 2, 5])}
+    old = soakea.minimize(tree, variables, budget=8, seed=0)
+    again = soakea.minimize(tree, variables, budget=0, earlier=old.to_frame())
+    assert (again.x, again.fun, len(again.trials)) == (old.x, old.fun, 8)

@@ -70,7 +70,9 @@ def needed_columns(table: Table, space: Space) -> list[str]:
         table.find(name)
         for name, variable in space.variables.items()
         if variable.width and not variable.when
-        if not (isinstance(variable, Choice | Ordered) and {None, ""} & set(variable.values))
+        if not (
+            isinstance(variable, Choice | Ordered) and {None, "", *_NO_LABEL} & {*variable.values}
+        )
     ]
 
 

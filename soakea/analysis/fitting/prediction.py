@@ -57,8 +57,10 @@ def _values(table: Table, name: str, variable: Variable) -> Any:
     values = read_values(table, name, variable)
     if not isinstance(variable, Choice | Ordered):
         return values
+    if variable.when:  # a blank cell, where the variable does not apply
+        values = [None if value == "" or value != value else value for value in values]
     for value in dict.fromkeys(values):
-        if value not in variable.values:
+        if value not in variable.values and not (variable.when and value is None):
             place = table.place(values.index(value), table.find(name))
             complaint = checks.unknown("label", value, map(str, variable.values))
             raise ValueError(f"{place}: {complaint}")

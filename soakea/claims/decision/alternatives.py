@@ -8,6 +8,7 @@ import numpy as np
 
 from soakea.claims.decision.optimum import Optimum, best_design, neighbours
 from soakea.claims.decision.responses import Finding, Responses
+from soakea.problem.space import Space
 from soakea.problem.variables import Choice, Integer, Ordered
 from soakea.values.display import cell, with_interval
 
@@ -26,12 +27,20 @@ def alternatives(model: Responses) -> list[Finding]:
         starts[0, columns] = encoded
         if space.rows is not None and not len(starts := known):
             continue
-        table = model.mean(starts := space.snap(starts, [name])) / model.units
+        held = _with_its_parents(space, name)
+        starts[:, space.mask_of(held[1:])] = model.answer[space.mask_of(held[1:])]
+        table = model.mean(starts := space.snap(starts, held)) / model.units
         likeliest = np.lexsort([table[:, 0], table[:, 1:].max(axis=1, initial=0)])[0]
         rows = {likeliest, 0} if space.unordered[columns].any() else {0}
-        found = [best_design(model, starts[row], [name]) for row in rows]
+        found = [best_design(model, starts[row], held) for row in rows]
         findings.append(_judged(model, name, value, min(found, key=lambda each: each.merit)))
     return findings
+
+
+def _with_its_parents(space: Space, name: str) -> list[str]:
+    """A variable, and those that must keep their values for it to apply."""
+    parents = space.variables[name].when or ()
+    return [name, *(each for parent in parents for each in _with_its_parents(space, parent))]
 
 
 def _other_values(model: Responses) -> Iterator[tuple[str, Any]]:
@@ -78,7 +87,9 @@ def _overlooked(model: Responses, name: str, best: Optimum) -> Optimum | None:
     """A neighbour of `best` that would beat the answer, and is not shown to break a limit."""
     if not best.is_feasible or best.responses[0] <= 0:
         return None
-    table = model.mean(points := neighbours(model, best.point, [name]))
+    table = model.mean(
+        points := neighbours(model, best.point, _with_its_parents(model.space, name))
+    )
     worst = (table[:, 1:] / model.units[1:]).max(axis=1, initial=0)
     rows = [row for row in np.argsort(worst) if table[row, 0] < 0][:_CHECKED]
     lowest = model.ends(model.draws(points[rows])[:, :, 1:], axis=1)[0] if rows else []

@@ -77,7 +77,7 @@ def neighbours(model: ResponseModel, centre: Array, held: Collection[str] = ()) 
     """Designs that differ from the centre in discrete variables; in a small space, all designs."""
     space, rng = model.space, np.random.default_rng(0)
     if space.rows is not None or space.combinations <= _MAX_LISTED:
-        points, fixed = space.all_points(), space.mask_of(held)
+        points, fixed = _with_those_barred(space), space.mask_of(held)
         points = points[np.isclose(points[:, fixed], centre[fixed]).all(axis=1)]
         if len(points):
             return points[np.argsort(np.abs(points - centre).sum(axis=1))[:_MAX_LISTED]]
@@ -87,6 +87,16 @@ def neighbours(model: ResponseModel, centre: Array, held: Collection[str] = ()) 
     moves = np.where(space.unordered, 1, space.grain) * rng.uniform(-2.4, 2.4, shape)
     points = _held_at(model, np.vstack([centre, centre + is_moved * moves]), centre, held)
     return np.unique(points, axis=0)
+
+
+@lru_cache(1)
+def _with_those_barred(space: Space) -> Array:
+    """The allowed points, and those that an inequality bars, since they show what it costs."""
+    points = space.enumerated()
+    is_barred = np.any(space.inequality_violations(points) > 0, axis=1)
+    if space.equalities:
+        is_barred &= np.all(np.abs(space.equalities.residuals(points)) < _PRECISION, axis=1)
+    return np.vstack([space.all_points(), points[is_barred]])
 
 
 def _held_at(model: ResponseModel, points: Array, start: Array, held: Collection[str]) -> Array:

@@ -99,7 +99,7 @@ class Result(Findings):
         baseline = find_baseline(trials, problem)
         self.baseline, self.lead = baseline and baseline.trial, made[0].leader if made else None
         self.notes = [
-            *on_the_baseline(baseline, self.outputs, trials, problem),
+            *on_the_baseline(baseline, self.answer, trials, problem),
             *(on_paired_runs(self.answer.trial, trials, problem) if self.answer else ()),
             *(Remark("lead", str(decision)) for decision in made),
             *on_a_standstill(trials, problem, self.stop),
@@ -243,6 +243,9 @@ class Result(Findings):
 
         keys = [self._space.as_key(trial.x) for trial in self.trials]
         frame = pd.DataFrame(keys, columns=list(self._space.variables))
+        for place, (name, variable) in enumerate(self._space.variables.items()):
+            if None in variable.extremes():  # pandas would turn this label into NaN
+                frame[name] = pd.Series([key[place] for key in keys], dtype=object)
         outputs = dict.fromkeys(name for trial in self.trials for name in flat(trial.outputs))
         columns = [(name, [t.outputs.get(name) for t in self.trials]) for name in outputs]
         for name in BOOKKEEPING:
@@ -255,7 +258,7 @@ class Result(Findings):
             while name in frame:
                 name += "_"
             frame[name] = list(map(as_number, values))
-        return frame.rename_axis("trial")
+        return frame.rename_axis("trial_" if "trial" in frame else "trial")
 
     @property
     def model(self) -> Metamodel | None:
