@@ -12,11 +12,11 @@ from soakea.values.display import cell, digits_apart
 _ADVICE = "if it is random, set noisy=True, or the answer is merely the luckiest run"
 
 
-def on_an_undeclared_seed(call: Call) -> Iterator[str]:
+def on_an_undeclared_seed(call: Call, cure: str) -> Iterator[str]:
     """A warning if a simulator that is not declared noisy takes a seed."""
     if call.is_seeded:
         said = f"the simulator takes `{call.randomness[0]}` but is not declared noisy; {_ADVICE}"
-        yield f"{said}. If it is not random, say noisy=False"
+        yield f"{said}. If it is not random, {cure}"
 
 
 def on_undeclared_noise(trials: Sequence[Trial]) -> Iterator[Remark]:

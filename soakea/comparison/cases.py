@@ -26,6 +26,7 @@ from soakea.values import checks
 MAX_STUDIES = 1000
 # The settings of a study that say how its simulator is called.
 _CALLING = ("timeout", "retry_wait", "batch", "batch_size")
+_FIX_IT = "fix that parameter with `partial`, or say noisy = false in its study file"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -151,7 +152,7 @@ def _case(study: StudyFile, entry: StudyEntry, request: Request, **identity: Any
         settings=settings,
         goal=goal,
         noisy=noisy,
-        doubts=[] if is_declared else list(on_an_undeclared_seed(call)),
+        doubts=[] if is_declared else list(on_an_undeclared_seed(call, _FIX_IT)),
         budget=checks.whole_number("budget", budget, 1, MAX_BUDGET),
         target=_target(study, goal, entry, request),
         reference=_reference(_first(entry.reference, request.reference), goal),

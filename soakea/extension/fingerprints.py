@@ -43,7 +43,10 @@ _WRITES = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR", "STORE_SUBSCR", "STORE_S
 
 @runtime_checkable
 class Fingerprinted(Protocol):
-    """An object that supplies its own fingerprint, as an external program does."""
+    """An object that supplies its own fingerprint, as an external program does.
+
+    It may also have a `detailed_fingerprint`, which covers what released journals did not.
+    """
 
     fingerprint: str
 
@@ -84,8 +87,10 @@ class Survey:
         walk = _Walk()
         self._described = walk.describe(thing, 0)
         self.fingerprint = f"{_PYTHON}:{digest(walk.code)}-{digest(self._described)}"
+        self._own = ""
         if isinstance(thing, Fingerprinted):
             self.fingerprint = f"files:{thing.fingerprint}"
+            self._own = f"files:{getattr(thing, 'detailed_fingerprint', thing.fingerprint)}"
         walk.details += walk.only_settable()
         self._details = [walk.describe(each, 0) for each in walk.details]  # the list may still grow
         self._code = f"{_PYTHON}:{digest(walk.code)}"
@@ -103,8 +108,8 @@ class Survey:
 
     def seen_from(self, home: Path | None) -> str:
         """A more detailed fingerprint, which stays the same if `home` is moved with its files."""
-        if self.fingerprint.startswith("files:"):
-            return self.fingerprint
+        if self._own:
+            return self._own
 
         def as_text(part: Any) -> str:
             return part.seen_from(home) if home and isinstance(part, _Place) else str(part)
@@ -258,6 +263,7 @@ class _Walk:
         self.modules.add((kind := type(thing)).__module__)
         if isinstance(thing, Fingerprinted):
             self.passed_over += getattr(thing, "__dict__", {}).values()
+            self.details.append(getattr(thing, "detailed_fingerprint", None))
             return thing.fingerprint
         if isinstance(thing, Simulator):
             return inner(thing.function)
@@ -361,9 +367,16 @@ def _changed_by(kind: type, called: set[str] | None = None) -> set[str]:
         member
         for name, member in _members(kind)
         if inspect.isfunction(member) and name not in ("__init__", "__post_init__")
-        if called is None or name in called or not name.startswith("set")
+        if called is None or name in called or not _is_setter(member)
     )
     return {name for method in methods for name in _names(method.__code__).changed}
+
+
+def _is_setter(method: types.FunctionType) -> bool:
+    """Whether a method is named like a setter, or only keeps its parameters under their names."""
+    code = method.__code__
+    parameters = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    return method.__name__.startswith("set") or _names(code).changed <= set(parameters)
 
 
 class _Names(NamedTuple):

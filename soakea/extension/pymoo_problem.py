@@ -29,7 +29,8 @@ def from_pymoo(problem: Any) -> Simulator:
 
 class _Evaluation:
     def __init__(self, problem: Any) -> None:
-        self._problem, self.fingerprint = problem, Survey(problem).seen_from(None)
+        self._problem, survey = problem, Survey(problem)
+        self.fingerprint, self.detailed_fingerprint = survey.fingerprint, survey.seen_from(None)
         counts = {"F": problem.n_obj, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
         self.names = {k: [f"{k.lower()}{i + 1}" for i in range(n)] for k, n in counts.items()}
 

@@ -117,7 +117,8 @@ class Goal:
         self._shown = {name: parse_formula(name, named) for name in self.formulas}
         self.statistics = self._find_statistics(named)
         self.is_about_tails = bool(self.statistics)  # stays true when a search makes means of them
-        self._nested = nested_means(self.derived.values(), self.statistics.values()) * varies
+        nested = nested_means(self.derived.values(), self.statistics.values(), space.variables)
+        self._nested = nested if varies else []
         direct: list[str] = []
         for name in self.needed:
             direct += self.outputs_in(self.derived[name]) if name in self.derived else [name]

@@ -17,6 +17,7 @@ from soakea.values.arrays import Array
 UNNAMED = "value"  # the name of the output of a simulator that returns one number
 INDEX = "index"  # the name under which the index of a pandas object is kept
 INDEXED_BY = "indexed_by"  # of a returned data frame: the name of the output that is its index
+WHOLE_BATCH = " (whole batch)"  # ends the name of an output that a call gave once for all points
 MAX_NUMBERS = 1_000_000  # in the arrays of one trial
 MAX_TEXT = 2000  # characters
 _MAX_ROW = 100  # numbers in a bare sequence that become y1, y2, ...
@@ -53,7 +54,9 @@ def _named(returned: Any) -> dict[str, Any]:
     is_row = isinstance(returned, list | tuple) or getattr(returned, "ndim", 0) == 1
     if _is_curve(returned):  # a short numbered series, or one of quantiles, also keeps its names
         kind, index = returned.index.dtype.kind, returned.index
-        are_levels = kind == "f" and len(index) <= _MAX_LEVELS and 0 < min(index) <= max(index) < 1
+        are_levels = (
+            kind == "f" and len(index) <= _MAX_LEVELS and 0 <= min(index) <= max(index) <= 1
+        )
         is_short = are_levels or (kind in "iu" and len(index) <= _MAX_ROW)
         return {UNNAMED: returned} | ((named_parts(returned) or {}) if is_short else {})
     if (named := named_parts(returned)) is not None:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
@@ -100,23 +100,24 @@ def _margin(event: Formula) -> Formula:
 
 
 def nested_means(
-    formulas: Iterable[Formula], statistics: Iterable[AnyStatistic]
+    formulas: Iterable[Formula], statistics: Iterable[AnyStatistic], variables: Container[str]
 ) -> list[tuple[Formula, Formula]]:
-    """The argument of each mean or statistic that sets a name beside a mean of that name.
+    """The argument of each mean or statistic that holds a mean, with that mean's argument.
 
-    Each comes with the argument of that mean.
+    A statistic of means alone, such as `prob(mean(wait) > 5)`, is of each run's own means.
     """
-
-    def uses(formula: Formula, names: list[str]) -> int:
-        return sum(node.operation == "name" and node.value in names for node in formula.nodes())
 
     def means_in(formula: Formula) -> list[Formula]:
         return [node.operands[0] for node in formula.nodes() if node.operation == "mean"]
 
+    def has_bare_output(formula: Formula) -> bool:
+        if formula.operation == "name":
+            return formula.value not in variables
+        return formula.operation != "mean" and any(map(has_bare_output, formula.operands))
+
     outer = [argument for formula in formulas for argument in means_in(formula)]
-    outer += [statistic.formula for statistic in statistics]
-    pairs = ((each, inner) for each in outer for inner in means_in(each))
-    return [(a, b) for a, b in pairs if uses(a, b.names) > uses(b, b.names)]
+    outer += [each.formula for each in statistics if has_bare_output(each.formula)]
+    return [(each, inner) for each in outer for inner in means_in(each)]
 
 
 def chance_of(failure: str) -> str:

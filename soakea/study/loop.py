@@ -31,7 +31,7 @@ def drive(session: Session, runner: Runner, folders: TrialFolders) -> Result:
     slots, size = max(runner.workers, 1), settings.batch_size or 1
     running: dict[futures.Future[list[Trial]], int] = {}  # each with its first trial's number
     pauses = Pauses(settings.retry_wait, session.history.trials, stops.seconds_left)
-    replicates = ReplicateCalls(session.setup.noisy)
+    replicates = ReplicateCalls(session.setup.goal, session.setup.noisy)
     attempt = _Attempts(session, runner, folders, pauses, replicates).make_all
     pace = Pace(session, slots * size, stops.seconds_left)
 

@@ -244,6 +244,7 @@ def prepare(arguments: Mapping[str, Any], registry: Registry, maximize: bool = F
     call = problem.bind(function)
     if settings.batch_size and (arguments.get("batch") or hasattr(function, "check_variables")):
         raise ValueError("batch_size is for a Python function that runs here or on an executor")
-    for said in on_an_undeclared_seed(call) if not problem.noisy and noisy is None else ():
+    is_declared = problem.noisy or noisy is not None
+    for said in () if is_declared else on_an_undeclared_seed(call, "say noisy=False"):
         warnings.warn(said, stacklevel=4)
     return Prepared(replace(problem, is_reversed=is_reversed), settings, function, call)

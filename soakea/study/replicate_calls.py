@@ -1,8 +1,10 @@
 """Decides which trials of a noisy batch may share one call of the simulator."""
 
+import math
 from collections.abc import Sequence
 
-from soakea.problem.trial import Trial, outcome_record
+from soakea.problem.goal import Goal
+from soakea.problem.trial import Trial
 
 
 class ReplicateCalls:
@@ -12,7 +14,8 @@ class ReplicateCalls:
     in that call are then copies, and an interval from them is far too narrow. One pair tells.
     """
 
-    def __init__(self, noisy: bool) -> None:
+    def __init__(self, goal: Goal, noisy: bool) -> None:
+        self._goal = goal
         self._may_share: bool | None = None if noisy else True
 
     def split(self, trials: Sequence[Trial]) -> tuple[list[Trial], list[Trial]]:
@@ -30,5 +33,6 @@ class ReplicateCalls:
         first: dict[bytes, Trial] = {}
         for trial in (each for each in trials if each.status == "ok" and self._may_share is None):
             if (twin := first.setdefault(trial.point.tobytes(), trial)) is not trial:
-                one, other = (outcome_record(each)["outputs"] for each in (twin, trial))
-                self._may_share = one != other  # counts may agree by chance, which only costs calls
+                pairs = self._goal.columns([twin, trial]).values()
+                # Counts may agree by chance, which only costs calls.
+                self._may_share = not all(math.isclose(*pair) for pair in pairs)

@@ -12,7 +12,7 @@ from soakea.claims.reuse import Intake
 from soakea.problem.definition import Problem
 from soakea.problem.provenance import Provenance
 from soakea.problem.space import Key
-from soakea.problem.trial import EARLIER, Outcome, Trial, is_used
+from soakea.problem.trial import EARLIER, Outcome, Trial, is_evidence, is_used
 from soakea.study.history import TrialHistory
 from soakea.study.proposer import simulator_seed
 from soakea.study.reuse.earlier_runs import EarlierRun, WarmStart, source_edits
@@ -67,9 +67,8 @@ class TrialStore:
         allowed = self._space.allows([self._space.as_key(trial.x) for trial in recorded.trials])
         if allowed != [trial.allowed for trial in recorded.trials]:
             journal.forbid([number for number, is_allowed in enumerate(allowed) if not is_allowed])
-        if self._goal.measurements:  # the stored outputs decide the pairs, as they did before
-            worked = (trial for trial in recorded.trials if trial.status == "ok")
-            for trial in sorted(worked, key=lambda trial: trial.standing != "counts")[:1]:
+        if self._goal.measurements:  # a stored run pairs them with the outputs, as it did before
+            for trial in sorted(filter(is_evidence, recorded.trials), key=lambda t: t.change)[:1]:
                 self._goal.has_outputs(trial.outputs)
         settled = {}
         for trial in recorded.trials:

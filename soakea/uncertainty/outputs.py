@@ -160,12 +160,12 @@ class OutputModel:
             return replace(event, operands=tuple(map(self._event, event.operands)))
         margin, side = event.operands[0], 1 if event.operation == ">=" else -1
         seen = np.array([self.goal.values_at(margin, trial).item() for trial in self.worked])
-        level = min((seen := np.nan_to_num(seen)).min(), seen.max(), key=abs)  # the nearer extreme
+        seen = np.nan_to_num(seen)
         if np.all(seen % 1 == 0):  # a count or a flag, whose border lies between two values
             margin = _shifted(self._inner(margin), side / 2)
         elif not self.goal.outputs_in(margin):
             margin = _shifted(margin, side * _TIE * np.abs(seen).max())
-        elif np.sum(seen == level) > 1 and abs(level) < _NEAR_THE_BORDER * np.ptp(seen):
+        elif (level := _plateau(seen, self.worked)) is not None:
             name = f"`{len(self.terms)}`"
             self.terms[name], self.plateaus[name] = margin, (level, int(np.sign(level)) or side)
             margin = Formula("name", value=name)
@@ -189,6 +189,21 @@ class OutputModel:
             return True
         parts = (p.operands[0] if p.operation == "/" else p for p in formula.operands)
         return any(self.goal.values_at(part, self.worked[0]).size > 1 for part in parts)
+
+
+def _plateau(margins: Array, runs: Sequence[Trial]) -> float | None:
+    """The level near 0 at which the margins are flat, if there is one.
+
+    Rounding also makes ties, but only among the runs that seek the border. A plateau is the least
+    or the greatest margin, or is shared by runs of the initial design, as a dead band is.
+    """
+    designed = margins[[run.origin == "design" for run in runs]]
+    for level in sorted({margins.min(), margins.max(), *designed}, key=abs):
+        is_extreme = level in (margins.min(), margins.max())
+        is_tied = np.sum((margins if is_extreme else designed) == level) > 1
+        if is_tied and abs(level) < _NEAR_THE_BORDER * np.ptp(margins):
+            return float(level)
+    return None
 
 
 def _shifted(margin: Formula, amount: float) -> Formula:

@@ -188,7 +188,10 @@ def test_an_item_of_flags_that_was_never_raised_is_as_undecided_as_a_lone_flag()
     assert claim.interval == pytest.approx(exact(0, len(claim.runs)))
 
 
-@pytest.mark.parametrize("limit", ["mean((y - mean(y))**2) <= 0.1", "prob(y > mean(y)) <= 0.3"])
+@pytest.mark.parametrize(
+    "limit",
+    ["mean((y - mean(y))**2) <= 0.1", "prob(y > mean(y)) <= 0.3", "mean(mean(y) ** 2) <= 1"],
+)
 def test_a_mean_over_the_runs_is_refused_inside_a_statistic(limit):
     def run(size):
         def simulate(x, rng):

@@ -274,6 +274,7 @@ def test_time_and_its_statistics_need_each_other(how):
     [
         ("t,power\n0,1.5\n1,2.5\n\nt,loss\n0,7\n1,8\n", "power", 2.5),
         ("t,power\n0,1.5\nt,power\n1,2.5\n", "power", 2.5),
+        ("t power\n0 1.5\n\nreducing step\n1 2.5\n", "power", 2.5),
         ("t;power\n0;1,5\n1;2,5\n", 2, 2.5),
         ("0.0;1,5\n1.0;2,5\n", 2, None),
         ("NaN NaN\n1 2.5\n", 2, None),

@@ -287,3 +287,20 @@ def test_a_calibration_with_an_axis_among_its_series_resumes(tmp_path):
         settings = {"budget": budget, "seed": 0, "journal": tmp_path / "run.jsonl"}
         resumed = soakea.calibrate(simulate, VARIABLES, observed=observed, **settings)
     assert resumed.nfev == 8 and len(resumed.residuals) == len(whole.residuals) == len(HOURS)
+
+
+@pytest.mark.filterwarnings("ignore:the journal's trials")
+def test_a_simulator_that_is_mended_to_give_its_times_is_paired_anew(tmp_path):
+    observed = pd.Series(decay(HOURS / 2 + 0.25), pd.Index(HOURS / 2 + 0.25, name="time"))
+    settings = {"observed": observed, "seed": 0, "journal": tmp_path / "run.jsonl"}
+
+    def bare(height, rate):
+        return {"y": decay(HOURS, height, rate)}
+
+    def timed(height, rate):
+        return {"time": HOURS, "y": decay(HOURS, height, rate)}
+
+    assert "matched_by_position" in soakea.calibrate(bare, VARIABLES, budget=4, **settings).codes
+    result = soakea.calibrate(timed, VARIABLES, budget=22, **settings)
+    assert result.x["rate"] == pytest.approx(0.3, abs=0.01)
+    assert soakea.load_result(settings["journal"]).fun == result.fun

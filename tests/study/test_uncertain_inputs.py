@@ -316,3 +316,11 @@ def test_a_limit_on_a_clipped_output_is_not_called_met():
 def test_a_rounded_output_is_not_taken_for_a_clipped_one():
     result = soakea.reliability(lambda load: round(load, 1), LOAD, failure="value > 450", seed=0)
     assert "clipped_margin" not in result.codes
+
+
+def test_a_dead_band_is_a_plateau():
+    def drift(load):
+        return np.sign(load - 400) * max(abs(load - 400) - 50, 0)
+
+    result = soakea.reliability(drift, LOAD, failure="value > 0", budget=20, seed=0)
+    assert result.fun == pytest.approx(stats.norm.sf(2), rel=0.2)

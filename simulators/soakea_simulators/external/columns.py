@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -145,12 +144,10 @@ def _are_headings(cells: Sequence[Any]) -> bool:
 
 
 def _up_to_the_next_table(rows: list[Row], header: list[str]) -> list[Row]:
-    """The rows before other headings, which follow an empty line or begin like the `header`."""
-    for place, ((before, _), (line, row)) in enumerate(pairwise(rows), start=1):
-        is_new = line > before + 1 or row[0] == header[0]
-        if is_new and list(row) != header and _are_headings(row) and rows[place + 1 :]:
-            return rows[:place]
-    return rows
+    """The rows before another table with the same first heading, unless this one goes on later."""
+    starts = [at for at, (_, row) in enumerate(rows[:-1]) if row[0] == header[0]]
+    last = max((at for at in starts if list(rows[at][1]) == header), default=-1)
+    return rows[: next((at for at in starts if at > last and _are_headings(rows[at][1])), None)]
 
 
 def _place(column: int, count: int) -> int:

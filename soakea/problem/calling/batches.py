@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from soakea.problem.outputs import named_parts, positional
+from soakea.problem.outputs import WHOLE_BATCH, named_parts, positional
 from soakea.problem.space import Inputs
 
 
@@ -45,7 +45,7 @@ def split(returned: Any, count: int, needed: Collection[str] = (), name: str = "
             except ValueError:
                 if not needed or key in needed:
                     raise
-                parts[f"{key} (whole batch)"] = [column] * count
+                parts[key + WHOLE_BATCH] = [column] * count
         return [{key: part[row] for key, part in parts.items()} for row in range(count)]
     if name and isinstance(returned, str | None):  # one text applies to the whole batch
         return [returned] * count

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from soakea.problem.measured.series import Mismatch, Series, has_dates, output_text, places
-from soakea.problem.outputs import INDEX, INDEXED_BY, UNNAMED, Outputs, is_part
+from soakea.problem.outputs import INDEX, INDEXED_BY, UNNAMED, WHOLE_BATCH, Outputs, is_part
 from soakea.values import checks
 from soakea.values.arrays import TINY, Array
 
@@ -36,7 +36,7 @@ def plain(name: str) -> str:
 
     A lone T keeps its case, since it is a temperature and not a time. An experiment 1.0 is 1.
     """
-    bare = _UNIT.sub("", name)
+    bare = _UNIT.sub("", name := name.removesuffix(WHOLE_BATCH))
     name = bare if " " in name or bare.lower() in (*TIMES, *OTHER_AXES) else name
     words = re.sub(r"(?<=\d)\.0(?=\.)|[\s_.]+", " ", name).split()
     folded = " ".join(words).casefold()
@@ -211,6 +211,7 @@ def _axis_of(series: Series, output: str, time: str, outputs: Outputs) -> str:
     wanted += TIMES if plain(wanted[0]) in TIMES or series.dated else ()
     wanted += OTHER_AXES if series.index is not None and not (series.axis or series.dated) else ()
     names = [owner + name for owner in (*owners, "") for name in (*wanted, INDEX)]
+    names += [outputs[INDEXED_BY]] if series.labels and INDEXED_BY in outputs else []
     found = [n for name in names if (n := named(name, outputs)) and n != output]
     if (own := f"{output}.{INDEX}") in outputs:  # it may hold only row numbers, so a name wins
         is_named = series.times is not None or series.axis not in ("", INDEX)

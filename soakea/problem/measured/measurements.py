@@ -44,6 +44,7 @@ class Measurements:
     ) -> None:
         self._given, self._unused = tuple(series), tuple(unused)
         self.series, self.unused, self.matches = self._given, self._unused, list[Match]()
+        self._seen: set[str] = set()
         self.time, self.loss, self.sigma = time, checks.one_of("loss", loss, LOSSES), sigma
         if series and not any(each.present.any() for each in series):
             raise ValueError("every measurement has a weight of 0")
@@ -86,14 +87,16 @@ class Measurements:
         reserved = [*reserved, SUM_OF_SQUARES]
         if not self.series:
             return self._as_returned(outputs, [*reserved, self.time])
-        if self.matches:
+        # A new output of an edited simulator may be an axis that was lacking, or has been renamed.
+        is_lacking = any(m.doubt or (m.axis and m.axis not in outputs) for m in self.matches)
+        if self.matches and not (is_lacking and outputs.keys() - self._seen):
             return np.concatenate([m.series.residuals(m.simulated(outputs)) for m in self.matches])
         matches, unused = align(self._given, self.time, outputs, reserved)
         found = np.concatenate([m.series.residuals(m.simulated(outputs)) for m in matches])
         if self.loss != "linear" and any(m.series.sigma is None for m in matches):
             raise Mismatch("a robust loss needs sigma for every series")
         self.matches, self.series = matches, tuple(match.series for match in matches)
-        self.unused = (*self._unused, *unused)
+        self.unused, self._seen = (*self._unused, *unused), {*self._seen, *outputs, *reserved}
         return found
 
     def _as_returned(self, outputs: Outputs, reserved: Collection[str]) -> Array:
