@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 from soakea.claims.parameters import Parameters
 from soakea.claims.remarks import Remark, listed
 from soakea.problem.goal import Goal
-from soakea.problem.measured.alignment import OTHER_AXES, plain
+from soakea.problem.measured.axes import OTHER_AXES, plain
 from soakea.problem.measured.measurements import Measurements
 from soakea.problem.outputs import UNNAMED
 from soakea.problem.trial import Trial

@@ -16,29 +16,26 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
-from functools import cache, partial
+from functools import partial
 from hashlib import file_digest as hash_file
 from hashlib import sha256
 from pathlib import Path, PurePath
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from soakea.extension.mutations import is_setter, names_in
 from soakea.problem.ownership import is_users_file
 from soakea.problem.simulator import Simulator
 
 _PYTHON = "py{}.{}".format(*sys.version_info)  # bytecode differs between versions
 _MAX_DEPTH, _MAX_OBJECTS = 20, 100_000
 _MAX_HASHED = 200 * 10**6  # bytes; a larger file is known by its size and time
-# The methods by which code changes a list, a set, a dict or a queue.
-_ADDERS = {"append", "appendleft", "extend", "insert", "add", "update", "setdefault", "put"}
-_MUTATORS = _ADDERS | {"pop", "popleft", "remove", "clear"}
 _DEFINITIONS = type | types.FunctionType | types.ModuleType | types.BuiltinFunctionType | np.ufunc
 # Objects of these packages are values, such as a spline, a distribution or a date. They are not
 # counters or handles.
 _VALUE_PACKAGES = {"numpy", "scipy", "pandas", "xarray", "datetime", "decimal", "fractions", "pint"}
 _VALUE_PACKAGES |= {"pymoo"}  # its algorithms, operators and problems hold only their settings
-_WRITES = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR", "STORE_SUBSCR", "STORE_SLICE")
 
 
 @runtime_checkable
@@ -121,7 +118,7 @@ class Survey:
 def changed_by(function: Any) -> set[str]:
     """The names, such as a parameter's, whose values a function's own code changes."""
     code = getattr(inspect.unwrap(function), "__code__", None)
-    return _names(code).changed if code else set()
+    return names_in(code).changed if code else set()
 
 
 @dataclass(frozen=True)
@@ -237,7 +234,7 @@ class _Walk:
             self.details += _initial_numbers(thing)
             return inner(self._unchanged(dict(_members(thing)), _changed_by(thing)))
         self.functions.append(thing)
-        names, changed, variables, changed_variables = _names(thing.__code__)
+        names, changed, variables, changed_variables = names_in(thing.__code__)
         self._called.update(names)
         cells = zip(thing.__code__.co_freevars, thing.__closure__ or (), strict=True)
         seen = {name: thing.__globals__[name] for name in names if name in thing.__globals__}
@@ -352,7 +349,7 @@ def _members(kind: type) -> list[tuple[str, Any]]:
 def _initial_numbers(kind: type) -> list[Any]:
     """The numbers of a class that its methods change only in an instance, as `self.step *= 0.9`."""
     members, changed = _members(kind), _changed_by(kind)
-    used = {n for _, m in members if inspect.isfunction(m) for n in _names(m.__code__).used}
+    used = {n for _, m in members if inspect.isfunction(m) for n in names_in(m.__code__).used}
     if used & {"type", "__class__", *(base.__name__ for base in kind.__mro__)}:
         return []
     return [value for name, value in members if name in changed and isinstance(value, int | float)]
@@ -367,44 +364,6 @@ def _changed_by(kind: type, called: set[str] | None = None) -> set[str]:
         member
         for name, member in _members(kind)
         if inspect.isfunction(member) and name not in ("__init__", "__post_init__")
-        if called is None or name in called or not _is_setter(member)
+        if called is None or name in called or not is_setter(member)
     )
-    return {name for method in methods for name in _names(method.__code__).changed}
-
-
-def _is_setter(method: types.FunctionType) -> bool:
-    """Whether a method is named like a setter, or only keeps its parameters under their names."""
-    code = method.__code__
-    parameters = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
-    return method.__name__.startswith("set") or _names(code).changed <= set(parameters)
-
-
-class _Names(NamedTuple):
-    """The names of the variables and attributes in a piece of code.
-
-    Attributes:
-        changed: Those whose values the code assigns to or changes.
-        variables, changed_variables: The used and the changed names, without those of attributes.
-    """
-
-    used: list[str]
-    changed: set[str]
-    variables: set[str]
-    changed_variables: set[str]
-
-
-@cache
-def _names(code: types.CodeType) -> _Names:
-    steps = [(step, step.positions and step.positions[::2]) for step in dis.get_instructions(code)]
-    named = [(s, at) for s, at in steps if s.opcode in (*dis.hasname, *dis.hasfree)]
-    starts = {at for s, at in named if s.argval in _MUTATORS and s.opname != "LOAD_GLOBAL"}
-    starts |= {at for step, at in steps if step.opname in _WRITES}
-    used, changed = {s.argval for s, _ in named}, {s.argval for s, at in named if at in starts}
-    plain = [(s.argval, at) for s, at in named if not s.opname.endswith(("_ATTR", "_METHOD"))]
-    variables, rebound = {name for name, _ in plain}, {name for name, at in plain if at in starts}
-    for nested in (_names(each) for each in code.co_consts if isinstance(each, types.CodeType)):
-        used.update(nested.used)
-        changed |= nested.changed
-        variables |= nested.variables
-        rebound |= nested.changed_variables
-    return _Names(sorted(used), changed, variables, rebound)
+    return {name for method in methods for name in names_in(method.__code__).changed}

@@ -13,7 +13,7 @@ from soakea.files.study_schema import GoalSection, SeriesSection
 from soakea.files.table import Table, read_table
 from soakea.files.tables.numerals import is_number
 from soakea.files.text import read_text
-from soakea.problem.measured.alignment import OTHER_AXES, TIMES, named, plain
+from soakea.problem.measured.axes import OTHER_AXES, TIMES, named, plain
 from soakea.problem.measured.dates import as_dates
 from soakea.problem.measured.measurements import Measurements
 from soakea.problem.measured.observed import long_roles, long_series, without_role
@@ -45,7 +45,10 @@ def read_measurements(
     columns: dict[str, Any] = {name: table.texts(name) for name in table.names}
     roles = {} if goal.series else long_roles(columns, goal.time or "time")
     if roles and not all(map(is_number, columns[roles["output"]])):
-        roles |= {"sigma": table.find(goal.sigma)} if isinstance(goal.sigma, str) else {}
+        if isinstance(goal.sigma, str):
+            roles["sigma"] = table.find(goal.sigma)
+            if not any(columns[roles["sigma"]]):
+                raise ValueError(f"{table.source}: the column {goal.sigma!r} for sigma is empty")
         numeric = [name for role, name in roles.items() if role not in ("output", "experiment")]
         columns |= {name: _column(table, name) for name in numeric}
         settings = {"sigma": None if isinstance(goal.sigma, str) else goal.sigma}

@@ -38,14 +38,7 @@ def split(returned: Any, count: int, needed: Collection[str] = (), name: str = "
     if is_tuple and all(getattr(part, "shape", ())[:1] == (count,) for part in returned):
         columns = dict(zip(positional(len(returned)), returned, strict=True))  # `return cost, wait`
     if columns is not None:
-        parts = {}
-        for key, column in columns.items():
-            try:
-                parts[key] = split(column, count, needed, key)
-            except ValueError:
-                if not needed or key in needed:
-                    raise
-                parts[key + WHOLE_BATCH] = [column] * count
+        parts = dict(_named_results(key, own, count, needed) for key, own in columns.items())
         return [{key: part[row] for key, part in parts.items()} for row in range(count)]
     if name and isinstance(returned, str | None):  # one text applies to the whole batch
         return [returned] * count
@@ -57,3 +50,15 @@ def split(returned: Any, count: int, needed: Collection[str] = (), name: str = "
         what = f"{len(results):,} result{'s' * (len(results) != 1)}" + f" for {name!r}" * bool(name)
         raise ValueError(f"the simulator got {count:,} points at once, but returned {what}")
     return results
+
+
+def _named_results(
+    name: str, column: Any, count: int, needed: Collection[str]
+) -> tuple[str, list[Any]]:
+    """An output's name, and its value for each point."""
+    try:
+        return name, split(column, count, needed, name)
+    except ValueError:
+        if not needed or name in needed:
+            raise
+        return name + WHOLE_BATCH, [column] * count

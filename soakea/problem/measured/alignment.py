@@ -1,53 +1,23 @@
 """Pairs measurements with outputs: by name, along an axis such as time, or else by position."""
 
-import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
-from soakea.problem.measured.series import Mismatch, Series, has_dates, output_text, places
-from soakea.problem.outputs import INDEX, INDEXED_BY, UNNAMED, WHOLE_BATCH, Outputs, is_part
-from soakea.values import checks
-from soakea.values.arrays import TINY, Array
-
-TIMES = ("time", "t", "date", "datetime", "timestamp")
-# These name an axis only if the simulator's values look like one, since they may be measured too.
-_PLACES = (
-    "frequency",
-    "freq",
-    "depth",
-    "wavelength",
-    "distance",
-    "day",
-    "hour",
-    "year",
+from soakea.problem.measured.axes import (
+    OTHER_AXES,
+    TIMES,
+    axis_of,
+    fits_axis,
+    named,
+    plain,
+    with_axis,
 )
-_DURATIONS = ("seconds", "minute", "minutes", "hours", "days", "week", "weeks", "years")
-OTHER_AXES = (*_PLACES, *_DURATIONS)
-_ALIKE = 1e-6  # numbers that differ by this share were only printed with other digits
-_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
-
-
-def plain(name: str) -> str:
-    """The name in lower case, without a unit in brackets that follows a space or an axis.
-
-    A lone T keeps its case, since it is a temperature and not a time. An experiment 1.0 is 1.
-    """
-    bare = _UNIT.sub("", name := name.removesuffix(WHOLE_BATCH))
-    name = bare if " " in name or bare.lower() in (*TIMES, *OTHER_AXES) else name
-    words = re.sub(r"(?<=\d)\.0(?=\.)|[\s_.]+", " ", name).split()
-    folded = " ".join(words).casefold()
-    return f"{folded[:-1]}T" if name.strip().rpartition(".")[2] == "T" else folded
-
-
-def named(name: str, names: Iterable[str]) -> str | None:
-    """The one of `names` that `name` means, ignoring case and units. It is None if unclear."""
-    names = list(names)
-    alike = [name] if name in names else [other for other in names if plain(other) == plain(name)]
-    return alike[0] if len(alike) == 1 else None
+from soakea.problem.measured.series import Mismatch, Series, has_dates, output_text, places
+from soakea.problem.outputs import INDEX, INDEXED_BY, UNNAMED, Outputs, is_part
+from soakea.values import checks
+from soakea.values.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -78,9 +48,8 @@ class Match:
         series = self.series
         if series.labels and self.axis:
             by_label = dict(zip(outputs[self.axis], curve(self.output, outputs), strict=True))
-            return np.array([by_label.get(label, np.nan) for label in series.labels])[
-                series.present
-            ]
+            values = np.array([by_label.get(label, np.nan) for label in series.labels])
+            return values[series.present]
         if series.labels and not self.doubt:
             prefix = "" if self.output == UNNAMED else f"{self.output}."
             values = np.concatenate([curve(prefix + label, outputs) for label in series.labels])
@@ -102,7 +71,7 @@ def align(
     for each in series:
         owner = each.output.removesuffix(".real").removesuffix(".imag").rpartition(".")[0]
         groups.setdefault(owner * (" " not in each.output), []).append(each)
-    series = [each for group in groups.values() for each in _with_axis(group, time, outputs)]
+    series = [each for group in groups.values() for each in with_axis(group, time, outputs)]
     matches, unused = [], []
     for each in series:
         if (output := _output_of(each, series, time, outputs, reserved)) is not None:
@@ -137,46 +106,6 @@ def _present(name: str, outputs: Outputs) -> object:
     return outputs[checks.one_of("output", name, outputs)]
 
 
-def _with_axis(series: Sequence[Series], time: str, outputs: Outputs) -> list[Series]:
-    """If one series is the axis of the others, return the others with it as their index."""
-    if len(series) < 2 or any(each.times is not None for each in series):
-        return list(series)
-    for wanted in (plain(time), None, *TIMES, *OTHER_AXES):
-        for axis in series:
-            name = axis.output.rpartition(".")[2]
-            holds_dates = axis.dated and axis.index is None
-            is_meant = holds_dates if wanted is None else plain(name) == wanted
-            others = [each for each in series if each is not axis]
-            fits = all(len(each.observed) == len(axis.observed) > 1 for each in others)
-            if is_meant and fits and (wanted not in OTHER_AXES or _is_axis(axis, outputs)):
-                if any(np.isnan(axis.observed[each.present]).any() for each in others):
-                    raise Mismatch(f"{axis.name} must have a value wherever something was measured")
-                along = partial(replace, index=axis.observed, axis=name, dated=axis.dated)
-                return [along(each, labels=()) for each in others]
-    return list(series)
-
-
-def _is_axis(measured: Series, outputs: Outputs) -> bool:
-    """Whether a series such as "depth" is an axis, and not itself a measured result.
-
-    It is a result if the simulator returns as many values of it, which differ from the measured
-    ones and lie on no even grid. So it is if they are a multiple of the measured ones that does
-    not cover them, as the harmonics of a string are.
-    """
-    own = outputs.get(named(measured.output, outputs) or "")
-    if not isinstance(own, np.ndarray) or own.size != len(measured.observed):
-        return True
-    own, seen = np.sort(own, axis=None), np.sort(measured.observed)
-    if np.allclose(own, seen, _ALIKE, 0):
-        return True
-    is_multiple = np.allclose(own * seen[-1], seen * own[-1], _ALIKE, 0)
-    is_duration = plain(measured.output.rpartition(".")[2]) in _DURATIONS  # often a result
-    if is_duration or (is_multiple and (own[0] > seen[0] or own[-1] < seen[-1])):
-        return False
-    steps = np.diff([own, np.log(np.abs(own) + TINY)])
-    return len(own) > 2 and bool(np.any(np.ptp(steps, axis=1) < 1e-3 * np.abs(steps).min(axis=1)))
-
-
 def _output_of(
     series: Series, group: Sequence[Series], time: str, outputs: Outputs, reserved: Collection[str]
 ) -> str | None:
@@ -204,38 +133,12 @@ def _output_of(
     return None
 
 
-def _axis_of(series: Series, output: str, time: str, outputs: Outputs) -> str:
-    """The name of an output's axis: the nearest output named like an axis, or its own index."""
-    owners = [output[: dot.end()] for dot in re.finditer(r"\.", output)][::-1]
-    wanted = [series.axis or time] + [time] * (time != "time" or series.times is not None)
-    wanted += TIMES if plain(wanted[0]) in TIMES or series.dated else ()
-    wanted += OTHER_AXES if series.index is not None and not (series.axis or series.dated) else ()
-    names = [owner + name for owner in (*owners, "") for name in (*wanted, INDEX)]
-    names += [outputs[INDEXED_BY]] if series.labels and INDEXED_BY in outputs else []
-    found = [n for name in names if (n := named(name, outputs)) and n != output]
-    if (own := f"{output}.{INDEX}") in outputs:  # it may hold only row numbers, so a name wins
-        is_named = series.times is not None or series.axis not in ("", INDEX)
-        found = [n for n in found if is_named and np.size(outputs[n]) == np.size(outputs[own])]
-        found.append(own)
-    return next((name for name in found if np.size(outputs[name]) > 1), "")
-
-
-def _fits(series: Series, axis: Any) -> bool:
-    """Whether a series' own index can be read along the simulator's axis."""
-    if series.dated != has_dates(axis) or (isinstance(axis, tuple) and not series.dated):
-        return False
-    if series.axis != INDEX:
-        return True
-    rows = np.asarray(series.index)  # they may be mere row numbers
-    return bool(np.min(axis) <= rows.min() and rows.max() <= np.max(axis))
-
-
 def _match(series: Series, output: str, time: str, outputs: Outputs) -> Match:
     """Decide whether a series is matched by its labels, along an axis or by position."""
     prefix = "" if output == UNNAMED else f"{output}."
     if series.labels and all(prefix + label in outputs for label in series.labels):
         return Match(series, output)
-    axis, simulated = _axis_of(series, output, time, outputs), outputs[output]
+    axis, simulated = axis_of(series, output, time, outputs), outputs[output]
     if series.labels and isinstance(texts := outputs.get(axis), tuple):
         is_index = len({*texts}) == len(texts) == np.size(simulated)
         if is_index and {*texts} >= {*series.labels}:
@@ -245,7 +148,7 @@ def _match(series: Series, output: str, time: str, outputs: Outputs) -> Match:
     if series.axis == INDEX and not axis.endswith(INDEX):  # numbered rows say nothing of a time
         series = replace(series, index=None)
     # An index that nobody named as the time, and that does not fit, leaves only the position.
-    is_aside = axis and series.index is not None and not _fits(series, outputs[axis])
+    is_aside = axis and series.index is not None and not fits_axis(series, outputs[axis])
     is_aside = is_aside and np.size(simulated) == len(series.observed)
     if axis and series.places is not None and np.size(simulated) > 1 and not is_aside:
         if series.dated != has_dates(outputs[axis]):

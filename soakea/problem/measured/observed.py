@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from soakea.problem.measured.alignment import OTHER_AXES, TIMES, named
+from soakea.problem.measured.axes import OTHER_AXES, TIMES, named
 from soakea.problem.measured.measurements import Measurements
 from soakea.problem.measured.series import Series, has_dates, numbers
 from soakea.problem.outputs import INDEX, UNNAMED, own_index

@@ -93,7 +93,7 @@ class Series:
                 more[key], is_dated = places(given), has_dates(given)
                 if more[key].shape != values.shape or np.isnan(more[key][present]).any():
                     raise ValueError(
-                        f"{key} must hold one for each of the {len(values):,} measurements"
+                        f"{more.get('axis') or key} must hold one for each of the {len(values):,} measurements"
                     )
         long = tuple(length for length in shape if length > 1)
         more |= {"shape": long if long[1:] else (), "dated": is_dated, "sides": sides}

@@ -241,9 +241,7 @@ class _Reconciler:
             self._withdraw(entry, trial)
             return
         key = self._key(entry, trial)
-        # Somebody has told other settings for this open run, which this entry may not know of.
-        is_behind = trial and trial.asked and trial.status == "pending"
-        is_behind = trial and is_behind and not self._is_current(entry, trial)
+        is_behind = trial is not None and self._is_behind(entry, trial)
         if trial and is_behind and key == trial.asked:
             key = self._keys[trial.number]
         moved = self._other_settings(key, trial) if trial else []
@@ -273,6 +271,11 @@ class _Reconciler:
             self._found.untold.append(entry.place)
             if moved or not trial:
                 self._note(entry, f"it is not told until it has a result for {missing[0]!r}")
+
+    def _is_behind(self, entry: Entry, trial: Trial) -> bool:
+        """Whether somebody has told other settings for an open run, unknown to this entry."""
+        was_moved = trial.status == "pending" and trial.asked is not None
+        return was_moved and not self._is_current(entry, trial)
 
     def _is_current(self, entry: Entry, trial: Trial) -> bool:
         """Whether the entry may replace the results that the run has so far."""
