@@ -92,9 +92,8 @@ class Series:
             if given is not None:
                 more[key], is_dated = places(given), has_dates(given)
                 if more[key].shape != values.shape or np.isnan(more[key][present]).any():
-                    raise ValueError(
-                        f"{more.get('axis') or key} must hold one for each of the {len(values):,} measurements"
-                    )
+                    said = f"must hold one for each of the {len(values):,} measurements"
+                    raise ValueError(f"{more.get('axis') or key} {said}")
         long = tuple(length for length in shape if length > 1)
         more |= {"shape": long if long[1:] else (), "dated": is_dated, "sides": sides}
         return cls(output, values, sigma, weight, bool(log), **more)
