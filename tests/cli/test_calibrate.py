@@ -175,3 +175,12 @@ def test_dakotas_data_may_have_any_header_and_its_driver_no_first_line(cli, tmp_
 def test_a_time_column_of_any_name_goes_with_the_simulators_time(cli, tmp_path):
     study = python_study(tmp_path, "minutes,y\n1,3\n2,6\n", 'time = "minutes"\nseries.y = "y"')
     assert cli("run", study, "--json").json["x"]["k"] == pytest.approx(3, abs=1e-3)
+
+
+def test_a_calibration_of_release_0_2_resumes(cli, data, tmp_path):
+    shutil.copytree(data / "calibration-2", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "study.run").mkdir()
+    shutil.move(tmp_path / "journal.jsonl", tmp_path / "study.run")
+    found = cli("run", "study.toml", "--budget", 6, "--json").json
+    assert found["nfev"] == 6 and found["x"]["rate"] == pytest.approx(0.5, abs=0.01)
+    assert (tmp_path / "study.run/journal.jsonl").read_text().count('"format"') == 1
