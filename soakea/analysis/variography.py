@@ -83,10 +83,10 @@ def study_variogram(
     if by_input:
         # An angle has a meaning only once the inputs share a unit. That is each input's span at
         # first, and then its fitted range.
-        units = np.where(spans > 0, spans, 1)
+        units = widths = np.where(spans > 0, spans, 1)
         for _ in range(_PASSES):
             measured, variogram = along_the_inputs(units)
-            units = np.minimum(variogram.range, np.where(spans > 0, spans, 1))
+            units = np.minimum(variogram.range, widths)
     else:
         measured = {"all directions": measure(response, None, diagonal)}
         variogram = fitted(model, measured["all directions"])

@@ -230,9 +230,10 @@ class _Walk:
         self._described.add(thing)
         if isinstance(thing, type):
             self.modules |= {base.__module__ for base in thing.__mro__}
-            self.details.append(self._unchanged(_private_members(thing), _changed_by(thing)))
-            self.details += _initial_numbers(thing)
-            return inner(self._unchanged(dict(_members(thing)), _changed_by(thing)))
+            changed = _changed_by(thing)
+            self.details.append(self._unchanged(_private_members(thing), changed))
+            self.details += _initial_numbers(thing, changed)
+            return inner(self._unchanged(dict(_members(thing)), changed))
         self.functions.append(thing)
         names, changed, variables, changed_variables = names_in(thing.__code__)
         self._called.update(names)
@@ -346,9 +347,9 @@ def _members(kind: type) -> list[tuple[str, Any]]:
     return [(n, m) for n, m in _all_members(kind) if not n.startswith("_") or inspect.isfunction(m)]
 
 
-def _initial_numbers(kind: type) -> list[Any]:
+def _initial_numbers(kind: type, changed: set[str]) -> list[Any]:
     """The numbers of a class that its methods change only in an instance, as `self.step *= 0.9`."""
-    members, changed = _members(kind), _changed_by(kind)
+    members = _members(kind)
     used = {n for _, m in members if inspect.isfunction(m) for n in names_in(m.__code__).used}
     if used & {"type", "__class__", *(base.__name__ for base in kind.__mro__)}:
         return []

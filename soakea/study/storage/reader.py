@@ -106,9 +106,9 @@ def read_journal(path: Path) -> RecordedStudy:
 
 def designs_for_scale(variables: Variables, settings: RunSettings) -> Any:
     """The known designs that give open ends their scale. A resumed study keeps its first ones."""
-    declared = (
-        {} if isinstance(variables, Iterator) else flattened(variables)[0]
-    )  # a zip is read once
+    if isinstance(variables, Iterator):  # a zip can be read only once
+        return settings.x0
+    declared = flattened(variables)[0]
     if settings.journal and any(map(is_open, declared.values())):
         with suppress(OSError, ValueError):  # the study reports a damaged journal when it opens it
             found = read_journal(Path(settings.journal))
