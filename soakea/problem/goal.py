@@ -395,6 +395,11 @@ class Goal:
             return _number(name, self.derived[name], inputs, trial.outputs) == trial.outputs[name]
         return False
 
+    def total(self, residuals: Array) -> Array:
+        """The objective of a least-squares goal, from residuals along the last axis."""
+        # A plugin written for 0.2 may call this on `setup.goal`.
+        return (self.measurements or Measurements()).total(residuals)
+
     def _missing(self, outputs: Outputs) -> list[str]:
         """The names that the simulator should have returned but has not."""
         spared = {n for text in outputs.keys() & self.derived for n in self.derived[text].names}
